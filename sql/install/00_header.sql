@@ -1,0 +1,2 @@
+\echo Use "CREATE EXTENSION dpics" to load this file. \quit
+
