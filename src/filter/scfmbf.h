@@ -1,0 +1,128 @@
+/*
+ * scfmbf.h
+ *		A cuckoo filter whose overfull buckets turn into small Bloom filters.
+ *
+ * A filter is a shape and a table.  The table is a buffer of the caller's,
+ * of shape->bytes bytes at any alignment, and all zeros is the empty filter.
+ * Nothing here allocates.  Items are given by their filter_hash().  The bytes
+ * depend only on the shape and the sequence of calls, not on the machine.
+ *
+ * No inserted item is ever reported absent, provided that only inserted items
+ * are deleted.  docs/filter.md has the algorithm, docs/format.md the bytes.
+ */
+#ifndef DPICS_FILTER_SCFMBF_H
+#define DPICS_FILTER_SCFMBF_H
+
+#include <stdbool.h>
+
+#include "filter/hash.h"
+
+#define SCFMBF_MIN_FINGERPRINT_BITS 4
+#define SCFMBF_MAX_FINGERPRINT_BITS 32
+#define SCFMBF_MIN_BUCKET_SIZE 2
+#define SCFMBF_MAX_BUCKET_SIZE 8
+#define SCFMBF_DEFAULT_BUCKET_SIZE 4
+#define SCFMBF_MAX_MERGES 32767
+#define SCFMBF_MAX_BUCKETS (UINT32_C(1) << 30)
+#define SCFMBF_MAX_TABLE_BYTES ((size_t) 512 * 1024 * 1024)
+#define SCFMBF_MIN_FPP 1e-9
+
+/* As max_merges: never refuse an insert. */
+#define SCFMBF_UNLIMITED (-1)
+
+/* Filled in by the scfmbf_shape functions only, and never stored as it is. */
+typedef struct ScfmbfShape
+{
+	size_t bytes;			   /* size of the table */
+	uint32_t buckets;		   /* m, always even */
+	uint32_t fingerprint_bits; /* f */
+	uint32_t bucket_size;	   /* b */
+	int32_t max_merges;		   /* r: a bucket has b + r members at most */
+
+	/* The layout of a bucket, which follows from the above; see bucket.h. */
+	uint32_t bucket_bits;
+	uint32_t lane_bits;
+	uint32_t mark_bits;
+	uint32_t count_bits;
+	uint32_t bloom_bits;
+	uint32_t bloom_hashes;
+	uint32_t fingerprints; /* how many there are: 2^f - 1 */
+	bool one_word;		   /* can one load and compare test a bucket? */
+	uint64_t lane_ones;	   /* if so, the lowest bit of each lane */
+} ScfmbfShape;
+
+typedef enum ScfmbfShapeResult
+{
+	SCFMBF_SHAPE_OK = 0,
+	SCFMBF_SHAPE_INVALID,	/* an argument is out of range */
+	SCFMBF_SHAPE_TOO_LARGE, /* past SCFMBF_MAX_BUCKETS or SCFMBF_MAX_TABLE_BYTES */
+	SCFMBF_SHAPE_NO_COUNTER /* the bucket is too narrow to count max_merges */
+} ScfmbfShapeResult;
+
+typedef struct ScfmbfStats
+{
+	uint64_t exact;			 /* fingerprints in unmerged buckets */
+	uint64_t merged_members; /* sum of the merged buckets' counts */
+	uint32_t merged_buckets;
+	uint32_t saturated_buckets; /* merged buckets that have lost count */
+} ScfmbfStats;
+
+/* A shape with exactly this many buckets. */
+extern ScfmbfShapeResult scfmbf_shape(ScfmbfShape *shape, uint64_t buckets, int fingerprint_bits,
+									  int bucket_size, int max_merges);
+
+/*
+ * The smallest shape that "items" fill no further than the design load of the
+ * bucket size.  Unmerged, its false-positive rate is below 2b / (2^f - 1).
+ *
+ * Up to 2b items always fit unmerged, and so do thousands; in between, chance
+ * may crowd a few buckets.  Under max_merges = 0 the insert then fails, and
+ * the caller can start again with another seed.  Sizing for
+ * scfmbf_with_margin(items) makes that rare.
+ */
+extern ScfmbfShapeResult scfmbf_shape_for_items(ScfmbfShape *shape, uint64_t items,
+												int fingerprint_bits, int bucket_size,
+												int max_merges);
+
+/* The smallest shape that holds "items", margin included, at a rate below fpp. */
+extern ScfmbfShapeResult scfmbf_shape_for_fpp(ScfmbfShape *shape, uint64_t items, double fpp,
+											  int bucket_size, int max_merges);
+
+extern uint64_t scfmbf_with_margin(uint64_t items);
+
+/* Returns false, with the table unchanged, if max_merges forbids the insert. */
+extern bool scfmbf_insert(const ScfmbfShape *shape, uint8_t *table, uint64_t hash);
+
+/* Prefetching form.  Stops at the first refusal; returns how many went in. */
+extern size_t scfmbf_insert_many(const ScfmbfShape *shape, uint8_t *table, const uint64_t *hashes,
+								 size_t count);
+
+extern bool scfmbf_contains(const ScfmbfShape *shape, const uint8_t *table, uint64_t hash);
+
+/* Prefetching form: found[i] answers for hashes[i]. */
+extern void scfmbf_contains_many(const ScfmbfShape *shape, const uint8_t *table,
+								 const uint64_t *hashes, size_t count, bool *found);
+
+/* Takes one insert back.  Returns false if the filter does not contain the item. */
+extern bool scfmbf_delete(const ScfmbfShape *shape, uint8_t *table, uint64_t hash);
+
+/* Prefetching form.  Returns how many of the items were found. */
+extern size_t scfmbf_delete_many(const ScfmbfShape *shape, uint8_t *table, const uint64_t *hashes,
+								 size_t count);
+
+/*
+ * Adds the items of "other", a separate table of the same shape.  Returns false
+ * if max_merges forbids it; "table" then holds its own items and some of those.
+ */
+extern bool scfmbf_union(const ScfmbfShape *shape, uint8_t *table, const uint8_t *other);
+
+/*
+ * Is this a well-formed table?  If so, fills *stats.  The other functions
+ * stay inside the buffer whatever it holds, but their answers need this.
+ */
+extern bool scfmbf_check(const ScfmbfShape *shape, const uint8_t *table, ScfmbfStats *stats);
+
+/* The chance that the table as it stands contains an item never inserted. */
+extern double scfmbf_estimate_fpp(const ScfmbfShape *shape, const uint8_t *table);
+
+#endif /* DPICS_FILTER_SCFMBF_H */
