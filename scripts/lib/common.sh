@@ -27,3 +27,11 @@ server_major() {
 build() {
 	make -C "$top" --no-print-directory -s -j"${JOBS:-2}" PG_CONFIG="$PG_CONFIG" "$@"
 }
+
+# cache_dir: where downloads and other results of slow work wait for the next run.
+cache_dir() {
+	local dir=${DPICS_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/dpics}
+
+	mkdir -p "$dir"
+	realpath "$dir"
+}
