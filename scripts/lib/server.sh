@@ -31,9 +31,9 @@ server_mkdir() {
 	fi
 }
 
-# make_workdir [PARENT]: set $work to a new directory that goes when the script ends.
+# make_workdir: set $work to a new directory under TMPDIR that goes when the script ends.
 make_workdir() {
-	work=$(mktemp -d "${1:-${TMPDIR:-/tmp}}/dpics.XXXXXX")
+	work=$(mktemp -d "${TMPDIR:-/tmp}/dpics.XXXXXX")
 	trap remove_workdir EXIT
 	trap 'exit 129' HUP
 	trap 'exit 130' INT
@@ -122,13 +122,14 @@ use_private_server() {
 		[[ $name == PG_CONFIG || $name == PG_TEST_* ]] || unset "$name"
 	done
 	unset LANGUAGE PSQLRC
+	PG_CONFIG=$(command -v "$PG_CONFIG")
 	PATH=$work/install$("$PG_CONFIG" --bindir):$PATH
 	export PATH LANG=C.UTF-8 PGHOST=$work/run
 }
 
-# private_server [PARENT]: all of the above, for a script that wants a server of its own.
+# private_server: all of the above, for a script that wants a server of its own.
 private_server() {
-	make_workdir "$@"
+	make_workdir
 	copy_server
 	install_extension
 	use_private_server
