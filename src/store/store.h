@@ -1,0 +1,61 @@
+/*
+ * store.h
+ *		Stripes as shard files on tablespaces.
+ */
+#ifndef DPICS_STORE_STORE_H
+#define DPICS_STORE_STORE_H
+
+#include "stripe/info.h"
+
+/*
+ * One incarnation of a table's contents, and the folder of its shards on each
+ * tablespace.  TRUNCATE and rewrites start a new one.
+ */
+typedef struct StorageId
+{
+	Oid database;
+	Oid relation; /* the user's table, also while a rewrite fills a transient one */
+	uint64 id;	  /* random, never 0 */
+} StorageId;
+
+/* All that it takes to write, read, check or remove a stripe. */
+typedef struct StoredStripe
+{
+	StorageId storage;
+	int64 number; /* what users know it by; never reused within a storage */
+	StripeInfo info;
+	Oid tablespaces[STRIPE_MAX_SHARDS]; /* by shard; InvalidOid past l + t */
+	uint8 key[STRIPE_KEY_BYTES];		/* the storage's master key */
+} StoredStripe;
+
+/*
+ * Compaction removes a stripe's files without waiting for readers.  So before
+ * a failure counts as damage, this is asked whether the stripe is still in use.
+ */
+typedef bool (*StripeInUse)(const StoredStripe *stripe, void *arg);
+
+extern void store_init(void);
+
+/*
+ * Write the shards, make them durable, and then, if "logged", put them in WAL.
+ * Warns if fewer than l + t could be written, and fails if fewer than l.
+ */
+extern void store_write_stripe(const StoredStripe *stripe, const StripeChunkSize *chunks,
+							   const uint8 *payload, bool logged);
+
+/*
+ * Read the chunk with the row of this ordinal, decoding around damage.
+ * chunk->data lasts until the next call.  "sequential" asks for read-ahead.
+ * Returns false if the stripe is no longer in use; raises XX001 if it is lost.
+ */
+extern bool store_read_chunk(const StoredStripe *stripe, uint32 ordinal, bool sequential,
+							 StripeInUse in_use, void *arg, StripeChunk *chunk);
+
+/*
+ * Log the removal, flush WAL, and remove the files that can be reached.  Raises
+ * no error and reads no catalog, so it may run after commit or abort.
+ */
+extern void store_remove_stripe(const StoredStripe *stripe);
+extern void store_remove_storage(const StorageId *storage);
+
+#endif /* DPICS_STORE_STORE_H */

@@ -1,0 +1,38 @@
+/*
+ * chunk.h
+ *		Packing rows into the compressed chunks of a stripe's payload.
+ */
+#ifndef DPICS_TABLE_CHUNK_H
+#define DPICS_TABLE_CHUNK_H
+
+#include "access/tupdesc.h"
+#include "stripe/info.h"
+
+/* The contents of a stripe in the making.  Private fields follow these. */
+typedef struct Payload
+{
+	uint32 rows;
+	uint64 logical_bytes; /* what the rows would take in a heap, headers included */
+	Size memory;		  /* all that is allocated */
+
+	/* Finished chunks. */
+	uint32 nchunks;
+	StripeChunkSize *chunks;
+	uint32 bytes;
+	uint8 *data;
+} Payload;
+
+/* Lives in the current memory context, and goes with it.  Keeps no pointer to desc. */
+extern Payload *payload_create(TupleDesc desc, StripeCompression compression);
+
+/*
+ * Append a row.  External and expanded values are brought inline, and dropped
+ * columns stored as nulls.  Raises 54000 past ROW_MAX_BYTES.  After any error
+ * the payload is as it was before.
+ */
+extern void payload_add_row(Payload *payload, const Datum *values, const bool *isnull);
+
+/* Finish the last chunk.  Can be repeated, also after an error, and more rows may follow. */
+extern void payload_finish(Payload *payload);
+
+#endif /* DPICS_TABLE_CHUNK_H */

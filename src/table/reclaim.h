@@ -1,0 +1,28 @@
+/*
+ * reclaim.h
+ *		Making shard files follow transactions.
+ */
+#ifndef DPICS_TABLE_RECLAIM_H
+#define DPICS_TABLE_RECLAIM_H
+
+#include "utils/relcache.h"
+
+#include "store/store.h"
+
+extern void reclaim_init(void);
+
+/* The table's present contents are about to be dropped or replaced: remove them at commit. */
+extern void reclaim_storage_at_commit(Relation rel);
+
+/*
+ * This stripe is about to be written.  It goes if the subtransaction "owner"
+ * aborts, which may be an outer one; InvalidSubTransactionId stands for a
+ * stripe that only goes with a storage that this transaction made.
+ */
+extern void reclaim_stripe_at_abort(Relation rel, const StoredStripe *stripe,
+									SubTransactionId owner);
+
+/* Remove the files in the table's folders that its index table does not know. */
+extern void reclaim_table_orphans(Relation rel);
+
+#endif /* DPICS_TABLE_RECLAIM_H */

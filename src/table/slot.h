@@ -1,0 +1,43 @@
+/*
+ * slot.h
+ *		The tuple slot of dpics tables, which decodes a sealed row on demand.
+ */
+#ifndef DPICS_TABLE_SLOT_H
+#define DPICS_TABLE_SLOT_H
+
+#include "executor/tuptable.h"
+#include "utils/relcache.h"
+
+#include "table/row.h"
+
+/* Where a sealed row was last seen.  A storage and a stripe number name the same bytes for ever. */
+typedef struct SealedAddress
+{
+	uint64 storage;
+	int64 stripe;
+	uint32 ordinal;
+	RowNumber row;
+} SealedAddress;
+
+typedef enum SealedAccess
+{
+	SEALED_LAZY,	  /* read nothing until a column is asked for */
+	SEALED_SEQUENTIAL /* read and authenticate the chunk now, with read-ahead; decode on demand */
+} SealedAccess;
+
+extern const TupleTableSlotOps RowSlotOps;
+
+/*
+ * Both also set tts_tid and tts_tableOid.  "rel" must stay open until the slot
+ * is cleared or materialized.  The tuple is copied.
+ */
+extern void slot_store_sealed(TupleTableSlot *slot, Relation rel, const SealedAddress *address,
+							  const RowStamp *stamp, SealedAccess access);
+extern void slot_store_unsealed(TupleTableSlot *slot, Relation rel, RowNumber row,
+								MinimalTuple tuple, const RowStamp *stamp);
+
+/* Give a row that was just written its identity.  Takes a slot of any kind. */
+extern void slot_set_identity(TupleTableSlot *slot, Relation rel, RowNumber row,
+							  const RowStamp *stamp);
+
+#endif /* DPICS_TABLE_SLOT_H */

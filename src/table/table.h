@@ -1,0 +1,60 @@
+/*
+ * table.h
+ *		What the access method offers to audits, repair and clean-up.
+ *
+ * The caller holds AccessShareLock on the table, unless more is asked for.
+ * What only reads also works on a standby.
+ */
+#ifndef DPICS_TABLE_TABLE_H
+#define DPICS_TABLE_TABLE_H
+
+#include "utils/relcache.h"
+
+#include "store/store.h"
+
+typedef struct TableCounts
+{
+	int64 stripes;
+	int64 sealed_rows;	 /* live rows that are in a stripe */
+	int64 unsealed_rows; /* live rows that are not */
+	int64 logical_bytes; /* of the stripes' rows, as a heap would store them */
+} TableCounts;
+
+/* Set the access method up, at preload. */
+extern void dpics_table_init(void);
+
+/* Does the relation use this access method?  Works without preloading. */
+extern bool is_dpics_table(Relation rel);
+
+/* False if nothing has been written to the table's present storage. */
+extern bool dpics_table_storage(Relation rel, StorageId *storage);
+
+/*
+ * The stripes in use, by number, in a palloc'd array: those that committed
+ * transactions, this one or sealing wrote.  With "all", also those that are
+ * being written, uncommitted, aborted or replaced.  A stripe is in the index
+ * table before its first file exists, and stays until its files are removed.
+ */
+extern StoredStripe *dpics_table_stripes(Relation rel, bool all, int *count);
+
+/* A StripeInUse; arg is the Relation. */
+extern bool dpics_table_stripe_in_use(const StoredStripe *stripe, void *arg);
+
+/* Reads no shard; takes time for each unsealed row. */
+extern void dpics_table_count(Relation rel, TableCounts *counts);
+
+/* The next row number.  It stands still while no row is inserted or updated. */
+extern uint64 dpics_table_write_mark(Relation rel);
+
+/*
+ * The rest need ShareUpdateExclusiveLock, assign no transaction ID, can be
+ * cancelled at any point, and are not undone by a rollback.
+ */
+
+/* Seal the waiting rows and merge small stripes.  Returns the number of rows sealed. */
+extern int64 dpics_table_seal(Relation rel);
+
+/* Bring one stripe to the table's present options, if it differs.  Returns whether it did. */
+extern bool dpics_table_recode(Relation rel, int64 stripe);
+
+#endif /* DPICS_TABLE_TABLE_H */
