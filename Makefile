@@ -21,6 +21,8 @@ SHLIB_LINK = -Wl,-Bsymbolic $(DPICS_LIBS)
 
 NO_INSTALLCHECK = 1
 override with_llvm = no
+# No library of the server is linked, so its folder need not be searched.
+override rpath =
 
 # "make demo" and "make test" install the server, so they must start without it.
 PGXS := $(wildcard $(shell $(PG_CONFIG) --pgxs 2>/dev/null))
