@@ -141,14 +141,15 @@ use_cluster() {
 }
 
 # create_cluster DIR [SETTING...]: make and start a preloaded cluster in DIR/data.  Its socket
-# and server.log lie in DIR.  Each SETTING is a line for postgresql.conf.
+# and server.log lie in DIR.  Each SETTING is a line for postgresql.conf.  DATA_CHECKSUMS=1 turns
+# those on.
 create_cluster() {
 	local dir=$1 socket=${1//\'/\'\'}
 
 	shift
 	server_mkdir "$dir"
 	as_server_user env -C "$dir" initdb --no-sync --auth=trust --username=postgres \
-		--locale=C --encoding=UTF8 "$dir/data" >/dev/null
+		--locale=C --encoding=UTF8 ${DATA_CHECKSUMS:+--data-checksums} "$dir/data" >/dev/null
 	printf '%s\n' "listen_addresses = ''" "unix_socket_directories = '\"$socket\"'" \
 		"port = 5432" "shared_preload_libraries = 'dpics'" "dpics.scrub_interval = 0" \
 		"dpics.warn_shared_device = off" "$@" >>"$dir/data/postgresql.conf"

@@ -1,0 +1,109 @@
+package Bench::Race;
+
+# Contenders that take turns, and the table of their results.
+
+use strict;
+use warnings;
+
+use Exporter qw(import);
+use IO::Handle;
+use List::Util qw(min pairkeys);
+
+our @EXPORT_OK = qw(race report_header report report_factors report_amount);
+our %EXPORT_TAGS = (all => \@EXPORT_OK);
+
+# From seconds or bytes to each unit.
+my %convert = (ms => sub { 1000 * $_[0] }, '/s' => sub { 1 / $_[0] }, MB => sub { $_[0] / 2**20 });
+
+# race(ROUNDS, NAME => CODE, ...): the least that each CODE returns, by name.  Each round starts
+# with another contender.
+sub race
+{
+	my ($rounds, @contenders) = @_;
+	my %run = @contenders;
+	my @order = pairkeys @contenders;
+	my %results;
+
+	for (1 .. $rounds)
+	{
+		push @{ $results{$_} }, scalar $run{$_}->() for @order;
+		push @order, shift @order;
+	}
+	return { map { $_ => min @{ $results{$_} } } @order };
+}
+
+sub _row
+{
+	my @cells = @_;
+
+	printf "| %-38s | %10s | %10s | %5s | %9s | %7s | %-13s |\n", @cells;
+	STDOUT->flush;
+	return;
+}
+
+sub report_header
+{
+	_row(qw(measure base dpics ratio target control verdict));
+	_row('-' x 38, (map { '-' x ($_ - 1) . ':' } 10, 10, 5, 9, 7), '-' x 13);
+	return;
+}
+
+sub _amount
+{
+	my ($value, $unit) = @_;
+
+	return sprintf '%.*f %s', $value < 100 ? 1 : 0, $value, $unit;
+}
+
+sub _meets
+{
+	my ($value, $target) = @_;
+	my ($relation, $limit) = split ' ', $target;
+
+	return $relation eq '<=' ? $value <= $limit : $value >= $limit;
+}
+
+# report(TITLE, UNIT, { heap, dpics, control }, TARGET): TARGET is for dpics over heap, such as
+# "<= 1.2".  The control may be missing.
+sub report
+{
+	my ($title, $unit, $results, $target) = @_;
+	my %value = map { $_ => $convert{$unit}->($results->{$_}) } keys %$results;
+	my $ratio = $value{dpics} / $value{heap};
+	my $control = $value{control} && $value{control} / $value{heap};
+
+	return _row(
+		$title,
+		(map { _amount($_, $unit) } @value{qw(heap dpics)}),
+		sprintf('%.2f', $ratio),
+		$target,
+		$control ? sprintf('%.2f', $control) : '',
+		(_meets($ratio, $target) ? 'met' : 'MISSED')
+		  . ($control && abs($control - 1) > 0.1 ? ', noisy' : ''));
+}
+
+# report_factors(TITLE, { "heap above", "heap below", "dpics above", "dpics below" }, TARGET): the
+# quotient for dpics shall meet TARGET, or be as good as the heap's.
+sub report_factors
+{
+	my ($title, $results, $target) = @_;
+	my ($heap, $dpics) = map { $results->{"$_ above"} / $results->{"$_ below"} } qw(heap dpics);
+	my $verdict =
+		_meets($dpics, $target) ? 'met'
+	  : _meets($dpics, $target =~ s/\S+$/$heap/r) ? 'met, as heap'
+	  : 'MISSED';
+
+	return _row($title, (map { sprintf '%.2f x', $_ } $heap, $dpics), '', $target, '', $verdict);
+}
+
+# report_amount(TITLE, { heap, dpics }, LIMIT): bytes, against a limit in MB.
+sub report_amount
+{
+	my ($title, $results, $limit) = @_;
+	my ($heap, $dpics) = map { $convert{MB}->($_) } @$results{qw(heap dpics)};
+
+	return _row($title, (map { _amount($_, 'MB') } $heap, $dpics),
+		'', "< $limit MB", '', $dpics < $limit ? 'met' : 'MISSED');
+}
+
+1;

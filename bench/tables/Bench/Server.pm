@@ -1,0 +1,154 @@
+package Bench::Server;
+
+# The server under measurement, whose data/ and tablespaces lie in the current directory: its
+# clients, its caches, its memory, and plain file I/O to compare it with.
+
+use strict;
+use warnings;
+
+use Exporter qw(import);
+use File::Path qw(remove_tree);
+use IO::Handle;
+use IPC::Open3;
+use List::Util qw(sum);
+use Time::HiRes qw(CLOCK_MONOTONIC clock_gettime);
+
+our @EXPORT_OK = qw(
+  capture sql time_sql time_and_answer pgbench peak_memory
+  evict_files make_cold make_warm without_tablespaces time_files);
+our %EXPORT_TAGS = (all => \@EXPORT_OK);
+
+# capture(COMMAND...): all that it prints.  Dies if it fails.
+sub capture
+{
+	my @command = @_;
+	my $pid = open3(my $input, my $output, undef, @command);
+
+	close $input;
+	my $text = do { local $/ = undef; <$output> // '' };
+	waitpid $pid, 0;
+	$? == 0 or die "@command failed:\n$text\n";
+	chomp $text;
+	return $text;
+}
+
+# sql(COMMAND...): run them in one new session, and return their output.
+sub sql
+{
+	my @commands = @_;
+
+	return capture(qw(psql -XqAt -v ON_ERROR_STOP=1),
+		map { ('-c', $_) } 'SET client_min_messages = error', @commands);
+}
+
+# time_and_answer(SQL...): the seconds and the output of the last.  Those before it warm the session.
+sub time_and_answer
+{
+	my @commands = @_;
+	my $timed = pop @commands;
+	my $output = sql(@commands, '\echo START', '\timing on', $timed);
+	my ($answer, $ms) = $output =~ /^START\n(.*)^Time: ([\d.]+) ms/ms or die "no time in: $output\n";
+
+	return ($ms / 1000, $answer);
+}
+
+sub time_sql
+{
+	my @commands = @_;
+
+	return (time_and_answer(@commands))[0];
+}
+
+# pgbench(SCRIPT, OPTION...): the seconds for each transaction.  Without SCRIPT it runs its own.
+sub pgbench
+{
+	my ($script, @options) = @_;
+
+	if (defined $script)
+	{
+		open my $file, '>', 'script.sql' or die "could not write script.sql: $!\n";
+		print {$file} $script;
+		close $file or die "could not write script.sql: $!\n";
+		push @options, '-f', 'script.sql';
+	}
+	my $output = capture(qw(pgbench -n -M prepared), @options);
+	my ($rate) = $output =~ /^tps = ([\d.]+)/m or die "no rate in: $output\n";
+	return 1 / $rate;
+}
+
+# peak_memory(SQL): a bound, in bytes, on the private memory of the backend that runs it.  It is
+# what the backend had at first plus the greatest growth of its address space.  The kernel's own
+# peak of resident memory would count shared buffers, and samples would miss short peaks.
+sub peak_memory
+{
+	my ($statement) = @_;
+	my $status = q{SELECT pg_read_file('/proc/self/status')};
+	my $output = sql($status, $statement, $status);
+	my ($private, $size, $peak) = map { [ $output =~ /^$_:\s+(\d+) kB/mg ] } qw(RssAnon VmSize VmPeak);
+
+	return 1024 * ($private->[0] + $peak->[-1] - $size->[0]);
+}
+
+# Drop this cluster's files, and no others, from the kernel's cache.
+sub evict_files
+{
+	capture(qw(sync -f .));
+	capture(qw(vmtouch -q -e .));
+	return;
+}
+
+sub make_cold
+{
+	capture(qw(pg_ctl restart -s -m fast -D data -l server.log));
+	return evict_files();
+}
+
+sub make_warm
+{
+	my ($path) = @_;
+
+	return capture(qw(vmtouch -q -t), $path);
+}
+
+# without_tablespaces(CODE, TABLESPACE...): what CODE returns while their directories are away.
+sub without_tablespaces
+{
+	my ($code, @tablespaces) = @_;
+
+	rename $_, "$_.away" or die "could not take away $_: $!\n" for @tablespaces;
+	my $result = $code->();
+	rename "$_.away", $_ or die "could not bring back $_: $!\n" for @tablespaces;
+	return $result;
+}
+
+# time_files([PATH...], [PATH...]): the seconds to read the first files, and to write and sync new
+# ones of the sizes of the second.
+sub time_files
+{
+	my ($read, $model) = @_;
+	my @contents = map { 'x' x (-s) } @$model;
+	my ($buffer, $bytes);
+
+	mkdir 'written' or die "could not create a directory: $!\n";
+	my $start = clock_gettime(CLOCK_MONOTONIC);
+	for my $path (@$read)
+	{
+		open my $file, '<:raw', $path or die "could not open $path: $!\n";
+		while (my $got = sysread $file, $buffer, 2**20) { $bytes += $got }
+		close $file;
+	}
+	for my $i (keys @contents)
+	{
+		open my $file, '>:raw', "written/$i" or die "could not create a file: $!\n";
+		(syswrite($file, $contents[$i]) // 0) == length $contents[$i] or die "could not write: $!\n";
+		$file->sync or die "could not sync: $!\n";
+		close $file;
+	}
+	my $seconds = clock_gettime(CLOCK_MONOTONIC) - $start;
+
+	remove_tree('written');
+	$bytes == sum(map { -s } @$read) or die "could not read the shards\n";
+	return $seconds;
+}
+
+1;
