@@ -1,0 +1,4 @@
+.PHONY: demo
+
+demo:
+	@scripts/demo
