@@ -1,0 +1,199 @@
+/*
+ * compress.c
+ *		Compression of byte strings by zstd or zlib.
+ */
+#include "codec/compress.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define ZLIB_CONST
+#include <zlib.h>
+#include <zstd.h>
+#include <zstd_errors.h>
+
+#define PACK_LEVEL 1
+
+/* A negative window size asks for deflate without zlib's header and checksum. */
+#define ZLIB_RAW_WINDOW (-MAX_WBITS)
+#define ZLIB_MEMORY_LEVEL 8
+
+size_t
+compress_bound(size_t size)
+{
+	return size + size / 128 + 128;
+}
+
+static CompressResult
+zstd_failure(size_t code, CompressResult otherwise)
+{
+	return ZSTD_getErrorCode(code) == ZSTD_error_memory_allocation ? COMPRESS_NO_MEMORY : otherwise;
+}
+
+static CompressResult
+zstd_pack(Compressor *compressor, const void *input, size_t size, void *output, size_t room,
+		  size_t *packed_size)
+{
+	size_t result;
+
+	if (compressor->zstd_pack == NULL)
+		compressor->zstd_pack = ZSTD_createCCtx();
+	if (compressor->zstd_pack == NULL)
+		return COMPRESS_NO_MEMORY;
+	result = ZSTD_compressCCtx(compressor->zstd_pack, output, room, input, size, PACK_LEVEL);
+	if (ZSTD_isError(result))
+		return zstd_failure(result, COMPRESS_NO_ROOM);
+	*packed_size = result;
+	return COMPRESS_OK;
+}
+
+static CompressResult
+zstd_unpack(Compressor *compressor, const void *input, size_t packed_size, void *output,
+			size_t size)
+{
+	size_t result;
+
+	if (compressor->zstd_unpack == NULL)
+		compressor->zstd_unpack = ZSTD_createDCtx();
+	if (compressor->zstd_unpack == NULL)
+		return COMPRESS_NO_MEMORY;
+	result = ZSTD_decompressDCtx(compressor->zstd_unpack, output, size, input, packed_size);
+	if (ZSTD_isError(result))
+		return zstd_failure(result, COMPRESS_MALFORMED);
+	return result == size ? COMPRESS_OK : COMPRESS_MALFORMED;
+}
+
+static int
+zlib_start_deflate(z_stream *stream)
+{
+	return deflateInit2(stream, PACK_LEVEL, Z_DEFLATED, ZLIB_RAW_WINDOW, ZLIB_MEMORY_LEVEL,
+						Z_DEFAULT_STRATEGY);
+}
+
+static int
+zlib_start_inflate(z_stream *stream)
+{
+	return inflateInit2(stream, ZLIB_RAW_WINDOW);
+}
+
+/* The kept stream, made if need be, and pointed at these buffers; NULL without memory. */
+static z_stream *
+zlib_stream(z_stream **kept, int (*start)(z_stream *), const void *input, size_t size, void *output,
+			size_t room)
+{
+	z_stream *stream = *kept;
+
+	if (stream == NULL)
+	{
+		stream = calloc(1, sizeof(z_stream));
+		if (stream == NULL || start(stream) != Z_OK)
+		{
+			free(stream);
+			return NULL;
+		}
+		*kept = stream;
+	}
+	stream->next_in = input;
+	stream->avail_in = (uInt) size;
+	stream->next_out = output;
+	stream->avail_out = (uInt) room;
+	return stream;
+}
+
+static CompressResult
+zlib_pack(Compressor *compressor, const void *input, size_t size, void *output, size_t room,
+		  size_t *packed_size)
+{
+	z_stream *stream =
+		zlib_stream(&compressor->zlib_pack, zlib_start_deflate, input, size, output, room);
+
+	if (stream == NULL)
+		return COMPRESS_NO_MEMORY;
+	deflateReset(stream);
+	if (deflate(stream, Z_FINISH) != Z_STREAM_END)
+		return COMPRESS_NO_ROOM;
+	*packed_size = room - stream->avail_out;
+	return COMPRESS_OK;
+}
+
+static CompressResult
+zlib_unpack(Compressor *compressor, const void *input, size_t packed_size, void *output,
+			size_t size)
+{
+	z_stream *stream =
+		zlib_stream(&compressor->zlib_unpack, zlib_start_inflate, input, packed_size, output, size);
+	int result;
+
+	if (stream == NULL)
+		return COMPRESS_NO_MEMORY;
+	inflateReset(stream);
+	result = inflate(stream, Z_FINISH);
+	if (result == Z_MEM_ERROR)
+		return COMPRESS_NO_MEMORY;
+	if (result != Z_STREAM_END || stream->avail_in != 0 || stream->avail_out != 0)
+		return COMPRESS_MALFORMED;
+	return COMPRESS_OK;
+}
+
+CompressResult
+compress_pack(Compressor *compressor, CompressMethod method, const void *input, size_t size,
+			  void *output, size_t room, size_t *packed_size)
+{
+	if (size > COMPRESS_MAX_BYTES)
+		return COMPRESS_INVALID;
+
+	/* zlib counts in 32 bits. */
+	if (room > compress_bound(size))
+		room = compress_bound(size);
+
+	switch (method)
+	{
+		case COMPRESS_NONE:
+			if (room < size)
+				return COMPRESS_NO_ROOM;
+			memcpy(output, input, size);
+			*packed_size = size;
+			return COMPRESS_OK;
+		case COMPRESS_ZLIB:
+			return zlib_pack(compressor, input, size, output, room, packed_size);
+		case COMPRESS_ZSTD:
+			return zstd_pack(compressor, input, size, output, room, packed_size);
+	}
+	return COMPRESS_INVALID;
+}
+
+CompressResult
+compress_unpack(Compressor *compressor, CompressMethod method, const void *input,
+				size_t packed_size, void *output, size_t size)
+{
+	if (size > COMPRESS_MAX_BYTES || packed_size > compress_bound(COMPRESS_MAX_BYTES))
+		return COMPRESS_INVALID;
+
+	switch (method)
+	{
+		case COMPRESS_NONE:
+			if (packed_size != size)
+				return COMPRESS_MALFORMED;
+			memcpy(output, input, size);
+			return COMPRESS_OK;
+		case COMPRESS_ZLIB:
+			return zlib_unpack(compressor, input, packed_size, output, size);
+		case COMPRESS_ZSTD:
+			return zstd_unpack(compressor, input, packed_size, output, size);
+	}
+	return COMPRESS_INVALID;
+}
+
+void
+compress_release(Compressor *compressor)
+{
+	ZSTD_freeCCtx(compressor->zstd_pack);
+	ZSTD_freeDCtx(compressor->zstd_unpack);
+	if (compressor->zlib_pack != NULL)
+		deflateEnd(compressor->zlib_pack);
+	if (compressor->zlib_unpack != NULL)
+		inflateEnd(compressor->zlib_unpack);
+	free(compressor->zlib_pack);
+	free(compressor->zlib_unpack);
+	memset(compressor, 0, sizeof(*compressor));
+}

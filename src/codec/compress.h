@@ -1,0 +1,62 @@
+/*
+ * compress.h
+ *		Compression of byte strings, each on its own.
+ *
+ * The output holds neither a length nor a checksum: the caller keeps the one
+ * and authenticates the bytes.
+ */
+#ifndef DPICS_CODEC_COMPRESS_H
+#define DPICS_CODEC_COMPRESS_H
+
+#include <stddef.h>
+
+/* The longest string, before compression. */
+#define COMPRESS_MAX_BYTES ((size_t) 1 << 30)
+
+/* Equal in value to StripeCompression. */
+typedef enum CompressMethod
+{
+	COMPRESS_NONE = 0,
+	COMPRESS_ZLIB = 1,
+	COMPRESS_ZSTD = 2
+} CompressMethod;
+
+typedef enum CompressResult
+{
+	COMPRESS_OK = 0,
+	COMPRESS_NO_ROOM,	/* packing: the output does not fit */
+	COMPRESS_MALFORMED, /* unpacking: not a packed string of the stated length */
+	COMPRESS_NO_MEMORY,
+	COMPRESS_INVALID /* unknown method, or past COMPRESS_MAX_BYTES */
+} CompressResult;
+
+/*
+ * The libraries' contexts, made with malloc() at first use and kept.  All zeros
+ * is a fresh one.  It serves any method, and no call leaves state for the next,
+ * so one static Compressor is enough for a process.
+ */
+typedef struct Compressor
+{
+	struct ZSTD_CCtx_s *zstd_pack;
+	struct ZSTD_DCtx_s *zstd_unpack;
+	struct z_stream_s *zlib_pack;
+	struct z_stream_s *zlib_unpack;
+} Compressor;
+
+/* Room that is enough to pack any "size" bytes by any method. */
+extern size_t compress_bound(size_t size);
+
+/* With less room than "size", COMPRESS_NO_ROOM says that packing does not pay. */
+extern CompressResult compress_pack(Compressor *compressor, CompressMethod method,
+									const void *input, size_t size, void *output, size_t room,
+									size_t *packed_size);
+
+/* Succeeds only if all of the input yields exactly "size" bytes. */
+extern CompressResult compress_unpack(Compressor *compressor, CompressMethod method,
+									  const void *input, size_t packed_size, void *output,
+									  size_t size);
+
+/* Frees the contexts, and leaves a fresh Compressor. */
+extern void compress_release(Compressor *compressor);
+
+#endif /* DPICS_CODEC_COMPRESS_H */
