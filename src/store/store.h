@@ -28,6 +28,17 @@ typedef struct StoredStripe
 	uint8 key[STRIPE_KEY_BYTES];		/* the storage's master key */
 } StoredStripe;
 
+/* Shards of one stripe, as bits. */
+typedef uint32 ShardSet;
+
+#define SHARD_BIT(shard) ((ShardSet) 1 << (shard))
+
+static inline int
+stored_shards(const StoredStripe *stripe)
+{
+	return stripe->info.coding.data_shards + stripe->info.coding.parity_shards;
+}
+
 /*
  * Compaction removes a stripe's files without waiting for readers.  So before
  * a failure counts as damage, this is asked whether the stripe is still in use.
@@ -50,6 +61,13 @@ extern void store_write_stripe(const StoredStripe *stripe, const StripeChunkSize
  */
 extern bool store_read_chunk(const StoredStripe *stripe, uint32 ordinal, bool sequential,
 							 StripeInUse in_use, void *arg, StripeChunk *chunk);
+
+/*
+ * The same, but rows that are lost raise no error: chunk->data is then NULL,
+ * and first_row and rows give a range of lost rows that includes the ordinal.
+ */
+extern bool store_salvage_chunk(const StoredStripe *stripe, uint32 ordinal, bool sequential,
+								StripeInUse in_use, void *arg, StripeChunk *chunk);
 
 /*
  * Log the removal, flush WAL, and remove the files that can be reached.  Raises

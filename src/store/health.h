@@ -1,0 +1,118 @@
+/*
+ * health.h
+ *		What this server knows of damage, in shared memory and across restarts.
+ *
+ * Reads, writes and redo report here by themselves, and removals make it
+ * forget.  A tablespace that is merely away is no damage, until it misses a
+ * write: whoever judges a stripe adds tablespace_state() to what is known here.
+ *
+ * Room is bounded.  When it runs out, or a blank disk is adopted, a whole
+ * tablespace becomes suspect: each shard on it may be bad, until its table
+ * or all tables have been checked.
+ *
+ * No function here reads a catalog or raises an error over a file.
+ */
+#ifndef DPICS_STORE_HEALTH_H
+#define DPICS_STORE_HEALTH_H
+
+#include "datatype/timestamp.h"
+#include "storage/latch.h"
+
+#include "store/store.h"
+
+/* Orders reports and checks: take one before a check, so that it clears no later report. */
+typedef uint64 HealthTime;
+
+typedef enum HealthCounter
+{
+	HEALTH_READ_ERRORS,		/* counted by store/shard.h */
+	HEALTH_WRITE_ERRORS,	/* likewise */
+	HEALTH_BLOCKS_DAMAGED,	/* queries, writes and redo count theirs; checks must too */
+	HEALTH_BLOCKS_REPAIRED, /* for repair to count */
+	HEALTH_COUNTERS
+} HealthCounter;
+
+typedef struct TablespaceHealth
+{
+	Oid tablespace;
+	NameData name;		/* as last seen, or empty */
+	HealthTime suspect; /* when it last became so; 0 if it is not */
+	uint64 counters[HEALTH_COUNTERS];
+} TablespaceHealth;
+
+typedef struct StorageHealth
+{
+	StorageId storage;
+	HealthTime checked;		/* suspicion older than this does not apply to it */
+	TimestampTz last_audit; /* 0 if none is known */
+} StorageHealth;
+
+typedef struct DamagedStripe
+{
+	StorageId storage;
+	int64 number;
+	HealthTime noted; /* of the last report */
+	ShardSet bad;	  /* shards with a block that is bad or was never written */
+	bool lost;		  /* some block row could not be rebuilt, with no tablespace away */
+} DamagedStripe;
+
+typedef struct StripeHealth
+{
+	ShardSet bad;
+	ShardSet suspect;
+	bool lost;
+} StripeHealth;
+
+extern void health_init(void);
+extern HealthTime health_now(void);
+
+extern void health_count(Oid tablespace, HealthCounter counter, uint64 amount);
+extern void health_note_name(Oid tablespace, const char *name);
+
+/* Add to what is known of a stripe.  News wakes the worker. */
+extern void health_note_damage(const StoredStripe *stripe, ShardSet bad, bool lost);
+
+/*
+ * Every block of these shards was found good, or was mended, by a check that
+ * began at "since".  With "readable", no block row of the stripe is lost.
+ */
+extern void health_note_good(const StoredStripe *stripe, ShardSet good, bool readable,
+							 HealthTime since);
+
+/* Any shard on the tablespace may be bad.  Wakes the worker. */
+extern void health_note_suspect(Oid tablespace);
+
+/*
+ * All stripes of one storage, or of all databases, were checked from "since"
+ * on, and what is still wrong with them has been reported.
+ */
+extern void health_note_storage_checked(const StorageId *storage, HealthTime since);
+extern void health_note_all_checked(HealthTime since);
+
+extern void health_note_audit(const StorageId *storage, TimestampTz when);
+
+/* These fill in zeros where nothing is known. */
+extern void health_of_tablespace(Oid tablespace, TablespaceHealth *health);
+extern void health_of_storage(const StorageId *storage, StorageHealth *health);
+extern void health_of_stripe(const StoredStripe *stripe, StripeHealth *health);
+
+/* palloc'd copies.  A damaged stripe may be one that is not committed yet. */
+extern TablespaceHealth *health_tablespaces(int *count);
+extern DamagedStripe *health_damaged_stripes(int *count);
+
+/* In a storage, a relation or an id of 0 stands for all. */
+extern void health_forget_stripe(const StorageId *storage, int64 number);
+extern void health_forget_storage(const StorageId *storage);
+extern void health_forget_tablespace(Oid tablespace);
+
+/* The shared latch that news sets; NULL for none. */
+extern void health_set_worker(Latch *latch);
+extern void health_wake_worker(void);
+
+/*
+ * Write what has changed to disk.  This happens by itself at the end of a
+ * transaction that changed more than counters, and at a clean shutdown.
+ */
+extern void health_save(void);
+
+#endif /* DPICS_STORE_HEALTH_H */
