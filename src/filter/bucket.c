@@ -20,6 +20,26 @@ bucket_prepare_ranks(void)
 						(uint16_t) (n0 | n1 << 4 | n2 << 8 | n3 << 12);
 }
 
+/* For each rank, its nibbles at the bottom of four lanes.  Made on first use. */
+const uint64_t *
+bucket_spread_ranks(unsigned lane_bits)
+{
+	static uint64_t tables[MAX_WORD_LANE_BITS - MIN_WORD_LANE_BITS + 1][1 << RANK_BITS];
+	uint64_t *spread = tables[lane_bits - MIN_WORD_LANE_BITS];
+
+	if (spread[(1 << RANK_BITS) - 1] != 0)
+		return spread;
+	for (uint32_t rank = 0; rank < 1 << RANK_BITS; rank++)
+	{
+		uint64_t word = 0;
+
+		for (int i = RANKED_BUCKET_SIZE - 1; i >= 0; i--)
+			word = word << lane_bits | (bucket_nibbles[rank] >> (4 * i) & 15);
+		spread[rank] = rank < FIRST_MERGED_RANK ? word : SPREAD_MERGED;
+	}
+	return spread;
+}
+
 bool
 exact_read_wide(const ScfmbfShape *shape, const uint8_t *table, uint32_t index, ExactBucket *bucket)
 {
@@ -134,11 +154,13 @@ merged_add(const ScfmbfShape *shape, MergedBucket *bucket, uint32_t index, uint3
 	bucket->members++;
 }
 
+/* Bucket "index" is number "place" of the buffer: the same, in a whole table. */
 bool
-merged_matches(const ScfmbfShape *shape, const uint8_t *table, uint32_t index, uint32_t fingerprint)
+merged_matches(const ScfmbfShape *shape, const uint8_t *table, uint32_t place, uint32_t index,
+			   uint32_t fingerprint)
 {
 	uint64_t state = pattern_seed(index, fingerprint);
-	uint64_t pos = bucket_position(shape, index);
+	uint64_t pos = bucket_position(shape, place);
 
 	for (uint32_t i = 0; i < shape->bloom_hashes; i++)
 	{

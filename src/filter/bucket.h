@@ -26,8 +26,21 @@
 #define RANK_MARK_BITS 5
 #define FIRST_MERGED_RANK (31U << (RANK_BITS - RANK_MARK_BITS))
 
+/*
+ * A ranked bucket starts at bit 0 or 4 of a byte, so one load covers 60 bits
+ * of it.  Comparing all slots at once also needs lanes that can hold a nibble.
+ */
+#define MIN_WORD_LANE_BITS 4
+#define MAX_WORD_LANE_BITS 12
+
+/* In the place of the spread nibbles of a rank that marks a merged bucket. */
+#define SPREAD_MERGED (UINT64_C(1) << 63)
+
 /* A merged bucket's Bloom filter is handled in words of 32 bits. */
 #define MERGED_WORDS SCFMBF_MAX_BUCKET_SIZE
+
+/* How many items ahead the batch forms prefetch. */
+#define PREFETCH_DISTANCE 16
 
 typedef struct ExactBucket
 {
@@ -44,6 +57,7 @@ typedef struct MergedBucket
 extern uint16_t bucket_nibbles[1 << RANK_BITS];
 
 extern void bucket_prepare_ranks(void);
+extern const uint64_t *bucket_spread_ranks(unsigned lane_bits);
 
 extern bool exact_read_wide(const ScfmbfShape *shape, const uint8_t *table, uint32_t index,
 							ExactBucket *bucket);
@@ -58,8 +72,8 @@ extern void merged_read_any(const ScfmbfShape *shape, const uint8_t *table, uint
 							MergedBucket *bucket);
 extern void merged_add(const ScfmbfShape *shape, MergedBucket *bucket, uint32_t index,
 					   uint32_t fingerprint);
-extern bool merged_matches(const ScfmbfShape *shape, const uint8_t *table, uint32_t index,
-						   uint32_t fingerprint);
+extern bool merged_matches(const ScfmbfShape *shape, const uint8_t *table, uint32_t place,
+						   uint32_t index, uint32_t fingerprint);
 extern uint32_t merged_ones(const MergedBucket *bucket);
 
 static inline uint32_t
@@ -98,10 +112,29 @@ bucket_position(const ScfmbfShape *shape, uint32_t index)
 	return (uint64_t) index * shape->bucket_bits;
 }
 
-static inline void
+/* GCC drops the call of a function that only prefetches, unless it is inlined first. */
+static inline __attribute__((always_inline)) void
 bucket_prefetch(const ScfmbfShape *shape, const uint8_t *table, uint32_t index)
 {
 	__builtin_prefetch(table + bucket_position(shape, index) / 8);
+}
+
+static inline __attribute__((always_inline)) void
+item_prefetch(const ScfmbfShape *shape, const uint8_t *table, uint64_t hash)
+{
+	uint32_t index = hash_bucket(shape, hash);
+
+	bucket_prefetch(shape, table, index);
+	bucket_prefetch(shape, table, other_bucket(shape, index, hash_fingerprint(shape, hash)));
+}
+
+/* Before item i of a batch is handled, start to fetch the buckets of a later one. */
+static inline __attribute__((always_inline)) void
+prefetch_ahead(const ScfmbfShape *shape, const uint8_t *table, const uint64_t *hashes, size_t count,
+			   size_t i)
+{
+	if (i + PREFETCH_DISTANCE < count)
+		item_prefetch(shape, table, hashes[i + PREFETCH_DISTANCE]);
 }
 
 /* The rank of four ascending nibbles, in the combinatorial number system. */
@@ -115,6 +148,13 @@ nibbles_rank(uint32_t n0, uint32_t n1, uint32_t n2, uint32_t n3)
 		{0, 1, 5, 15, 35, 70, 126, 210, 330, 495, 715, 1001, 1365, 1820, 2380, 3060}};
 
 	return n0 + choose[0][n1] + choose[1][n2] + choose[2][n3];
+}
+
+/* The rank field of a one-word bucket. */
+static inline uint32_t
+word_rank(const ScfmbfShape *shape, uint64_t word)
+{
+	return (uint32_t) (word >> (4 * shape->lane_bits)) & ((1U << RANK_BITS) - 1);
 }
 
 /* Decode a bucket, or return false if it is merged. */
@@ -131,7 +171,7 @@ exact_read(const ScfmbfShape *shape, const uint8_t *table, uint32_t index, Exact
 		return exact_read_wide(shape, table, index, bucket);
 
 	word = bits_peek(table, shape->bytes, bucket_position(shape, index));
-	rank = (uint32_t) (word >> (4 * lane)) & ((1U << RANK_BITS) - 1);
+	rank = word_rank(shape, word);
 	nibbles = bucket_nibbles[rank];
 	low = (1U << lane) - 1;
 	bucket->slot[0] = ((uint32_t) word & low) | (nibbles & 15) << lane;

@@ -79,7 +79,7 @@ exact_matching(const ScfmbfShape *shape, const uint8_t *table, uint32_t index,
 		if (exact_read(shape, table, partner, &other))
 			matching += exact_find(shape, &other, fingerprint) >= 0 ? 0.5 : 1;
 		else
-			matching += merged_matches(shape, table, partner, fingerprint) ? 0 : 1;
+			matching += merged_matches(shape, table, partner, partner, fingerprint) ? 0 : 1;
 	}
 	return matching;
 }

@@ -1,6 +1,6 @@
 /*
  * scfmbf.c
- *		Insert, look up, delete and unite.
+ *		Insert, delete and unite.
  *
  * Items with the same fingerprint and the same two buckets cannot be told
  * apart; call them a class.  Every function here keeps this invariant: for
@@ -16,8 +16,8 @@
 /* Size of the search's record of visited buckets, a power of two. */
 #define VISITED_BITS 2048
 
-/* How many items ahead the batch forms prefetch. */
-#define PREFETCH_DISTANCE 16
+/* Buckets that a union handles between two pauses. */
+#define PAUSE_INTERVAL 1024
 
 /* A full bucket in the breadth-first search. */
 typedef struct SearchNode
@@ -44,10 +44,12 @@ visit(uint64_t *visited, uint32_t index)
 	return fresh;
 }
 
-/* Slot "slot" of node "at" has moved out: pull the path along behind it. */
+/* Move each fingerprint of the path one step on, starting at its free end. */
 static void
-shift_path(const ScfmbfShape *shape, uint8_t *table, SearchNode *nodes, int at, int slot)
+shift_path(const ScfmbfShape *shape, uint8_t *table, SearchNode *nodes, int at)
 {
+	int slot = 0;
+
 	for (;;)
 	{
 		SearchNode *node = &nodes[at];
@@ -63,16 +65,16 @@ shift_path(const ScfmbfShape *shape, uint8_t *table, SearchNode *nodes, int at, 
 }
 
 /*
- * Make room in one of two buckets, neither of which has any, and put the
- * fingerprint there.  Nothing moves until a whole path to a free slot is
- * known, so failure leaves the table as it was.  Merged buckets are dead ends:
- * their members have no fingerprint left to find another bucket by.
+ * Find a way to make room for the fingerprint in one of two buckets, neither
+ * of which has any.  Returns the node with a free slot at its end, or -1.
+ * Nothing moves until a whole path is known, so no fingerprint is ever left
+ * in hand.  Merged buckets are dead ends: their members have no fingerprint
+ * left to find another bucket by.
  */
-static bool
-place_by_search(const ScfmbfShape *shape, uint8_t *table, const uint32_t *pair,
-				uint32_t fingerprint)
+static int
+search_path(const ScfmbfShape *shape, const uint8_t *table, const uint32_t *pair,
+			uint32_t fingerprint, SearchNode *nodes)
 {
-	SearchNode nodes[SEARCH_NODES + 1];
 	uint64_t visited[VISITED_BITS / 64] = {0};
 	int count = 0;
 
@@ -106,15 +108,24 @@ place_by_search(const ScfmbfShape *shape, uint8_t *table, const uint32_t *pair,
 			next->incoming = nodes[at].bucket.slot[i];
 			next->parent = at;
 			if (next->bucket.slot[0] == 0)
-			{
-				shift_path(shape, table, nodes, count, 0);
-				return true;
-			}
+				return count;
 			if (count < SEARCH_NODES && visit(visited, targets[i]))
 				count++;
 		}
 	}
-	return false;
+	return -1;
+}
+
+static bool
+place_by_search(const ScfmbfShape *shape, uint8_t *table, const uint32_t *pair,
+				uint32_t fingerprint)
+{
+	SearchNode nodes[SEARCH_NODES + 1];
+	int end = search_path(shape, table, pair, fingerprint, nodes);
+
+	if (end >= 0)
+		shift_path(shape, table, nodes, end);
+	return end >= 0;
 }
 
 static bool
@@ -213,25 +224,24 @@ scfmbf_insert(const ScfmbfShape *shape, uint8_t *table, uint64_t hash)
 	return place(shape, table, hash_bucket(shape, hash), hash_fingerprint(shape, hash));
 }
 
-/* Each bucket is tested by its own state. */
-static bool
-bucket_matches(const ScfmbfShape *shape, const uint8_t *table, uint32_t index, uint32_t fingerprint)
-{
-	ExactBucket bucket;
-
-	if (exact_read(shape, table, index, &bucket))
-		return exact_find(shape, &bucket, fingerprint) >= 0;
-	return merged_matches(shape, table, index, fingerprint);
-}
-
 bool
-scfmbf_contains(const ScfmbfShape *shape, const uint8_t *table, uint64_t hash)
+scfmbf_accepts(const ScfmbfShape *shape, const uint8_t *table, uint64_t hash)
 {
 	uint32_t fingerprint = hash_fingerprint(shape, hash);
 	uint32_t index = hash_bucket(shape, hash);
+	uint32_t pair[2] = {index, other_bucket(shape, index, fingerprint)};
+	SearchNode nodes[SEARCH_NODES + 1];
 
-	return bucket_matches(shape, table, index, fingerprint) ||
-		   bucket_matches(shape, table, other_bucket(shape, index, fingerprint), fingerprint);
+	for (int i = 0; i < 2; i++)
+	{
+		MergedBucket bucket;
+
+		merged_read_any(shape, table, pair[i], &bucket);
+		bucket.members++;
+		if (within_limit(shape, &bucket))
+			return true;
+	}
+	return search_path(shape, table, pair, fingerprint, nodes) >= 0;
 }
 
 bool
@@ -258,7 +268,7 @@ scfmbf_delete(const ScfmbfShape *shape, uint8_t *table, uint64_t hash)
 			exact_write(shape, table, pair[i], &bucket);
 			return true;
 		}
-		if (merged_matches(shape, table, pair[i], fingerprint))
+		if (merged_matches(shape, table, pair[i], pair[i], fingerprint))
 		{
 			index = pair[i];
 			matches++;
@@ -284,21 +294,6 @@ scfmbf_delete(const ScfmbfShape *shape, uint8_t *table, uint64_t hash)
 	return true;
 }
 
-/* Before item i of a batch is handled, start to fetch the buckets of a later one. */
-static inline void
-prefetch_ahead(const ScfmbfShape *shape, const uint8_t *table, const uint64_t *hashes, size_t count,
-			   size_t i)
-{
-	if (i + PREFETCH_DISTANCE < count)
-	{
-		uint64_t hash = hashes[i + PREFETCH_DISTANCE];
-		uint32_t index = hash_bucket(shape, hash);
-
-		bucket_prefetch(shape, table, index);
-		bucket_prefetch(shape, table, other_bucket(shape, index, hash_fingerprint(shape, hash)));
-	}
-}
-
 size_t
 scfmbf_insert_many(const ScfmbfShape *shape, uint8_t *table, const uint64_t *hashes, size_t count)
 {
@@ -309,17 +304,6 @@ scfmbf_insert_many(const ScfmbfShape *shape, uint8_t *table, const uint64_t *has
 			return i;
 	}
 	return count;
-}
-
-void
-scfmbf_contains_many(const ScfmbfShape *shape, const uint8_t *table, const uint64_t *hashes,
-					 size_t count, bool *found)
-{
-	for (size_t i = 0; i < count; i++)
-	{
-		prefetch_ahead(shape, table, hashes, count, i);
-		found[i] = scfmbf_contains(shape, table, hashes[i]);
-	}
 }
 
 size_t
@@ -366,7 +350,7 @@ unite_merged(const ScfmbfShape *shape, uint8_t *table, const uint8_t *other, uin
 }
 
 bool
-scfmbf_union(const ScfmbfShape *shape, uint8_t *table, const uint8_t *other)
+scfmbf_union(const ScfmbfShape *shape, uint8_t *table, const uint8_t *other, void (*pause)(void))
 {
 	ExactBucket bucket;
 
@@ -378,6 +362,8 @@ scfmbf_union(const ScfmbfShape *shape, uint8_t *table, const uint8_t *other)
 	}
 	for (uint32_t index = 0; index < shape->buckets; index++)
 	{
+		if (pause != NULL && index % PAUSE_INTERVAL == 0)
+			pause();
 		if (exact_read(shape, other, index, &bucket) && !place_all(shape, table, index, &bucket))
 			return false;
 	}

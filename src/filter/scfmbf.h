@@ -24,8 +24,14 @@
 #define SCFMBF_DEFAULT_BUCKET_SIZE 4
 #define SCFMBF_MAX_MERGES 32767
 #define SCFMBF_MAX_BUCKETS (UINT32_C(1) << 30)
-#define SCFMBF_MAX_TABLE_BYTES ((size_t) 512 * 1024 * 1024)
+#define SCFMBF_MAX_TABLE_BYTES ((size_t) 256 * 1024 * 1024)
 #define SCFMBF_MIN_FPP 1e-9
+
+/*
+ * Aim at this share of the rate asked for, so that a measurement, which has
+ * its own error, comes out below it too.
+ */
+#define SCFMBF_FPP_AIM 0.92
 
 /* As max_merges: never refuse an insert. */
 #define SCFMBF_UNLIMITED (-1)
@@ -47,8 +53,14 @@ typedef struct ScfmbfShape
 	uint32_t bloom_bits;
 	uint32_t bloom_hashes;
 	uint32_t fingerprints; /* how many there are: 2^f - 1 */
-	bool one_word;		   /* can one load and compare test a bucket? */
-	uint64_t lane_ones;	   /* if so, the lowest bit of each lane */
+	bool one_word;		   /* does one load cover a bucket? */
+
+	/* If so, what it takes to compare all its slots at once. */
+	uint32_t quick_buckets; /* those whose load ends inside the table; else 0 */
+	uint32_t lane_mask;
+	uint64_t lane_ones; /* the lowest bit of each lane */
+	uint64_t lane_tops; /* the highest */
+	const uint64_t *spread_ranks;
 } ScfmbfShape;
 
 typedef enum ScfmbfShapeResult
@@ -66,6 +78,13 @@ typedef struct ScfmbfStats
 	uint32_t merged_buckets;
 	uint32_t saturated_buckets; /* merged buckets that have lost count */
 } ScfmbfStats;
+
+typedef struct ScfmbfPart
+{
+	size_t offset;
+	size_t length;
+	const uint8_t *bytes;
+} ScfmbfPart;
 
 /* A shape with exactly this many buckets. */
 extern ScfmbfShapeResult scfmbf_shape(ScfmbfShape *shape, uint64_t buckets, int fingerprint_bits,
@@ -93,15 +112,29 @@ extern uint64_t scfmbf_with_margin(uint64_t items);
 /* Returns false, with the table unchanged, if max_merges forbids the insert. */
 extern bool scfmbf_insert(const ScfmbfShape *shape, uint8_t *table, uint64_t hash);
 
-/* Prefetching form.  Stops at the first refusal; returns how many went in. */
+/* Would scfmbf_insert() succeed? */
+extern bool scfmbf_accepts(const ScfmbfShape *shape, const uint8_t *table, uint64_t hash);
+
+/* Prefetching form of insert.  Stops at the first refusal; returns how many went in. */
 extern size_t scfmbf_insert_many(const ScfmbfShape *shape, uint8_t *table, const uint64_t *hashes,
 								 size_t count);
 
 extern bool scfmbf_contains(const ScfmbfShape *shape, const uint8_t *table, uint64_t hash);
 
+/* Start to fetch the buckets of an item that will be needed soon. */
+extern void scfmbf_prefetch(const ScfmbfShape *shape, const uint8_t *table, uint64_t hash);
+
 /* Prefetching form: found[i] answers for hashes[i]. */
 extern void scfmbf_contains_many(const ScfmbfShape *shape, const uint8_t *table,
 								 const uint64_t *hashes, size_t count, bool *found);
+
+/*
+ * A lookup in a table that is not in memory.  scfmbf_locate() names the two
+ * parts of it that matter; the caller fetches them, and sets their "bytes".
+ */
+extern void scfmbf_locate(const ScfmbfShape *shape, uint64_t hash, ScfmbfPart parts[2]);
+extern bool scfmbf_parts_contain(const ScfmbfShape *shape, const ScfmbfPart parts[2],
+								 uint64_t hash);
 
 /* Takes one insert back.  Returns false if the filter does not contain the item. */
 extern bool scfmbf_delete(const ScfmbfShape *shape, uint8_t *table, uint64_t hash);
@@ -113,8 +146,10 @@ extern size_t scfmbf_delete_many(const ScfmbfShape *shape, uint8_t *table, const
 /*
  * Adds the items of "other", a separate table of the same shape.  Returns false
  * if max_merges forbids it; "table" then holds its own items and some of those.
+ * "pause", unless NULL, is called every few milliseconds, and need not return.
  */
-extern bool scfmbf_union(const ScfmbfShape *shape, uint8_t *table, const uint8_t *other);
+extern bool scfmbf_union(const ScfmbfShape *shape, uint8_t *table, const uint8_t *other,
+						 void (*pause)(void));
 
 /*
  * Is this a well-formed table?  If so, fills *stats.  The other functions

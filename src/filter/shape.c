@@ -13,11 +13,8 @@
 /* Narrower fingerprints have too few alternate buckets to fill a large table. */
 #define MIN_CHOSEN_FINGERPRINT_BITS 7
 
-/*
- * Aim at this share of the rate asked for, so that a measurement, which has
- * its own error, comes out below it too.
- */
-#define FPP_AIM 0.92
+/* What a wider fingerprint may cost: it keeps a tiny filter sharp when an item repeats. */
+#define SPARE_BYTES 2
 
 /*
  * The design load for each bucket size, in thousandths: a few points short of
@@ -57,6 +54,20 @@ lay_out_merged(ScfmbfShape *shape)
 	return true;
 }
 
+static void
+lay_out_word(ScfmbfShape *shape)
+{
+	shape->one_word = true;
+	if (shape->bytes >= sizeof(uint64_t))
+		shape->quick_buckets =
+			(uint32_t) ((shape->bytes - sizeof(uint64_t)) * 8 / shape->bucket_bits) + 1;
+	shape->lane_mask = (uint32_t) bits_mask(shape->lane_bits);
+	for (int i = 0; i < RANKED_BUCKET_SIZE; i++)
+		shape->lane_ones = shape->lane_ones << shape->lane_bits | 1;
+	shape->lane_tops = shape->lane_ones << (shape->lane_bits - 1);
+	shape->spread_ranks = bucket_spread_ranks(shape->lane_bits);
+}
+
 ScfmbfShapeResult
 scfmbf_shape(ScfmbfShape *shape, uint64_t buckets, int fingerprint_bits, int bucket_size,
 			 int max_merges)
@@ -89,15 +100,9 @@ scfmbf_shape(ScfmbfShape *shape, uint64_t buckets, int fingerprint_bits, int buc
 		return SCFMBF_SHAPE_TOO_LARGE;
 	shape->bytes = (size_t) bytes;
 
-	/*
-	 * A ranked bucket starts at bit 0 or 4 of a byte, so one load covers 60
-	 * bits of it.  The compare also needs lanes that can hold a nibble.
-	 */
-	shape->one_word = ranked && shape->bucket_bits <= 60 && shape->lane_bits >= 4;
-	for (int i = 0; shape->one_word && i < RANKED_BUCKET_SIZE; i++)
-		shape->lane_ones = shape->lane_ones << shape->lane_bits | 1;
-
 	bucket_prepare_ranks();
+	if (ranked && shape->lane_bits >= MIN_WORD_LANE_BITS && shape->lane_bits <= MAX_WORD_LANE_BITS)
+		lay_out_word(shape);
 	return SCFMBF_SHAPE_OK;
 }
 
@@ -161,7 +166,8 @@ scfmbf_shape_for_fpp(ScfmbfShape *shape, uint64_t items, double fpp, int bucket_
 
 	for (int bits = MIN_CHOSEN_FINGERPRINT_BITS; bits <= SCFMBF_MAX_FINGERPRINT_BITS; bits++)
 	{
-		double allowed = fpp * FPP_AIM * (double) bits_mask((unsigned) bits) * 500 / bucket_size;
+		double allowed =
+			fpp * SCFMBF_FPP_AIM * (double) bits_mask((unsigned) bits) * 500 / bucket_size;
 		bool full = allowed >= design_load[bucket_size];
 		uint32_t load = full ? design_load[bucket_size] : (uint32_t) allowed;
 		ScfmbfShape candidate;
@@ -171,7 +177,7 @@ scfmbf_shape_for_fpp(ScfmbfShape *shape, uint64_t items, double fpp, int bucket_
 			continue;
 		tried = shape_for_load(&candidate, items, load, bits, bucket_size, max_merges);
 		if (tried == SCFMBF_SHAPE_OK &&
-			(result != SCFMBF_SHAPE_OK || candidate.bytes <= shape->bytes))
+			(result != SCFMBF_SHAPE_OK || candidate.bytes <= shape->bytes + SPARE_BYTES))
 			*shape = candidate;
 		if (result != SCFMBF_SHAPE_OK)
 			result = tried;

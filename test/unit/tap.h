@@ -68,11 +68,11 @@ tap_random(uint64_t *state)
 	return value ^ value >> 31;
 }
 
-/* A number in [0, bound). */
+/* A number in [0, bound), or 0 if there is none. */
 static inline uint64_t
 tap_random_below(uint64_t *state, uint64_t bound)
 {
-	return tap_random(state) % bound;
+	return bound == 0 ? 0 : tap_random(state) % bound;
 }
 
 static inline void
