@@ -49,7 +49,7 @@ typedef enum StripeProblem
 /* A phrase in lower case, for messages. */
 extern const char *stripe_status_text(StripeStatus status);
 
-/* alloc() may return NULL.  No request exceeds STRIPE_MAX_PAYLOAD_BYTES. */
+/* alloc() may return NULL.  No request reaches 1 GB. */
 typedef struct StripeAllocator
 {
 	void *(*alloc)(void *arg, size_t size);

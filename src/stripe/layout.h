@@ -1,0 +1,80 @@
+/*
+ * layout.h
+ *		Where each byte of a stripe lies.
+ *
+ * The "stream" is the payload, the chunk directory, and zeros to fill the last
+ * coded row.  It is dealt to the data shards in groups of GROUP_ROWS block rows:
+ * within a group, each shard in turn gets a run of adjacent blocks.  So a chunk is
+ * nearly always one read, and yet a scan that must decode reads no block twice.
+ */
+#ifndef DPICS_STRIPE_LAYOUT_H
+#define DPICS_STRIPE_LAYOUT_H
+
+#include "stripe/filters.h"
+#include "stripe/stripe.h"
+
+#define GROUP_ROWS 16
+
+/* What a block holds once it is decrypted.  A filter block gives room to the stripe's id. */
+#define CODED_BODY_BYTES ((size_t) STRIPE_BLOCK_SIZE - 32)
+#define FILTER_BODY_BYTES (CODED_BODY_BYTES - STRIPE_ID_BYTES)
+
+/* The body of a filter block is the description, and then a segment's filters. */
+#define DESCRIPTION_BYTES 16
+
+/* For each chunk, the rows and the bytes up to its end, in the low and the high 32 bits. */
+#define DIRECTORY_ENTRY_BYTES ((size_t) 8)
+
+typedef struct Layout
+{
+	StripeInfo info;
+	int data_shards;
+	int shards;
+	uint32_t coded_rows;
+	uint32_t rows; /* coded ones, and one of filter blocks for each segment */
+	SegmentShape segment;
+} Layout;
+
+/* A block of the stream, and the group that it is in. */
+typedef struct StreamPlace
+{
+	int shard;
+	uint32_t row;
+	uint32_t group_start;
+	uint32_t group_rows;
+} StreamPlace;
+
+static inline uint32_t
+smaller(uint32_t a, uint32_t b)
+{
+	return a < b ? a : b;
+}
+
+/* The number of blocks that hold so many bytes of the stream. */
+static inline uint32_t
+stream_blocks(size_t bytes)
+{
+	return (uint32_t) ((bytes + CODED_BODY_BYTES - 1) / CODED_BODY_BYTES);
+}
+
+extern StripeStatus layout_init(Layout *layout, const StripeInfo *info);
+
+/* From the index of a block in the stream to its place, and back. */
+extern StreamPlace layout_place(const Layout *layout, uint32_t index);
+extern uint32_t layout_index(const Layout *layout, int shard, uint32_t row);
+
+/* The row after the last of a segment. */
+extern uint32_t layout_segment_end(const Layout *layout, uint32_t segment);
+
+/* How many rows from "row" to work on at once: up to GROUP_ROWS, and none past a segment's end. */
+extern uint32_t layout_step(const Layout *layout, uint32_t row, uint32_t end);
+
+/* The description is the StripeInfo but for the id and the version. */
+extern void layout_write_description(const StripeInfo *info, uint8_t *description);
+extern void layout_read_description(const uint8_t *description, StripeInfo *info);
+
+/* The body of a segment's filter blocks, from digests[row in the segment * shards + shard]. */
+extern StripeStatus layout_filter_body(const Layout *layout, uint32_t segment,
+									   const BlockDigest *digests, uint8_t *body);
+
+#endif /* DPICS_STRIPE_LAYOUT_H */
