@@ -116,7 +116,11 @@ bucket_position(const ScfmbfShape *shape, uint32_t index)
 static inline __attribute__((always_inline)) void
 bucket_prefetch(const ScfmbfShape *shape, const uint8_t *table, uint32_t index)
 {
-	__builtin_prefetch(table + bucket_position(shape, index) / 8);
+	const uint8_t *first = table + bucket_position(shape, index) / 8;
+
+	/* One load in nine reaches into the next cache line. */
+	__builtin_prefetch(first);
+	__builtin_prefetch(first + sizeof(uint64_t) - 1);
 }
 
 static inline __attribute__((always_inline)) void
