@@ -11,7 +11,7 @@
 #include <setjmp.h>
 #include <string.h>
 
-#include "stripe/stripe.h"
+#include "stripe/block.h"
 #include "tap.h"
 
 #define BLOCK ((size_t) STRIPE_BLOCK_SIZE)
@@ -326,6 +326,26 @@ static inline void
 shards_flip(Shards *shards, int shard, uint32_t block, size_t bit)
 {
 	shards_block(shards, shard, block)[bit / 8] ^= (uint8_t) (1 << bit % 8);
+}
+
+/* What only the key's holder can do: change a byte of a block's body, and give it a valid tag. */
+static inline void
+shards_forge(Shards *shards, int shard, uint32_t block, size_t offset, uint8_t difference)
+{
+	uint8_t *target = shards_block(shards, shard, block);
+	uint8_t body[CODED_BODY_BYTES];
+	Layout layout;
+	BlockCoder coder;
+
+	layout_init(&layout, &shards->info);
+	coder_init(&coder, shards->key, &layout);
+	if (block_open(&coder, shard, block, target, body) == STRIPE_OK)
+	{
+		body[offset % (block < layout.coded_rows ? CODED_BODY_BYTES : FILTER_BODY_BYTES)] ^=
+			difference;
+		block_seal(&coder, shard, block, body, target);
+	}
+	coder_release(&coder);
 }
 
 /* Spoils a row's blocks on a set of shards, each in a way that the seed picks. */
