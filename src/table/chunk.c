@@ -1,0 +1,395 @@
+/*
+ * chunk.c
+ *		Packing rows into the compressed chunks of a stripe's payload.
+ *
+ * Rows wait as cells until there are enough for a chunk.  Each step first
+ * writes beyond what the payload counts as its own, and raises the counts when
+ * nothing can fail any more.  That is how an error leaves the payload as it was.
+ */
+#include "postgres.h"
+
+#include "access/detoast.h"
+#include "port/pg_bitutils.h"
+#include "utils/memutils.h"
+
+#include "codec/compress.h"
+#include "table/chunk.h"
+#include "table/chunk_column.h"
+#include "table/row.h"
+
+/* A chunk ends at this many bytes of values, or more if its many columns would outweigh them. */
+#define CHUNK_TARGET_BYTES 16384
+#define CHUNK_TARGET_COLUMN_BYTES 128
+
+/* A column this large starts a frame, so that the columns before it can be read without it. */
+#define WIDE_COLUMN_BYTES 2048
+
+/* A frame this large takes no further column. */
+#define FULL_FRAME_BYTES 4096
+
+/* Each use of the compressor costs readers microseconds, which a small frame cannot repay. */
+#define MIN_COMPRESSED_FRAME_BYTES 256
+#define MIN_COMPRESSED_FRAME_SHARE 6 /* a sixth of the chunk's values */
+#define MIN_SAVED_SHARE 8			 /* an eighth of the frame */
+
+typedef struct Column
+{
+	ColumnKind kind;
+	bool dropped;
+	bool packable; /* may have a short header */
+} Column;
+
+typedef struct Builder
+{
+	Payload payload;
+	StripeCompression compression;
+	Size target_bytes;
+	Size data_size;
+	Size chunks_size;
+
+	/* The rows that are in no chunk yet. */
+	uint32 waiting_rows;
+	Size waiting_bytes; /* of their values */
+	Cell *cells;		/* row after row */
+	Size cells_size;
+	bool *isnull;
+	Size isnull_size;
+	uint8 *buffer; /* values passed by reference */
+	Size buffer_size;
+	Size buffer_used;
+
+	int ncolumns;
+	Column columns[FLEXIBLE_ARRAY_MEMBER];
+} Builder;
+
+/* What a row adds to the waiting ones. */
+typedef struct RowSize
+{
+	Size value_bytes;
+	Size buffer_bytes;
+	Size heap_bytes;
+} RowSize;
+
+static Compressor compressor;
+
+static uint8
+align_log2(char attalign)
+{
+	return pg_leftmost_one_pos32(att_align_nominal(1, attalign));
+}
+
+Payload *
+payload_create(TupleDesc desc, StripeCompression compression)
+{
+	Size size = offsetof(Builder, columns) + desc->natts * sizeof(Column);
+	Builder *builder = palloc0(size);
+
+	builder->payload.memory = size;
+	builder->compression = compression;
+	builder->target_bytes = Max(CHUNK_TARGET_BYTES, desc->natts * CHUNK_TARGET_COLUMN_BYTES);
+	builder->ncolumns = desc->natts;
+	for (int i = 0; i < desc->natts; i++)
+	{
+		Form_pg_attribute attribute = TupleDescAttr(desc, i);
+		Column *column = &builder->columns[i];
+
+		column->kind.length = attribute->attlen;
+		column->kind.by_value = attribute->attbyval;
+		column->kind.align_log2 = align_log2(attribute->attalign);
+		column->dropped = attribute->attisdropped;
+		column->packable = attribute->attstorage != TYPSTORAGE_PLAIN;
+	}
+	return &builder->payload;
+}
+
+static pg_noinline void *
+enlarge(Builder *builder, void *array, Size *size, Size needed)
+{
+	Size new_size = Max(needed, Min(*size + *size / 2, MaxAllocSize));
+
+	if (array == NULL)
+		array = MemoryContextAlloc(GetMemoryChunkContext(builder), new_size);
+	else
+		array = repalloc(array, new_size);
+	builder->payload.memory += new_size - *size;
+	*size = new_size;
+	return array;
+}
+
+/* Returns the array, which may have moved, with room for so many bytes. */
+static inline void *
+reserve(Builder *builder, void *array, Size *size, Size needed)
+{
+	return likely(needed <= *size) ? array : enlarge(builder, array, size, needed);
+}
+
+/* Compress a frame in place if that works and pays, and pad it.  Returns its end. */
+static uint8 *
+finish_frame(Builder *builder, ChunkHeader *chunk, FrameHeader *frame, uint8 *end, Size chunk_bytes)
+{
+	uint8 *start = (uint8 *) (frame + 1);
+	Size plain = end - start;
+	Size stored = plain;
+
+	if (builder->compression != STRIPE_COMPRESSION_NONE && plain >= MIN_COMPRESSED_FRAME_BYTES &&
+		(plain >= FULL_FRAME_BYTES || plain >= chunk_bytes / MIN_COMPRESSED_FRAME_SHARE))
+	{
+		Size room = plain - plain / MIN_SAVED_SHARE;
+		uint8 *packed = palloc(room);
+		size_t packed_bytes;
+
+		if (compress_pack(&compressor, (CompressMethod) builder->compression, start, plain, packed,
+						  room, &packed_bytes) == COMPRESS_OK)
+		{
+			stored = packed_bytes;
+			memcpy(start, packed, stored);
+			chunk->unpacked_bytes += CHUNK_ALIGN(plain);
+		}
+		pfree(packed);
+	}
+	frame->plain_bytes = plain;
+	frame->stored_bytes = stored;
+	memset(start + stored, 0, CHUNK_ALIGN(stored) - stored);
+	return start + CHUNK_ALIGN(stored);
+}
+
+/*
+ * Write some of the waiting rows, whose values take "value_bytes", as a chunk
+ * at "offset" of the payload's data.  Returns its size.
+ */
+static uint32
+write_chunk(Builder *builder, uint32 first, uint32 rows, Size value_bytes, Size offset)
+{
+	Size per_column = sizeof(FrameHeader) + CHUNK_ALIGN(1) + COLUMN_MAX_OVERHEAD(rows);
+	Size most = sizeof(ChunkHeader) + value_bytes + builder->ncolumns * per_column + CHUNK_SLACK;
+	Size first_cell = (Size) first * builder->ncolumns;
+	ChunkHeader *chunk;
+	FrameHeader *frame = NULL;
+	ColumnWriter column;
+	uint8 *out;
+
+	if (offset + most > STRIPE_MAX_PAYLOAD_BYTES)
+		elog(ERROR, "too many bytes for one stripe");
+	builder->payload.data =
+		reserve(builder, builder->payload.data, &builder->data_size, offset + most);
+
+	chunk = (ChunkHeader *) (builder->payload.data + offset);
+	*chunk = (ChunkHeader){.version = CHUNK_FORMAT_VERSION, .columns = builder->ncolumns};
+	out = (uint8 *) (chunk + 1);
+
+	column.rows = rows;
+	column.stride = builder->ncolumns;
+	column.buffer = builder->buffer;
+	for (int i = 0; i < builder->ncolumns; i++)
+	{
+		column.kind = builder->columns[i].kind;
+		column.cells = builder->cells + first_cell + i;
+		column.isnull = builder->isnull + first_cell + i;
+		column_prepare(&column);
+
+		if (frame == NULL || column.value_bytes >= WIDE_COLUMN_BYTES ||
+			out - (uint8 *) frame >= FULL_FRAME_BYTES)
+		{
+			if (frame != NULL)
+				out = finish_frame(builder, chunk, frame, out, value_bytes);
+			frame = (FrameHeader *) out;
+			out += sizeof(FrameHeader);
+		}
+		out = column_write(&column, out);
+	}
+	if (frame != NULL)
+		out = finish_frame(builder, chunk, frame, out, value_bytes);
+	return out - (uint8 *) chunk;
+}
+
+/*
+ * Make chunks of the waiting rows, and of the row staged after them if "last"
+ * is given.  A large row gets a chunk to itself, which spares the readers of
+ * its neighbors.
+ */
+static void
+write_waiting_rows(Builder *builder, const RowSize *last)
+{
+	Payload *payload = &builder->payload;
+	uint32 rows[2] = {builder->waiting_rows, 0};
+	Size value_bytes[2] = {builder->waiting_bytes, 0};
+	uint32 nchunks = payload->nchunks;
+	uint32 bytes = payload->bytes;
+
+	if (last != NULL)
+	{
+		int part = last->value_bytes >= builder->target_bytes;
+
+		rows[part]++;
+		value_bytes[part] += last->value_bytes;
+	}
+
+	payload->chunks = reserve(builder, payload->chunks, &builder->chunks_size,
+							  (nchunks + lengthof(rows)) * sizeof(StripeChunkSize));
+	for (uint32 part = 0, first = 0; part < lengthof(rows); first += rows[part++])
+	{
+		uint32 chunk_bytes;
+
+		if (rows[part] == 0)
+			continue;
+		chunk_bytes = write_chunk(builder, first, rows[part], value_bytes[part], bytes);
+		payload->chunks[nchunks++] = (StripeChunkSize){.rows = rows[part], .bytes = chunk_bytes};
+		bytes += chunk_bytes;
+	}
+
+	payload->nchunks = nchunks;
+	payload->bytes = bytes;
+	builder->waiting_rows = 0;
+	builder->waiting_bytes = 0;
+	builder->buffer_used = 0;
+	if (builder->buffer_size > 4 * builder->target_bytes)
+	{
+		pfree(builder->buffer);
+		payload->memory -= builder->buffer_size;
+		builder->buffer = NULL;
+		builder->buffer_size = 0;
+	}
+}
+
+/* The Datum that a heap would give back for this one. */
+static inline Cell
+cell_of_integer(Datum value, int length)
+{
+	switch (length)
+	{
+		case sizeof(char):
+			return (Cell) CharGetDatum(DatumGetChar(value));
+		case sizeof(int16):
+			return (Cell) (int64) DatumGetInt16(value);
+		case sizeof(int32):
+			return (Cell) (int64) DatumGetInt32(value);
+		default:
+			return (Cell) value;
+	}
+}
+
+/* Append room for a value to the buffer, and set its cell. */
+static inline uint8 *
+stage_bytes(Builder *builder, Size length, Cell *cell, RowSize *size)
+{
+	Size offset = builder->buffer_used + size->buffer_bytes;
+
+	if (unlikely(size->value_bytes + length > ROW_MAX_BYTES))
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("row is too big for a dpics table"),
+						errdetail("Its values take more than %zu bytes.", ROW_MAX_BYTES),
+						errhint("Divide the largest values among several rows.")));
+
+	builder->buffer = reserve(builder, builder->buffer, &builder->buffer_size, offset + length);
+	*cell = CELL_OF_BYTES(offset, length);
+	size->buffer_bytes += length;
+	size->value_bytes += length;
+	return builder->buffer + offset;
+}
+
+/* A value that is compressed already stays so.  Returns whether it has a short header. */
+static inline bool
+stage_varlena(Builder *builder, const Column *column, Datum datum, Cell *cell, RowSize *size)
+{
+	struct varlena *given = (struct varlena *) DatumGetPointer(datum);
+	struct varlena *value = VARATT_IS_EXTERNAL(given) ? detoast_external_attr(given) : given;
+	uint8 *staged;
+
+	if (column->packable && VARATT_CAN_MAKE_SHORT(value))
+	{
+		Size length = VARATT_CONVERTED_SHORT_SIZE(value);
+
+		staged = stage_bytes(builder, length, cell, size);
+		SET_VARSIZE_SHORT(staged, length);
+		memcpy(staged + VARHDRSZ_SHORT, VARDATA(value), length - VARHDRSZ_SHORT);
+	}
+	else
+	{
+		Size length = VARSIZE_ANY(value);
+
+		staged = stage_bytes(builder, length, cell, size);
+		memcpy(staged, value, length);
+	}
+	if (value != given)
+		pfree(value);
+	return VARATT_IS_SHORT(staged);
+}
+
+/* Put a row after the waiting ones, without counting it among them. */
+static RowSize
+stage_row(Builder *builder, const Datum *values, const bool *isnull)
+{
+	int ncolumns = builder->ncolumns;
+	Size first = (Size) builder->waiting_rows * ncolumns;
+	Size header = SizeofHeapTupleHeader;
+	RowSize size = {0};
+
+	builder->cells =
+		reserve(builder, builder->cells, &builder->cells_size, (first + ncolumns) * sizeof(Cell));
+	builder->isnull = reserve(builder, builder->isnull, &builder->isnull_size, first + ncolumns);
+
+	for (int i = 0; i < ncolumns; i++)
+	{
+		const Column *column = &builder->columns[i];
+		Cell *cell = &builder->cells[first + i];
+		bool null = isnull[i] || column->dropped;
+		Size before = size.value_bytes;
+		Size align = (Size) 1 << column->kind.align_log2;
+
+		builder->isnull[first + i] = null;
+		if (null)
+		{
+			/* A null counts as a byte, since it takes memory while it waits. */
+			*cell = 0;
+			size.value_bytes++;
+			header = SizeofHeapTupleHeader + BITMAPLEN(ncolumns);
+			continue;
+		}
+
+		if (column->kind.by_value)
+		{
+			*cell = cell_of_integer(values[i], column->kind.length);
+			size.value_bytes += column->kind.length;
+		}
+		else if (column->kind.length == -1)
+		{
+			if (stage_varlena(builder, column, values[i], cell, &size))
+				align = 1;
+		}
+		else
+		{
+			const char *value = DatumGetPointer(values[i]);
+			Size length = column->kind.length > 0 ? (Size) column->kind.length : strlen(value) + 1;
+
+			memcpy(stage_bytes(builder, length, cell, &size), value, length);
+		}
+		size.heap_bytes = TYPEALIGN(align, size.heap_bytes) + size.value_bytes - before;
+	}
+	size.heap_bytes = sizeof(ItemIdData) + MAXALIGN(header) + MAXALIGN(size.heap_bytes);
+	return size;
+}
+
+void
+payload_add_row(Payload *payload, const Datum *values, const bool *isnull)
+{
+	Builder *builder = (Builder *) payload;
+	RowSize size = stage_row(builder, values, isnull);
+
+	if (builder->waiting_rows + 1 == CHUNK_MAX_ROWS ||
+		builder->waiting_bytes + size.value_bytes >= builder->target_bytes)
+		write_waiting_rows(builder, &size);
+	else
+	{
+		builder->waiting_rows++;
+		builder->waiting_bytes += size.value_bytes;
+		builder->buffer_used += size.buffer_bytes;
+	}
+	payload->rows++;
+	payload->logical_bytes += size.heap_bytes;
+}
+
+void
+payload_finish(Payload *payload)
+{
+	write_waiting_rows((Builder *) payload, NULL);
+}

@@ -1,0 +1,17 @@
+/*
+ * chunk_cache.h
+ *		The chunks that this transaction has lately fetched single rows from.
+ */
+#ifndef DPICS_TABLE_CHUNK_CACHE_H
+#define DPICS_TABLE_CHUNK_CACHE_H
+
+#include "table/chunk_read.h"
+
+/*
+ * The chunk that holds a row, read if need be.  It belongs to the cache, and
+ * lasts until the next call or the end of the transaction.  Brings *address up
+ * to date as sealed_read_chunk() does.
+ */
+extern OpenChunk *chunk_cache_fetch(Relation rel, SealedAddress *address);
+
+#endif /* DPICS_TABLE_CHUNK_CACHE_H */

@@ -1,0 +1,130 @@
+/*
+ * chunk_read.c
+ *		A chunk in memory, whose columns are decoded as they are asked for.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+
+#include "codec/compress.h"
+#include "table/chunk_column.h"
+#include "table/chunk_read.h"
+
+static Compressor compressor;
+
+void
+chunk_malformed(void)
+{
+	ereport(ERROR,
+			(errcode(ERRCODE_DATA_CORRUPTED), errmsg("chunk of a dpics table is malformed")));
+	pg_unreachable();
+}
+
+static ChunkHeader
+read_header(const StripeChunk *stored)
+{
+	ChunkCursor cursor = {stored->data, stored->data + stored->bytes};
+	ChunkHeader header;
+
+	memcpy(&header, chunk_take(&cursor, sizeof(header)), sizeof(header));
+	if (header.version > CHUNK_FORMAT_VERSION)
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("chunk of a dpics table has format version %d", header.version),
+						errdetail("This build reads versions up to %d.", CHUNK_FORMAT_VERSION),
+						errhint("Install the version of dpics that wrote the table.")));
+	if (stored->rows == 0 || stored->rows > CHUNK_MAX_ROWS ||
+		header.columns > MaxTupleAttributeNumber)
+		chunk_malformed();
+	return header;
+}
+
+/* Take the next part of an allocation. */
+static void *
+carve(uint8 **next, Size bytes)
+{
+	void *start = *next;
+
+	*next += CHUNK_ALIGN(bytes);
+	return start;
+}
+
+OpenChunk *
+chunk_open(MemoryContext context, const SealedAddress *address, const StripeChunk *stored,
+		   StripeCompression compression)
+{
+	ChunkHeader header = read_header(stored);
+	Size cells = (Size) header.columns * stored->rows;
+	Size frame_bytes = stored->bytes - sizeof(header);
+	Size memory = CHUNK_ALIGN(sizeof(OpenChunk)) +
+				  CHUNK_ALIGN(header.columns * sizeof(ColumnKind)) + CHUNK_ALIGN(cells) +
+				  CHUNK_ALIGN(cells * sizeof(Datum)) + CHUNK_ALIGN(frame_bytes) +
+				  header.unpacked_bytes + CHUNK_SLACK;
+	uint8 *next = MemoryContextAllocHuge(context, memory);
+	OpenChunk *chunk = carve(&next, sizeof(OpenChunk));
+	uint8 *frames;
+
+	chunk->storage = address->storage;
+	chunk->stripe = address->stripe;
+	chunk->first_row = stored->first_row;
+	chunk->rows = stored->rows;
+	chunk->memory = memory;
+	chunk->columns = header.columns;
+	chunk->decoded = 0;
+	chunk->kinds = carve(&next, header.columns * sizeof(ColumnKind));
+	chunk->isnull = carve(&next, cells);
+	chunk->values = carve(&next, cells * sizeof(Datum));
+
+	frames = carve(&next, frame_bytes);
+	memcpy(frames, stored->data + sizeof(header), frame_bytes);
+	chunk->compression = compression;
+	chunk->frames = (ChunkCursor){frames, frames + frame_bytes};
+	chunk->frame = (ChunkCursor){frames, frames};
+	chunk->unpacked = (ChunkCursor){next, next + header.unpacked_bytes};
+	return chunk;
+}
+
+static void
+open_next_frame(OpenChunk *chunk)
+{
+	ChunkCursor frames = chunk->frames;
+	const FrameHeader *header = (const FrameHeader *) chunk_take(&frames, sizeof(FrameHeader));
+	const uint8 *plain = chunk_take(&frames, CHUNK_ALIGN(header->stored_bytes));
+
+	if (header->stored_bytes != header->plain_bytes)
+	{
+		ChunkCursor unpacked = chunk->unpacked;
+		uint8 *room = unconstify(uint8 *, chunk_take(&unpacked, CHUNK_ALIGN(header->plain_bytes)));
+		CompressResult result =
+			compress_unpack(&compressor, (CompressMethod) chunk->compression, plain,
+							header->stored_bytes, room, header->plain_bytes);
+
+		if (result == COMPRESS_NO_MEMORY)
+			ereport(ERROR, (errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory"),
+							errdetail("Failed while decompressing a chunk of a dpics table.")));
+		if (result != COMPRESS_OK)
+			chunk_malformed();
+		chunk->unpacked = unpacked;
+		plain = room;
+	}
+	chunk->frames = frames;
+	chunk->frame = (ChunkCursor){plain, plain + header->plain_bytes};
+}
+
+void
+chunk_decode(OpenChunk *chunk, int columns)
+{
+	Assert(columns <= chunk->columns);
+
+	for (; chunk->decoded < columns; chunk->decoded++)
+	{
+		Size first = (Size) chunk->decoded * chunk->rows;
+		ChunkCursor cursor;
+
+		if (chunk->frame.next == chunk->frame.end)
+			open_next_frame(chunk);
+		cursor = chunk->frame;
+		column_read(&cursor, chunk->rows, &chunk->kinds[chunk->decoded], chunk->values + first,
+					chunk->isnull + first);
+		chunk->frame = cursor;
+	}
+}

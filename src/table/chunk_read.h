@@ -1,0 +1,51 @@
+/*
+ * chunk_read.h
+ *		A chunk in memory, whose columns are decoded as they are asked for.
+ */
+#ifndef DPICS_TABLE_CHUNK_READ_H
+#define DPICS_TABLE_CHUNK_READ_H
+
+#include "stripe/info.h"
+#include "table/chunk_format.h"
+#include "table/slot.h"
+
+/* One allocation, for pfree(). */
+typedef struct OpenChunk
+{
+	uint64 storage;
+	int64 stripe;
+	uint32 first_row;
+	uint32 rows;
+	Size memory;
+
+	int columns;
+	int decoded; /* the first so many columns are */
+	ColumnKind *kinds;
+	Datum *values; /* column after column */
+	bool *isnull;
+
+	/* Where decoding goes on. */
+	StripeCompression compression;
+	ChunkCursor frames;
+	ChunkCursor frame;
+	ChunkCursor unpacked; /* room for the frames that are still compressed */
+} OpenChunk;
+
+/* Copies the bytes of the chunk that was read for "address", and decodes nothing. */
+extern OpenChunk *chunk_open(MemoryContext context, const SealedAddress *address,
+							 const StripeChunk *stored, StripeCompression compression);
+
+/*
+ * Decode the first "columns" columns, which the chunk must have.  Values that
+ * were decoded before stay where they are.  Can be repeated after an error.
+ */
+extern void chunk_decode(OpenChunk *chunk, int columns);
+
+static inline bool
+chunk_holds(const OpenChunk *chunk, const SealedAddress *address)
+{
+	return address->ordinal - chunk->first_row < chunk->rows && address->stripe == chunk->stripe &&
+		   address->storage == chunk->storage;
+}
+
+#endif /* DPICS_TABLE_CHUNK_READ_H */
