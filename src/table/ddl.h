@@ -13,4 +13,7 @@ extern void ddl_init(void);
 /* Raise 0A000 if a publication would miss a change to this table.  Called for every row. */
 extern void ddl_check_unpublished(Relation rel);
 
+/* Raise 22023 if moving the table to this tablespace would put its key beside its shards. */
+extern void ddl_check_move(Relation rel, Oid tablespace);
+
 #endif /* DPICS_TABLE_DDL_H */

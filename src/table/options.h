@@ -5,6 +5,7 @@
 #ifndef DPICS_TABLE_OPTIONS_H
 #define DPICS_TABLE_OPTIONS_H
 
+#include "nodes/parsenodes.h"
 #include "utils/relcache.h"
 
 #include "stripe/info.h"
@@ -16,7 +17,33 @@ typedef struct TableLayout
 	Oid tablespaces[STRIPE_MAX_SHARDS]; /* InvalidOid past l + t */
 } TableLayout;
 
-/* The layout that the table's options ask for now.  Reads catalogs. */
+/*
+ * The layout that the table's options ask for now.  The transient table of a
+ * rewrite has that of the user's table.  Reads catalogs.
+ */
 extern void options_get_layout(Relation rel, TableLayout *layout);
+
+/* The rest serves DDL.  options.c: between a layout and the user's words. */
+
+/* Each option as a DefElem without a value, as RESET lists them. */
+extern List *options_reset_all(void);
+
+extern void options_init(void);
+extern bool options_is_ours(const DefElem *option);
+extern List *options_take(List **options, DefElemAction action);
+extern void options_resolve(List *changes, const TableLayout *old, TableLayout *layout);
+extern List *options_spell(const TableLayout *layout);
+extern bool options_name_tablespace(const TableLayout *layout, Oid tablespace);
+
+/* options_catalog.c: the caller holds ShareUpdateExclusiveLock or more to write. */
+extern bool options_read(Oid relid, TableLayout *layout);
+extern void options_write(Oid relid, const TableLayout *layout);
+extern void options_show(Oid relid);
+
+static inline int
+options_shards(const TableLayout *layout)
+{
+	return layout->coding.data_shards + layout->coding.parity_shards;
+}
 
 #endif /* DPICS_TABLE_OPTIONS_H */

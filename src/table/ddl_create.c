@@ -1,0 +1,198 @@
+/*
+ * ddl_create.c
+ *		Statements that create a table.
+ *
+ * PostgreSQL knows no options of table access methods, so ours are taken out of
+ * the statement.  They wait until the table is in the catalogs, which is before
+ * its first row arrives, and never if IF NOT EXISTS finds another.
+ */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "access/xact.h"
+#include "catalog/namespace.h"
+#include "commands/event_trigger.h"
+#include "fmgr.h"
+#include "utils/rel.h"
+
+#include "table/ddl_internal.h"
+#include "table/table.h"
+
+/* The parts of a statement that describe its new table. */
+typedef struct NewTable
+{
+	RangeVar *name;
+	char **access_method;
+	List **options;
+} NewTable;
+
+/* The innermost running statement that creates a dpics table. */
+typedef struct Creation
+{
+	List *options;
+	Oid relid; /* once the table exists */
+} Creation;
+
+static Creation *creation;
+
+/* False if the statement makes no table with storage. */
+static bool
+find_new_table(Node *stmt, NewTable *table)
+{
+	if (IsA(stmt, ExplainStmt))
+		stmt = castNode(Query, ((ExplainStmt *) stmt)->query)->utilityStmt;
+
+	if (stmt != NULL && IsA(stmt, CreateTableAsStmt))
+	{
+		IntoClause *into = ((CreateTableAsStmt *) stmt)->into;
+
+		*table = (NewTable){into->rel, &into->accessMethod, &into->options};
+		return true;
+	}
+	if (stmt != NULL && IsA(stmt, CreateStmt) && ((CreateStmt *) stmt)->partspec == NULL)
+	{
+		CreateStmt *create = (CreateStmt *) stmt;
+
+		*table = (NewTable){create->relation, &create->accessMethod, &create->options};
+		return true;
+	}
+	return false;
+}
+
+static Oid
+dpics_handler_of(const NewTable *table)
+{
+	return ddl_dpics_handler(*table->access_method != NULL ? *table->access_method :
+															 default_table_access_method);
+}
+
+/* The schema can make a table temporary.  A bad schema is left for PostgreSQL to report. */
+static bool
+will_be_permanent(const RangeVar *name)
+{
+	List *path;
+
+	if (name->relpersistence != RELPERSISTENCE_PERMANENT)
+		return false;
+	if (name->schemaname != NULL)
+		return strcmp(name->schemaname, "pg_temp") != 0 &&
+			   !isAnyTempNamespace(get_namespace_oid(name->schemaname, true));
+	path = fetch_search_path(false);
+	return path == NIL || !isTempNamespace(linitial_oid(path));
+}
+
+void
+ddl_create_table(UtilityCall *call)
+{
+	Creation *outer = creation;
+	Creation *inner;
+	NewTable table;
+
+	if (!find_new_table(call->pstmt->utilityStmt, &table) || !OidIsValid(dpics_handler_of(&table)))
+	{
+		ddl_run(call);
+		return;
+	}
+
+	find_new_table(ddl_writable_statement(call), &table);
+	if (!will_be_permanent(table.name))
+	{
+		if (*table.access_method != NULL)
+			ddl_refuse_persistence(table.name->relname);
+		*table.access_method = pstrdup(DEFAULT_TABLE_ACCESS_METHOD);
+		ddl_run(call);
+		return;
+	}
+
+	inner = palloc0(sizeof(Creation));
+	inner->options = options_take(table.options, DEFELEM_SET);
+	creation = inner;
+	PG_TRY();
+	{
+		ddl_run(call);
+	}
+	PG_FINALLY();
+	{
+		creation = outer;
+	}
+	PG_END_TRY();
+
+	/* Only now is a partition tied to its parent. */
+	if (OidIsValid(inner->relid))
+		ddl_check_publishers(inner->relid);
+}
+
+/*
+ * Called for each new relation, whose catalog rows are not yet visible.  A
+ * dpics table that no statement announced gets the defaults.
+ */
+void
+ddl_relation_created(Oid relid)
+{
+	Relation rel = RelationIdGetRelation(relid);
+	char kind;
+
+	if (!RelationIsValid(rel))
+		return;
+	kind = rel->rd_rel->relkind;
+	if ((kind == RELKIND_RELATION || kind == RELKIND_MATVIEW) && is_dpics_table(rel))
+	{
+		if (!OidIsValid(rel->rd_rel->relrewrite))
+		{
+			List *options = NIL;
+
+			if (!RelationIsPermanent(rel))
+				ddl_refuse_persistence(RelationGetRelationName(rel));
+			if (creation != NULL && !OidIsValid(creation->relid))
+			{
+				options = creation->options;
+				creation->relid = relid;
+			}
+			CommandCounterIncrement();
+			ddl_set_layout(relid, options);
+			options_show(relid);
+		}
+		ddl_check_table(rel);
+	}
+	RelationClose(rel);
+}
+
+static void
+call_handler(Oid handler)
+{
+	if (OidIsValid(handler))
+		(void) GetTableAmRoutine(handler);
+}
+
+/*
+ * An event trigger.  Where dpics is not preloaded, nothing takes our options
+ * out of a statement, and PostgreSQL would call them unknown before it asks the
+ * access method's handler, which can say what is really wrong.  So ask it first.
+ */
+PG_FUNCTION_INFO_V1(dpics_check_preload);
+Datum
+dpics_check_preload(PG_FUNCTION_ARGS)
+{
+	Node *stmt;
+	NewTable table;
+	ListCell *cell;
+
+	if (!CALLED_AS_EVENT_TRIGGER(fcinfo))
+		ereport(ERROR, errcode(ERRCODE_E_R_I_E_EVENT_TRIGGER_PROTOCOL_VIOLATED),
+				errmsg("dpics_check_preload() can only run as an event trigger"));
+	stmt = ((EventTriggerData *) fcinfo->context)->parsetree;
+
+	if (find_new_table(stmt, &table))
+		call_handler(dpics_handler_of(&table));
+	else if (IsA(stmt, AlterTableStmt))
+	{
+		foreach (cell, ((AlterTableStmt *) stmt)->cmds)
+		{
+			AlterTableCmd *cmd = lfirst_node(AlterTableCmd, cell);
+
+			if (cmd->subtype == AT_SetAccessMethod && cmd->name != NULL)
+				call_handler(ddl_dpics_handler(cmd->name));
+		}
+	}
+	PG_RETURN_VOID();
+}
