@@ -63,7 +63,10 @@ typedef struct StripeHealth
 	bool lost;
 } StripeHealth;
 
-extern void health_init(void);
+extern void health_request_memory(void);
+extern void health_attach(void);
+extern void health_end_transaction(void);
+
 extern HealthTime health_now(void);
 
 extern void health_count(Oid tablespace, HealthCounter counter, uint64 amount);
@@ -88,6 +91,9 @@ extern void health_note_suspect(Oid tablespace);
  */
 extern void health_note_storage_checked(const StorageId *storage, HealthTime since);
 extern void health_note_all_checked(HealthTime since);
+
+/* The storage began at "since", so older suspicion does not apply to it. */
+extern void health_note_storage_new(const StorageId *storage, HealthTime since);
 
 extern void health_note_audit(const StorageId *storage, TimestampTz when);
 

@@ -61,8 +61,27 @@ extern bool shard_write(ShardFiles *files, int shard, uint32 first, uint32 count
  */
 extern ShardSet shard_files_sync(ShardFiles *files);
 
+/* Start reading these blocks into the kernel's cache. */
+extern void shard_prefetch(ShardFiles *files, int shard, uint32 first, uint32 count);
+
+/*
+ * Why a read could not open the file, or SHARD_FILE_OK.  It is not tried again
+ * before shard_files_retry(), which also closes the descriptors.
+ */
+extern ShardFileState shard_open_failure(const ShardFiles *files, int shard);
+extern void shard_files_retry(ShardFiles *files);
+
 /* The errno of the shard's last failure, for messages; 0 if there was none. */
 extern int shard_errno(const ShardFiles *files, int shard);
+
+/*
+ * Durably copy the blocks that can be read, up to "limit" bytes, between two
+ * open folders or onto itself.  Sets errno on failure.
+ */
+extern bool shard_copy_file(int from_folder, int to_folder, const char *name, off_t limit);
+
+/* Remove one file, and its folders if that leaves them empty. */
+extern void shard_unlink(Oid tablespace, const StorageId *storage, const uint8 *id, int shard);
 
 /*
  * Remove the stripe's files from this server alone, without WAL.  A repair

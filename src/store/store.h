@@ -5,7 +5,7 @@
 #ifndef DPICS_STORE_STORE_H
 #define DPICS_STORE_STORE_H
 
-#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 /*
  * One incarnation of a table's contents, and the folder of its shards on each
@@ -39,6 +39,12 @@ stored_shards(const StoredStripe *stripe)
 	return stripe->info.coding.data_shards + stripe->info.coding.parity_shards;
 }
 
+static inline ShardSet
+stored_shard_set(const StoredStripe *stripe)
+{
+	return PG_UINT32_MAX >> (STRIPE_MAX_SHARDS - stored_shards(stripe));
+}
+
 /*
  * Compaction removes a stripe's files without waiting for readers.  So before
  * a failure counts as damage, this is asked whether the stripe is still in use.
@@ -46,6 +52,12 @@ stored_shards(const StoredStripe *stripe)
 typedef bool (*StripeInUse)(const StoredStripe *stripe, void *arg);
 
 extern void store_init(void);
+
+/* For the stripe layer: memory from this context. */
+extern StripeAllocator store_allocator(MemoryContext context);
+
+/* Raise the error for a status other than STRIPE_OK and STRIPE_LOST. */
+extern void store_raise(const StoredStripe *stripe, StripeStatus status) pg_attribute_noreturn();
 
 /*
  * Write the shards, make them durable, and then, if "logged", put them in WAL.
@@ -74,6 +86,5 @@ extern bool store_salvage_chunk(const StoredStripe *stripe, uint32 ordinal, bool
  * no error and reads no catalog, so it may run after commit or abort.
  */
 extern void store_remove_stripe(const StoredStripe *stripe);
-extern void store_remove_storage(const StorageId *storage);
 
 #endif /* DPICS_STORE_STORE_H */

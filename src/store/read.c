@@ -1,0 +1,274 @@
+/*
+ * read.c
+ *		Reading chunks, through a cache of stripe readers.
+ *
+ * Stripes never change and their ids are never reused, so a reader's keys and
+ * chunk directory need no invalidation.  Blocks, descriptors and what is known
+ * of failures last for one statement at most: the next one sees the disks as
+ * they are then.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "lib/ilist.h"
+#include "port/pg_bitutils.h"
+#include "utils/hsearch.h"
+#include "utils/memutils.h"
+
+#include "store/health.h"
+#include "store/read.h"
+#include "store/report.h"
+#include "store/shard.h"
+
+/* Bounds on the readers without their buffers, and on those that keep buffers. */
+#define MAX_READERS 1024
+#define MAX_IDLE_BYTES (8 * 1024 * 1024)
+#define MAX_BUSY_READERS 4
+
+typedef struct CachedReader
+{
+	uint8 id[STRIPE_ID_BYTES]; /* the hash key */
+	dlist_node node;		   /* in busy_readers or idle_readers, the latest first */
+	bool busy;
+	size_t idle_bytes;
+	StripeReader *reader;
+	ShardFiles *files;
+	uint64 round;	   /* to which "reported" and the files' failures belong */
+	ShardSet reported; /* as bad, in that round */
+} CachedReader;
+
+/* The bad blocks that the present call has met. */
+typedef struct Findings
+{
+	ShardSet shards;
+	uint32 blocks[STRIPE_MAX_SHARDS];
+} Findings;
+
+static MemoryContext cache_context;
+static HTAB *cache;
+static dlist_head busy_readers = DLIST_STATIC_INIT(busy_readers);
+static dlist_head idle_readers = DLIST_STATIC_INIT(idle_readers);
+static int busy_count;
+static size_t idle_bytes;
+
+/* A round ends with the statement or the transaction. */
+static uint64 round_number = 1;
+static TimestampTz round_statement;
+
+static Findings findings;
+
+static int
+read_blocks(void *arg, int shard, uint32_t block, uint32_t count, uint8_t *buffer)
+{
+	uint32 got = shard_read(arg, shard, block, count, buffer);
+
+	if (got == 0 && shard_open_failure(arg, shard) != SHARD_FILE_OK)
+		return STRIPE_READ_ABSENT;
+	return (int) got;
+}
+
+static void
+prefetch_blocks(void *arg, int shard, uint32_t block, uint32_t count)
+{
+	shard_prefetch(arg, shard, block, count);
+}
+
+static void
+note_bad_block(void *arg, int shard, uint32_t block, StripeProblem problem)
+{
+	if (!(findings.shards & SHARD_BIT(shard)))
+		findings.blocks[shard] = 0;
+	findings.shards |= SHARD_BIT(shard);
+	findings.blocks[shard]++;
+}
+
+static void
+make_idle(CachedReader *entry)
+{
+	stripe_reader_trim(entry->reader);
+	entry->busy = false;
+	entry->idle_bytes = stripe_reader_memory(entry->reader);
+	idle_bytes += entry->idle_bytes;
+	busy_count--;
+	dlist_delete(&entry->node);
+	dlist_push_head(&idle_readers, &entry->node);
+}
+
+static void
+evict_oldest(void)
+{
+	CachedReader *entry = dlist_tail_element(CachedReader, node, &idle_readers);
+
+	dlist_delete(&entry->node);
+	idle_bytes -= entry->idle_bytes;
+	stripe_reader_close(entry->reader);
+	shard_files_close(entry->files);
+	hash_search(cache, entry->id, HASH_REMOVE, NULL);
+}
+
+static void
+limit_busy_readers(int limit)
+{
+	while (busy_count > limit)
+		make_idle(dlist_tail_element(CachedReader, node, &busy_readers));
+}
+
+void
+read_end_transaction(void)
+{
+	limit_busy_readers(0);
+	round_number++;
+}
+
+static void
+create_cache(void)
+{
+	HASHCTL control = {.keysize = STRIPE_ID_BYTES, .entrysize = sizeof(CachedReader)};
+
+	cache_context =
+		AllocSetContextCreate(TopMemoryContext, "dpics readers", ALLOCSET_DEFAULT_SIZES);
+	control.hcxt = cache_context;
+	cache = hash_create("dpics readers", 64, &control, HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
+}
+
+static CachedReader *
+add_reader(const StoredStripe *stripe)
+{
+	StripeAllocator allocator = store_allocator(cache_context);
+	StripeIo io = {read_blocks, prefetch_blocks, note_bad_block, NULL};
+	MemoryContext caller;
+	StripeReader *reader;
+	StripeStatus status;
+	CachedReader *entry;
+
+	while (!dlist_is_empty(&idle_readers) &&
+		   (idle_bytes > MAX_IDLE_BYTES || hash_get_num_entries(cache) >= MAX_READERS))
+		evict_oldest();
+
+	caller = MemoryContextSwitchTo(cache_context);
+	io.arg = shard_files_open(stripe, false);
+	MemoryContextSwitchTo(caller);
+	status = stripe_reader_open(stripe->key, &stripe->info, &io, &allocator, &reader);
+	if (status != STRIPE_OK)
+	{
+		shard_files_close(io.arg);
+		store_raise(stripe, status);
+	}
+
+	entry = hash_search(cache, stripe->info.id, HASH_ENTER, NULL);
+	memset(&entry->node, 0, sizeof(CachedReader) - offsetof(CachedReader, node));
+	entry->reader = reader;
+	entry->files = io.arg;
+	dlist_push_head(&idle_readers, &entry->node);
+	return entry;
+}
+
+static CachedReader *
+get_reader(const StoredStripe *stripe)
+{
+	CachedReader *entry;
+
+	if (cache == NULL)
+		create_cache();
+	if (round_statement != GetCurrentStatementStartTimestamp())
+	{
+		round_statement = GetCurrentStatementStartTimestamp();
+		read_end_transaction();
+	}
+
+	entry = hash_search(cache, stripe->info.id, HASH_FIND, NULL);
+	if (entry == NULL)
+		entry = add_reader(stripe);
+	if (!entry->busy)
+	{
+		entry->busy = true;
+		idle_bytes -= entry->idle_bytes;
+		busy_count++;
+	}
+	dlist_delete(&entry->node);
+	dlist_push_head(&busy_readers, &entry->node);
+	limit_busy_readers(MAX_BUSY_READERS);
+
+	if (entry->round != round_number)
+	{
+		entry->round = round_number;
+		entry->reported = 0;
+		shard_files_retry(entry->files);
+	}
+	return entry;
+}
+
+/* Those of the shards that failed although their tablespace is there. */
+static ShardSet
+damaged_among(const StoredStripe *stripe, const CachedReader *entry, ShardSet shards)
+{
+	for (int shard = 0; shard < stored_shards(stripe); shard++)
+		if (shard_open_failure(entry->files, shard) == SHARD_FILE_AWAY)
+			shards &= ~SHARD_BIT(shard);
+	return shards;
+}
+
+static void
+count_findings(const StoredStripe *stripe, const CachedReader *entry)
+{
+	ShardSet damaged = damaged_among(stripe, entry, findings.shards);
+
+	for (int shard = 0; shard < stored_shards(stripe); shard++)
+		if (damaged & SHARD_BIT(shard))
+			health_count(stripe->tablespaces[shard], HEALTH_BLOCKS_DAMAGED, findings.blocks[shard]);
+}
+
+static bool
+read_chunk(const StoredStripe *stripe, uint32 ordinal, bool sequential, StripeInUse in_use,
+		   void *arg, bool salvage, StripeChunk *chunk)
+{
+	CachedReader *entry;
+	StripeStatus status;
+	ShardSet news;
+
+	entry = get_reader(stripe);
+	findings.shards = 0;
+	status = stripe_read_chunk(entry->reader, ordinal, sequential, chunk);
+	if (status == STRIPE_OK && findings.shards == 0)
+		return true;
+	if (status != STRIPE_OK && status != STRIPE_LOST)
+		store_raise(stripe, status);
+
+	/* What could be decoded from a stripe that was removed meanwhile is right all the same. */
+	news = findings.shards & ~entry->reported;
+	if ((news != 0 || status == STRIPE_LOST) && !in_use(stripe, arg))
+		return status == STRIPE_OK;
+
+	entry->reported |= news;
+	count_findings(stripe, entry);
+	health_note_damage(stripe, damaged_among(stripe, entry, news), false);
+	if (status == STRIPE_LOST)
+	{
+		StripeLoss loss = stripe_last_loss(entry->reader);
+		ShardSet damaged = damaged_among(stripe, entry, loss.failed);
+
+		health_note_damage(stripe, damaged,
+						   pg_popcount32(damaged) > stripe->info.coding.parity_shards);
+		if (!salvage)
+			report_lost_rows(stripe, loss);
+		chunk->data = NULL;
+		chunk->bytes = 0;
+	}
+	else
+		report_degraded_read(stripe, findings.shards);
+	return true;
+}
+
+bool
+store_read_chunk(const StoredStripe *stripe, uint32 ordinal, bool sequential, StripeInUse in_use,
+				 void *arg, StripeChunk *chunk)
+{
+	return read_chunk(stripe, ordinal, sequential, in_use, arg, false, chunk);
+}
+
+bool
+store_salvage_chunk(const StoredStripe *stripe, uint32 ordinal, bool sequential, StripeInUse in_use,
+					void *arg, StripeChunk *chunk)
+{
+	return read_chunk(stripe, ordinal, sequential, in_use, arg, true, chunk);
+}

@@ -1,0 +1,11 @@
+/*
+ * read.h
+ *		What the rest of the store needs of the cache of stripe readers.
+ */
+#ifndef DPICS_STORE_READ_H
+#define DPICS_STORE_READ_H
+
+/* Make later reads look at the tablespaces afresh. */
+extern void read_end_transaction(void);
+
+#endif /* DPICS_STORE_READ_H */

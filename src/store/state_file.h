@@ -1,0 +1,27 @@
+/*
+ * state_file.h
+ *		Small checksummed files of the store's own, in the data directory.
+ */
+#ifndef DPICS_STORE_STATE_FILE_H
+#define DPICS_STORE_STATE_FILE_H
+
+#define STATE_FILE_FOLDER "dpics"
+
+typedef enum StateFileResult
+{
+	STATE_FILE_OK,
+	STATE_FILE_ABSENT,
+	STATE_FILE_UNUSABLE /* unreadable, damaged or of another version; a warning said so */
+} StateFileResult;
+
+/*
+ * Replace the file, atomically and durably; a failure is only logged.  The
+ * caller sees to it that one process at a time writes a path.
+ */
+extern bool state_file_write(const char *path, uint32 version, const void *contents, uint32 size);
+
+/* *contents is palloc'd. */
+extern StateFileResult state_file_read(const char *path, uint32 version, void **contents,
+									   uint32 *size);
+
+#endif /* DPICS_STORE_STATE_FILE_H */

@@ -1,0 +1,93 @@
+/*
+ * store.c
+ *		Setting the store up, and what it does at the end of a transaction.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "miscadmin.h"
+#include "storage/ipc.h"
+#include "storage/lwlock.h"
+
+#include "store/descriptor.h"
+#include "store/health.h"
+#include "store/read.h"
+#include "store/report.h"
+#include "store/tablespace.h"
+#include "store/wal.h"
+
+static shmem_request_hook_type next_request_hook;
+static shmem_startup_hook_type next_startup_hook;
+
+static void *
+allocate(void *context, size_t size)
+{
+	return MemoryContextAllocExtended(context, size, MCXT_ALLOC_HUGE | MCXT_ALLOC_NO_OOM);
+}
+
+static void
+release(void *context, void *memory)
+{
+	if (memory != NULL)
+		pfree(memory);
+}
+
+StripeAllocator
+store_allocator(MemoryContext context)
+{
+	return (StripeAllocator){allocate, release, context};
+}
+
+static void
+request_memory(void)
+{
+	if (next_request_hook != NULL)
+		next_request_hook();
+	health_request_memory();
+	report_request_memory();
+}
+
+static void
+attach_memory(void)
+{
+	if (next_startup_hook != NULL)
+		next_startup_hook();
+	LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
+	health_attach();
+	report_attach();
+	LWLockRelease(AddinShmemInitLock);
+}
+
+/* An idle session holds no file open, so that any disk can be unmounted. */
+static void
+end_transaction(XactEvent event, void *arg)
+{
+	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PARALLEL_PRE_COMMIT ||
+		event == XACT_EVENT_PRE_PREPARE)
+		return;
+	read_end_transaction();
+	descriptor_close_all();
+	health_end_transaction();
+}
+
+/* An error may have cut a write short, whose descriptors nothing else would close. */
+static void
+end_subtransaction(SubXactEvent event, SubTransactionId ended, SubTransactionId parent, void *arg)
+{
+	if (event == SUBXACT_EVENT_ABORT_SUB)
+		descriptor_close_all();
+}
+
+/* Callbacks run in reverse order: ours follows those of the layers set up later. */
+void
+store_init(void)
+{
+	tablespace_init();
+	wal_init();
+	next_request_hook = shmem_request_hook;
+	shmem_request_hook = request_memory;
+	next_startup_hook = shmem_startup_hook;
+	shmem_startup_hook = attach_memory;
+	RegisterXactCallback(end_transaction, NULL);
+	RegisterSubXactCallback(end_subtransaction, NULL);
+}

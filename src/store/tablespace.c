@@ -1,0 +1,249 @@
+/*
+ * tablespace.c
+ *		The tablespaces that hold shards: their names and their state.
+ */
+#include "postgres.h"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "access/heapam.h"
+#include "access/tableam.h"
+#include "access/xact.h"
+#include "catalog/pg_tablespace.h"
+#include "common/relpath.h"
+#include "miscadmin.h"
+#include "storage/fd.h"
+#include "utils/guc.h"
+#include "utils/syscache.h"
+#include "utils/varlena.h"
+
+#include "store/health.h"
+#include "store/tablespace.h"
+
+#define TABLESPACE_LINKS "pg_tblspc"
+
+static char *offline_tablespaces;
+
+static bool
+check_offline_tablespaces(char **value, void **extra, GucSource source)
+{
+	char *text = pstrdup(*value);
+	List *names;
+	bool valid = SplitIdentifierString(text, ',', &names);
+
+	if (!valid)
+		GUC_check_errdetail("The value must be a list of names, separated by commas.");
+	list_free(names);
+	pfree(text);
+	return valid;
+}
+
+void
+tablespace_init(void)
+{
+	DefineCustomStringVariable(
+		"dpics.offline_tablespaces", "Lists the tablespaces that dpics leaves untouched.",
+		"Reads decode around them, and repair fills in the writes that they miss.",
+		&offline_tablespaces, "", PGC_SIGHUP, GUC_LIST_INPUT, check_offline_tablespaces, NULL,
+		NULL);
+}
+
+/* Empty if it is unknown.  What the catalog says is noted for the times without one. */
+static NameData
+look_up_name(Oid tablespace)
+{
+	TablespaceHealth health;
+
+	if (IsTransactionState() && OidIsValid(MyDatabaseId))
+	{
+		HeapTuple tuple = SearchSysCache1(TABLESPACEOID, ObjectIdGetDatum(tablespace));
+
+		if (HeapTupleIsValid(tuple))
+		{
+			NameData name = ((Form_pg_tablespace) GETSTRUCT(tuple))->spcname;
+
+			ReleaseSysCache(tuple);
+			health_note_name(tablespace, NameStr(name));
+			return name;
+		}
+	}
+	health_of_tablespace(tablespace, &health);
+	return health.name;
+}
+
+static bool
+is_listed_offline(const char *name)
+{
+	char *text = pstrdup(offline_tablespaces);
+	List *names;
+	ListCell *cell;
+	bool listed = false;
+
+	(void) SplitIdentifierString(text, ',', &names);
+	foreach (cell, names)
+		listed |= strcmp(lfirst(cell), name) == 0;
+	list_free(names);
+	pfree(text);
+	return listed;
+}
+
+bool
+tablespace_is_offline(Oid tablespace)
+{
+	NameData name;
+
+	if (offline_tablespaces[0] == '\0')
+		return false;
+
+	/* One whose name was never seen may be the one that hangs. */
+	name = look_up_name(tablespace);
+	return NameStr(name)[0] == '\0' || is_listed_offline(NameStr(name));
+}
+
+char *
+tablespace_name(Oid tablespace)
+{
+	NameData name = look_up_name(tablespace);
+
+	return NameStr(name)[0] != '\0' ? pstrdup(NameStr(name)) : psprintf("%u", tablespace);
+}
+
+void
+tablespace_learn_names(void)
+{
+	Relation catalog = table_open(TableSpaceRelationId, AccessShareLock);
+	TableScanDesc scan = table_beginscan_catalog(catalog, 0, NULL);
+	HeapTuple tuple;
+
+	while ((tuple = heap_getnext(scan, ForwardScanDirection)) != NULL)
+	{
+		Form_pg_tablespace form = (Form_pg_tablespace) GETSTRUCT(tuple);
+
+		if (form->oid != GLOBALTABLESPACE_OID)
+			health_note_name(form->oid, NameStr(form->spcname));
+	}
+	table_endscan(scan);
+	table_close(catalog, AccessShareLock);
+}
+
+void
+tablespace_replay_name(Oid tablespace, const char *name)
+{
+	NameData known = look_up_name(tablespace);
+
+	/* The record may be older than a renaming; it must not bring the tablespace online. */
+	if (!is_listed_offline(NameStr(known)))
+		health_note_name(tablespace, name);
+}
+
+void
+tablespace_path(Oid tablespace, char *path)
+{
+	if (tablespace == DEFAULTTABLESPACE_OID)
+		strlcpy(path, "base", MAXPGPATH);
+	else
+		snprintf(path, MAXPGPATH, TABLESPACE_LINKS "/%u/%s", tablespace,
+				 TABLESPACE_VERSION_DIRECTORY);
+}
+
+int
+tablespace_open(Oid tablespace)
+{
+	char path[MAXPGPATH];
+
+	if (tablespace_is_offline(tablespace))
+	{
+		errno = ENODEV;
+		return -1;
+	}
+
+	/* Only the data directory's links are trusted. */
+	tablespace_path(tablespace, path);
+	return BasicOpenFile(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC |
+								   (tablespace == DEFAULTTABLESPACE_OID ? 0 : O_NOFOLLOW));
+}
+
+TablespaceState
+tablespace_state(Oid tablespace)
+{
+	char path[MAXPGPATH];
+	struct stat status;
+	int fd;
+
+	if (tablespace_is_offline(tablespace))
+		return TABLESPACE_OFFLINE;
+	fd = tablespace_open(tablespace);
+	if (fd >= 0)
+	{
+		close(fd);
+		return TABLESPACE_OK;
+	}
+	if (errno != ENOENT)
+		return TABLESPACE_FAILING;
+	tablespace_path(tablespace, path);
+	get_parent_directory(path);
+	return stat(path, &status) == 0 ? TABLESPACE_BLANK : TABLESPACE_MISSING;
+}
+
+const char *
+tablespace_state_name(TablespaceState state)
+{
+	static const char *const names[] = {[TABLESPACE_OK] = "ok",
+										[TABLESPACE_OFFLINE] = "offline",
+										[TABLESPACE_MISSING] = "missing",
+										[TABLESPACE_BLANK] = "blank",
+										[TABLESPACE_FAILING] = "failing"};
+
+	return names[state];
+}
+
+List *
+tablespace_list(void)
+{
+	List *tablespaces = list_make1_oid(DEFAULTTABLESPACE_OID);
+	DIR *links = AllocateDir(TABLESPACE_LINKS);
+	const struct dirent *entry;
+
+	while ((entry = ReadDirExtended(links, TABLESPACE_LINKS, LOG)) != NULL)
+		if (strspn(entry->d_name, "0123456789") == strlen(entry->d_name))
+			tablespaces = lappend_oid(tablespaces, atooid(entry->d_name));
+	FreeDir(links);
+	return tablespaces;
+}
+
+bool
+tablespace_adopt(Oid tablespace)
+{
+	TablespaceState state = tablespace_state(tablespace);
+	char path[MAXPGPATH];
+
+	if (state == TABLESPACE_OK)
+		return false;
+	if (state != TABLESPACE_BLANK)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("cannot adopt tablespace \"%s\", which is %s", tablespace_name(tablespace),
+					   tablespace_state_name(state)),
+				state == TABLESPACE_OFFLINE ?
+					errhint("Take it out of dpics.offline_tablespaces, and reload.") :
+					errhint("Put an empty directory that the server's user owns at its location."));
+
+	/* No crash may leave the disk looking as if it held its shards. */
+	health_note_suspect(tablespace);
+	health_save();
+
+	tablespace_path(tablespace, path);
+	if (MakePGDirectory(path) != 0 && errno != EEXIST)
+		ereport(ERROR, errcode_for_file_access(),
+				errmsg("could not create directory \"%s\": %m", path),
+				errhint("The server's user must own the location of tablespace \"%s\".",
+						tablespace_name(tablespace)));
+	fsync_fname_ext(path, true, false, ERROR);
+	get_parent_directory(path);
+	fsync_fname_ext(path, true, false, ERROR);
+
+	/* A check that began meanwhile found the disk away. */
+	health_note_suspect(tablespace);
+	return true;
+}

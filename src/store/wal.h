@@ -1,0 +1,24 @@
+/*
+ * wal.h
+ *		The resource manager, which carries stripes and removals.
+ */
+#ifndef DPICS_STORE_WAL_H
+#define DPICS_STORE_WAL_H
+
+#include "access/xlogdefs.h"
+
+#include "store/remove.h"
+
+/* Stored in every record; it must never change. */
+#define DPICS_RMGR_ID 197
+
+extern void wal_init(void);
+
+/* Reads the catalog, for the names of the tablespaces. */
+extern void wal_log_stripe(const StoredStripe *stripe, const StripeChunkSize *chunks,
+						   const uint8 *payload);
+
+extern XLogRecPtr wal_log_removal(const Removal *removal);
+extern void wal_log_prune(Oid tablespace);
+
+#endif /* DPICS_STORE_WAL_H */

@@ -1,0 +1,14 @@
+/*
+ * write.h
+ *		Writing a stripe's shards again, in redo.
+ */
+#ifndef DPICS_STORE_WRITE_H
+#define DPICS_STORE_WRITE_H
+
+#include "store/store.h"
+
+/* Make the files right and durable where that can be done, and note the others as damage. */
+extern void write_replay_stripe(const StoredStripe *stripe, const StripeChunkSize *chunks,
+								const uint8 *payload);
+
+#endif /* DPICS_STORE_WRITE_H */

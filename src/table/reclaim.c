@@ -1,0 +1,335 @@
+/*
+ * reclaim.c
+ *		Making shard files follow transactions.
+ *
+ * A transaction keeps a list of what to remove if it commits, and if it aborts.
+ * Preparing it moves the list into a file, for whoever finishes it.  Nothing
+ * here has to survive a crash: reclaim_sweep.c finds what is left then.
+ */
+#include "postgres.h"
+
+#include <unistd.h>
+
+#include "access/relation.h"
+#include "access/xact.h"
+#include "access/xlog.h"
+#include "catalog/objectaccess.h"
+#include "catalog/pg_class.h"
+#include "catalog/pg_database.h"
+#include "catalog/pg_tablespace.h"
+#include "miscadmin.h"
+#include "storage/fd.h"
+#include "tcop/utility.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/rel.h"
+#include "utils/xid8.h"
+
+#include "store/folder.h"
+#include "store/health.h"
+#include "store/remove.h"
+#include "store/state_file.h"
+#include "store/tablespace.h"
+#include "table/reclaim.h"
+#include "table/table.h"
+
+#define PREPARED_PREFIX "prepared_"
+#define PREPARED_FILE_VERSION 1
+
+/* Stored as it is for a prepared transaction; no padding. */
+typedef struct Pending
+{
+	Removal removal; /* with a storage id of 0, see name_dropped_storages() */
+	SubTransactionId owner;
+	uint32 at_commit; /* or else at abort */
+} Pending;
+
+/* In TopTransactionContext. */
+static Pending *pending;
+static int pending_count;
+static int pending_room;
+
+static object_access_hook_type next_access_hook;
+static ProcessUtility_hook_type next_utility_hook;
+
+static void
+add_pending(Removal removal, SubTransactionId owner, bool at_commit)
+{
+	if (pending_count == pending_room)
+	{
+		int room = Max(16, 2 * pending_room);
+
+		pending = pending == NULL ?
+					  MemoryContextAlloc(TopTransactionContext, room * sizeof(Pending)) :
+					  repalloc_huge(pending, room * sizeof(Pending));
+		pending_room = room;
+	}
+	pending[pending_count++] = (Pending){removal, owner, at_commit};
+}
+
+static void
+remove_at_commit(StorageId storage)
+{
+	add_pending((Removal){.storage = storage}, GetCurrentSubTransactionId(), true);
+}
+
+void
+reclaim_storage_at_commit(Relation rel)
+{
+	StorageId storage;
+
+	if (dpics_table_storage(rel, &storage))
+		remove_at_commit(storage);
+}
+
+/*
+ * Even a main fork that this transaction made does not take its whole storage
+ * along at abort: it may be a copy of the old one, with the same storage id.
+ */
+void
+reclaim_stripe_at_abort(Relation rel, const StoredStripe *stripe, SubTransactionId owner)
+{
+	if (owner == InvalidSubTransactionId)
+		owner = Max(rel->rd_createSubid,
+					Max(rel->rd_firstRelfilenodeSubid, rel->rd_newRelfilenodeSubid));
+	if (owner != InvalidSubTransactionId)
+		add_pending(removal_of_stripe(stripe), owner, false);
+}
+
+/*
+ * Carry out those items that belong to this outcome, and to the subtransaction
+ * "first" or a later one.  Returns how many belong to earlier ones; those are
+ * moved to the front.
+ */
+static int
+settle(Pending *items, int count, bool committed, SubTransactionId first)
+{
+	Removal batch[32];
+	int batched = 0;
+	int kept = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		const Pending *item = &items[i];
+
+		if (item->owner < first)
+			items[kept++] = *item;
+		else if ((item->at_commit != 0) != committed)
+			continue;
+		else if (item->removal.storage.id == 0)
+			health_forget_storage(&item->removal.storage);
+		else
+			batch[batched++] = item->removal;
+
+		if (batched == (int) lengthof(batch))
+		{
+			remove_files(batch, batched);
+			batched = 0;
+		}
+	}
+	remove_files(batch, batched);
+	return kept;
+}
+
+/*
+ * A dropped table or database is noted by its OID alone, so that it can be
+ * dropped even if its index tables cannot be read.  Find its storages now,
+ * while it is still locked: the OID may be reused before a removal is replayed.
+ */
+static void
+name_dropped_storages(void)
+{
+	StorageId *storages = NULL;
+	int count = 0;
+	int noted = pending_count;
+	bool names_known = false;
+
+	for (int i = 0; i < noted; i++)
+	{
+		StorageId dropped = pending[i].removal.storage;
+
+		if (pending[i].at_commit && !names_known)
+		{
+			tablespace_learn_names();
+			names_known = true;
+		}
+		if (dropped.id != 0)
+			continue;
+		if (storages == NULL)
+			storages = folder_list_storages(InvalidOid, &count);
+		for (int j = 0; j < count; j++)
+			if (storages[j].database == dropped.database &&
+				(!OidIsValid(dropped.relation) || storages[j].relation == dropped.relation))
+				remove_at_commit(storages[j]);
+	}
+}
+
+static void
+prepared_path(FullTransactionId xid, char *path)
+{
+	snprintf(path, MAXPGPATH, STATE_FILE_FOLDER "/" PREPARED_PREFIX "%llu",
+			 (unsigned long long) U64FromFullTransactionId(xid));
+}
+
+static void
+end_transaction(XactEvent event, void *arg)
+{
+	Pending *items = pending;
+	int count = pending_count;
+	char path[MAXPGPATH];
+
+	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
+	{
+		name_dropped_storages();
+		return;
+	}
+
+	pending = NULL;
+	pending_count = 0;
+	pending_room = 0;
+	if (count == 0)
+		return;
+	if (event == XACT_EVENT_PREPARE)
+	{
+		prepared_path(GetTopFullTransactionIdIfAny(), path);
+		state_file_write(path, PREPARED_FILE_VERSION, items, count * sizeof(Pending));
+	}
+	else
+		settle(items, count, event == XACT_EVENT_COMMIT, InvalidSubTransactionId);
+}
+
+/* All subtransactions that began after an open one lie within it. */
+static void
+end_subtransaction(SubXactEvent event, SubTransactionId ended, SubTransactionId parent, void *arg)
+{
+	if (event == SUBXACT_EVENT_ABORT_SUB)
+		pending_count = settle(pending, pending_count, false, ended);
+}
+
+/* As pg_xact_status() says, or "" if that is not known. */
+static const char *
+transaction_status(FullTransactionId xid)
+{
+	LOCAL_FCINFO(call, 1);
+	Datum status;
+
+	if (!FullTransactionIdPrecedes(xid, ReadNextFullTransactionId()))
+		return "";
+	InitFunctionCallInfoData(*call, NULL, 1, InvalidOid, NULL, NULL);
+	call->args[0] = (NullableDatum){FullTransactionIdGetDatum(xid), false};
+	status = pg_xact_status(call);
+	return call->isnull ? "" : TextDatumGetCString(status);
+}
+
+static void
+settle_prepared(FullTransactionId xid)
+{
+	const char *status = transaction_status(xid);
+	char path[MAXPGPATH];
+	void *items;
+	uint32 size;
+
+	if (strcmp(status, "in progress") == 0)
+		return;
+	prepared_path(xid, path);
+	if (status[0] != '\0' &&
+		state_file_read(path, PREPARED_FILE_VERSION, &items, &size) == STATE_FILE_OK)
+	{
+		settle(items, (int) (size / sizeof(Pending)), strcmp(status, "committed") == 0,
+			   InvalidSubTransactionId);
+		pfree(items);
+	}
+	unlink(path);
+}
+
+void
+reclaim_finished_prepared(void)
+{
+	const size_t length = strlen(PREPARED_PREFIX);
+	const struct dirent *entry;
+	DIR *folder;
+
+	if (RecoveryInProgress() || (folder = AllocateDir(STATE_FILE_FOLDER)) == NULL)
+		return;
+	while ((entry = ReadDirExtended(folder, STATE_FILE_FOLDER, LOG)) != NULL)
+		if (strncmp(entry->d_name, PREPARED_PREFIX, length) == 0)
+			settle_prepared(FullTransactionIdFromU64(strtou64(entry->d_name + length, NULL, 10)));
+	FreeDir(folder);
+}
+
+static void
+process_utility(PlannedStmt *statement, const char *text, bool read_only_tree,
+				ProcessUtilityContext context, ParamListInfo parameters,
+				QueryEnvironment *environment, DestReceiver *receiver, QueryCompletion *completion)
+{
+	const TransactionStmt *command = (const TransactionStmt *) statement->utilityStmt;
+	bool finishes_prepared =
+		IsA(command, TransactionStmt) && (command->kind == TRANS_STMT_COMMIT_PREPARED ||
+										  command->kind == TRANS_STMT_ROLLBACK_PREPARED);
+
+	(next_utility_hook != NULL ? next_utility_hook : standard_ProcessUtility)(
+		statement, text, read_only_tree, context, parameters, environment, receiver, completion);
+	if (finishes_prepared)
+		reclaim_finished_prepared();
+}
+
+/* The dropper holds AccessExclusiveLock. */
+static void
+drop_relation(Oid relid)
+{
+	char kind = get_rel_relkind(relid);
+	Relation rel;
+
+	if (kind != RELKIND_RELATION && kind != RELKIND_MATVIEW)
+		return;
+	rel = relation_open(relid, NoLock);
+
+	/* At the end of a rewrite, the transient table holds the user's old contents. */
+	if (is_dpics_table(rel) && OidIsValid(rel->rd_rel->relrewrite))
+		reclaim_storage_at_commit(rel);
+	else if (is_dpics_table(rel))
+		remove_at_commit((StorageId){MyDatabaseId, relid, 0});
+	relation_close(rel, NoLock);
+}
+
+/* PostgreSQL is about to check that the tablespace is empty. */
+static void
+drop_tablespace(Oid tablespace)
+{
+	if (remove_empty_folders(tablespace))
+		return;
+	reclaim_sweep();
+	if (!remove_empty_folders(tablespace))
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("tablespace \"%s\" still holds shards", tablespace_name(tablespace)),
+				errhint("In each database, run CALL dpics_rewrite() on the tables that once named "
+						"it, and then VACUUM."));
+}
+
+static void
+access_object(ObjectAccessType access, Oid catalog, Oid object, int column, void *arg)
+{
+	if (next_access_hook != NULL)
+		next_access_hook(access, catalog, object, column, arg);
+	if (access != OAT_DROP || column != 0)
+		return;
+
+	if (catalog == RelationRelationId)
+		drop_relation(object);
+	else if (catalog == DatabaseRelationId)
+		remove_at_commit((StorageId){object, InvalidOid, 0});
+	else if (catalog == TableSpaceRelationId)
+		drop_tablespace(object);
+}
+
+void
+reclaim_init(void)
+{
+	next_access_hook = object_access_hook;
+	object_access_hook = access_object;
+	next_utility_hook = ProcessUtility_hook;
+	ProcessUtility_hook = process_utility;
+	RegisterXactCallback(end_transaction, NULL);
+	RegisterSubXactCallback(end_subtransaction, NULL);
+}
