@@ -1,0 +1,14 @@
+/*
+ * audit.h
+ *		Challenge, audit, repair, status, and the background worker.
+ */
+#ifndef DPICS_AUDIT_AUDIT_H
+#define DPICS_AUDIT_AUDIT_H
+
+/* Define the settings, ask for shared memory and register the launcher, at preload. */
+extern void audit_init(void);
+
+/* Raise 55000 unless audit_init() ran. */
+extern void audit_require_preload(void);
+
+#endif /* DPICS_AUDIT_AUDIT_H */

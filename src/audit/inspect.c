@@ -1,0 +1,443 @@
+/*
+ * inspect.c
+ *		Checking and mending the shards of one stripe.
+ *
+ * Compaction and DROP remove a stripe's files without waiting for anyone, after
+ * the stripe has left the index table.  So a finding counts only if the stripe
+ * is still in use afterwards, and a write is taken back unless it is.
+ */
+#include "postgres.h"
+
+#include "access/relation.h"
+#include "miscadmin.h"
+#include "port/pg_bitutils.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+
+#include "audit/inspect.h"
+#include "audit/progress.h"
+#include "audit/target.h"
+#include "table/table.h"
+
+/* Block rows that are checked, and then mended, at a time. */
+#define BATCH_ROWS 512
+
+const char *
+condition_name(Condition condition)
+{
+	static const char *const names[] = {"healthy", "degraded", "lost"};
+
+	return names[condition];
+}
+
+/* Raise an error for what is no fault of a tablespace. */
+static void
+require(const StoredStripe *stripe, StripeStatus status)
+{
+	const char *table;
+
+	if (status == STRIPE_OK)
+		return;
+	table = get_rel_name(stripe->storage.relation);
+	ereport(ERROR,
+			errcode(status == STRIPE_NEWER_VERSION ? ERRCODE_FEATURE_NOT_SUPPORTED :
+					status == STRIPE_NO_MEMORY	   ? ERRCODE_OUT_OF_MEMORY :
+					status == STRIPE_CIPHER_FAILED ? ERRCODE_INTERNAL_ERROR :
+													 ERRCODE_DATA_CORRUPTED),
+			errmsg("could not check stripe %lld of table \"%s\": %s", (long long) stripe->number,
+				   table != NULL ? table : "", stripe_status_text(status)));
+}
+
+int64
+inspect_blocks(const StoredStripe *stripe)
+{
+	StripeGeometry geometry;
+
+	require(stripe, stripe_geometry(&stripe->info, &geometry));
+	return (int64) geometry.blocks * geometry.shards;
+}
+
+Inspection *
+inspect_begin(const StoredStripe *stripe)
+{
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "dpics inspection", ALLOCSET_DEFAULT_SIZES);
+	Inspection *inspection = MemoryContextAllocZero(context, sizeof(Inspection));
+	uint32 blocks;
+
+	inspection->context = context;
+	inspection->stripe = *stripe;
+	inspection->began = health_now();
+	health_of_stripe(stripe, &inspection->known);
+	require(stripe, stripe_geometry(&stripe->info, &inspection->geometry));
+
+	for (int shard = 0; shard < inspection->geometry.shards; shard++)
+	{
+		ShardFileState state = shard_stat(stripe, shard);
+
+		inspection->states[shard] = state;
+		if (state == SHARD_FILE_AWAY)
+			inspection->away |= SHARD_BIT(shard);
+		if (state == SHARD_FILE_WRONG_SIZE)
+			inspection->missized |= SHARD_BIT(shard);
+		else if (state != SHARD_FILE_OK)
+			inspection->absent |= SHARD_BIT(shard);
+	}
+
+	blocks = inspection->geometry.blocks;
+	inspection->rows = MemoryContextAllocZero(context, blocks * sizeof(RowFindings));
+	for (uint32 block = 0; inspection->absent != 0 && block < blocks; block++)
+		inspection->rows[block].bad = inspection->absent;
+	inspection->rows[blocks - 1].bad |= inspection->missized;
+	return inspection;
+}
+
+void
+inspect_end(Inspection *inspection)
+{
+	if (inspection->files != NULL)
+		shard_files_close(inspection->files);
+	MemoryContextDelete(inspection->context);
+}
+
+static void *
+allocate(void *context, size_t size)
+{
+	return MemoryContextAlloc(context, size);
+}
+
+static void
+release(void *context, void *memory)
+{
+	if (memory != NULL)
+		pfree(memory);
+}
+
+static int
+read_blocks(void *arg, int shard, uint32 block, uint32 count, uint8 *buffer)
+{
+	Inspection *inspection = arg;
+
+	CHECK_FOR_INTERRUPTS();
+	if (inspection->absent & SHARD_BIT(shard))
+		return STRIPE_READ_ABSENT;
+	return (int) shard_read(inspection->files, shard, block, count, buffer);
+}
+
+static void
+note_block(void *arg, int shard, uint32 block, StripeProblem problem)
+{
+	RowFindings *row = &((Inspection *) arg)->rows[block];
+
+	row->bad |= SHARD_BIT(shard);
+	if (problem == STRIPE_PROBLEM_CORRUPT)
+		row->corrupt |= SHARD_BIT(shard);
+}
+
+static void
+close_reader(void *arg)
+{
+	stripe_reader_close(((Inspection *) arg)->reader);
+}
+
+/* Most stripes of a large table get no more than a look at their files, and need no reader. */
+static StripeReader *
+reader_of(Inspection *inspection)
+{
+	const StoredStripe *stripe = &inspection->stripe;
+	StripeAllocator allocator = {.alloc = allocate, .free = release, .arg = inspection->context};
+	StripeIo io = {.read = read_blocks, .damage = note_block, .arg = inspection};
+	MemoryContext caller;
+
+	if (inspection->reader != NULL)
+		return inspection->reader;
+
+	caller = MemoryContextSwitchTo(inspection->context);
+	inspection->files = shard_files_open(stripe, true);
+	MemoryContextSwitchTo(caller);
+
+	inspection->cleanup = (MemoryContextCallback){.func = close_reader, .arg = inspection};
+	MemoryContextRegisterResetCallback(inspection->context, &inspection->cleanup);
+	require(stripe,
+			stripe_reader_open(stripe->key, &stripe->info, &io, &allocator, &inspection->reader));
+	return inspection->reader;
+}
+
+StripeVerdict
+inspect_block(Inspection *inspection, int shard, uint32 block)
+{
+	StripeVerdict verdict;
+
+	require(&inspection->stripe, stripe_challenge(reader_of(inspection), shard, block, &verdict));
+	if (!verdict.ok)
+		note_block(inspection, shard, block, verdict.problem);
+	return verdict;
+}
+
+static ShardSet
+all_shards(const Inspection *inspection)
+{
+	return PG_UINT32_MAX >> (STRIPE_MAX_SHARDS - inspection->geometry.shards);
+}
+
+void
+inspect_rows(Inspection *inspection, uint32 first, uint32 count)
+{
+	ShardSet present = all_shards(inspection) & ~inspection->absent;
+
+	if (present != 0)
+	{
+		ShardSet *bad = palloc0(count * sizeof(ShardSet));
+
+		require(&inspection->stripe,
+				stripe_check(reader_of(inspection), present, first, count, bad));
+		for (uint32 i = 0; i < count; i++)
+			inspection->rows[first + i].bad |= bad[i];
+		pfree(bad);
+	}
+	if (first == inspection->rows_checked)
+		inspection->rows_checked += count;
+}
+
+/* Lock the table, if the stripe is still in use.  Else set the outcome, and return NULL. */
+static Relation
+open_table(Inspection *inspection)
+{
+	bool busy;
+	Relation rel = target_open_nowait(inspection->stripe.storage.relation, AccessShareLock, &busy);
+
+	if (rel != NULL && dpics_table_stripe_in_use(&inspection->stripe, rel))
+		return rel;
+	if (rel != NULL)
+		relation_close(rel, AccessShareLock);
+	inspection->outcome = busy ? OUTCOME_BUSY : OUTCOME_GONE;
+	return NULL;
+}
+
+typedef struct Mending
+{
+	Inspection *inspection;
+	Relation rel;
+	ShardSet failed; /* no further write is tried on these */
+} Mending;
+
+static bool
+write_blocks(void *arg, int shard, uint32 block, uint32 count, const uint8 *data)
+{
+	Mending *mending = arg;
+	Inspection *inspection = mending->inspection;
+
+	if (mending->failed & SHARD_BIT(shard))
+		return false;
+
+	/* A cancel between these steps could leave a file that nothing owns. */
+	HOLD_INTERRUPTS();
+	if (!shard_write(inspection->files, shard, block, count, data))
+		mending->failed |= SHARD_BIT(shard);
+	if (!dpics_table_stripe_in_use(&inspection->stripe, mending->rel))
+	{
+		shard_unlink_all(&inspection->stripe);
+		inspection->outcome = OUTCOME_GONE;
+		mending->failed = all_shards(inspection);
+	}
+	RESUME_INTERRUPTS();
+	return (mending->failed & SHARD_BIT(shard)) == 0;
+}
+
+/*
+ * Rebuild the bad blocks of up to BATCH_ROWS rows.  A block that failed inside an
+ * existing file is read back, since its place on the disk may be what is broken.
+ */
+static void
+mend_rows(Inspection *inspection, uint32 first, uint32 count)
+{
+	RowFindings *rows = inspection->rows + first;
+	Mending mending = {.inspection = inspection};
+	ShardSet asked[BATCH_ROWS];
+	ShardSet left[BATCH_ROWS];
+	ShardSet wanted = 0;
+	ShardSet durable;
+	StripeStatus status;
+
+	for (uint32 i = 0; i < count; i++)
+	{
+		asked[i] = left[i] = rows[i].bad & ~inspection->away;
+		wanted |= asked[i];
+	}
+	if (wanted == 0 || (mending.rel = open_table(inspection)) == NULL)
+		return;
+
+	status = stripe_rebuild(reader_of(inspection), first, count, left, write_blocks, &mending);
+	relation_close(mending.rel, AccessShareLock);
+	if (status != STRIPE_LOST)
+		require(&inspection->stripe, status);
+	durable = shard_files_sync(inspection->files);
+
+	for (uint32 i = 0; i < count && inspection->outcome == OUTCOME_VALID; i++)
+	{
+		ShardSet written = asked[i] & ~left[i] & durable;
+		ShardSet in_place = written & ~inspection->absent;
+		ShardSet still_bad = 0;
+
+		if (in_place != 0)
+			require(&inspection->stripe,
+					stripe_check(inspection->reader, in_place, first + i, 1, &still_bad));
+		rows[i].mended = written & ~still_bad;
+	}
+}
+
+static bool
+too_many_away(const Inspection *inspection)
+{
+	return pg_popcount32(inspection->away) > inspection->stripe.info.coding.parity_shards;
+}
+
+void
+inspect_all(Inspection *inspection, bool repair)
+{
+	uint32 blocks = inspection->geometry.blocks;
+
+	for (uint32 first = 0; first < blocks; first += BATCH_ROWS)
+	{
+		uint32 count = Min(BATCH_ROWS, blocks - first);
+
+		inspect_rows(inspection, first, count);
+		if (repair && !too_many_away(inspection) && inspection->outcome == OUTCOME_VALID)
+			mend_rows(inspection, first, count);
+		progress_advance((int64) count * inspection->geometry.shards);
+	}
+}
+
+bool
+inspect_found_damage(const Inspection *inspection)
+{
+	for (uint32 block = 0; block < inspection->geometry.blocks; block++)
+	{
+		if (inspection->rows[block].bad != 0)
+			return true;
+	}
+	return false;
+}
+
+bool
+inspect_found_loss(const Inspection *inspection)
+{
+	for (uint32 block = 0; block < inspection->geometry.blocks; block++)
+	{
+		ShardSet bad = inspection->rows[block].bad & ~inspection->rows[block].mended;
+
+		if (bad != 0 && stripe_row_is_lost(&inspection->stripe.info, block, bad))
+			return true;
+	}
+	return false;
+}
+
+/* Add up the findings, for the inspection and for the tablespaces that are at fault. */
+static void
+count_findings(Inspection *inspection)
+{
+	for (int shard = 0; shard < inspection->geometry.shards; shard++)
+	{
+		Oid tablespace = inspection->stripe.tablespaces[shard];
+		uint64 damaged = 0;
+		uint64 repaired = 0;
+
+		for (uint32 block = 0; block < inspection->geometry.blocks; block++)
+		{
+			damaged += (inspection->rows[block].bad >> shard) & 1;
+			repaired += (inspection->rows[block].mended >> shard) & 1;
+		}
+		inspection->blocks_damaged += damaged;
+		inspection->blocks_repaired += repaired;
+		if (damaged > repaired)
+			inspection->remaining |= SHARD_BIT(shard);
+		if (damaged > 0 && (inspection->away & SHARD_BIT(shard)) == 0)
+		{
+			health_count(tablespace, HEALTH_BLOCKS_DAMAGED, damaged);
+			health_count(tablespace, HEALTH_BLOCKS_REPAIRED, repaired);
+		}
+	}
+}
+
+/* Count the findings and report those that remain.  Returns whether a row is lost. */
+static bool
+report_damage(Inspection *inspection, bool complete)
+{
+	const StoredStripe *stripe = &inspection->stripe;
+	Relation rel = open_table(inspection);
+	ShardSet bad;
+	bool lost;
+
+	if (rel == NULL)
+		return false;
+	count_findings(inspection);
+	lost = inspect_found_loss(inspection);
+
+	/* Being away is no damage, but a suspect that could not be checked must not go free. */
+	bad = inspection->remaining & ~inspection->away;
+	if (complete)
+		bad |= inspection->known.suspect & inspection->away;
+	if (bad != 0)
+	{
+		health_note_damage(stripe, bad, lost && !too_many_away(inspection));
+		if (!dpics_table_stripe_in_use(stripe, rel))
+			health_forget_stripe(&stripe->storage, stripe->number);
+	}
+	relation_close(rel, AccessShareLock);
+	return lost;
+}
+
+Outcome
+inspect_conclude(Inspection *inspection)
+{
+	const StripeHealth *known = &inspection->known;
+	bool complete = inspection->rows_checked == inspection->geometry.blocks;
+	bool lost = false;
+
+	if (inspection->outcome == OUTCOME_VALID && inspect_found_damage(inspection))
+		lost = report_damage(inspection, complete);
+	if (inspection->outcome != OUTCOME_VALID)
+		return inspection->outcome;
+
+	if (!complete)
+	{
+		inspection->remaining |= known->bad;
+		lost |= known->lost;
+	}
+	else if (known->bad != 0 || known->lost || inspection->blocks_damaged > 0)
+		health_note_good(&inspection->stripe, all_shards(inspection) & ~inspection->remaining,
+						 !lost, inspection->began);
+
+	inspection->condition = lost					   ? CONDITION_LOST :
+							inspection->remaining != 0 ? CONDITION_DEGRADED :
+														 CONDITION_HEALTHY;
+	return OUTCOME_VALID;
+}
+
+void
+inspect_acquit_table(Relation rel, const StoredStripe *checked, int nchecked, HealthTime since)
+{
+	StorageId storage;
+	int count;
+	int next = 0;
+	StoredStripe *stripes;
+
+	if (!dpics_table_storage(rel, &storage) || (nchecked > 0 && checked->storage.id != storage.id))
+		return;
+
+	/* Stripes that were uncommitted, or came since, inherit the suspicion. */
+	stripes = dpics_table_stripes(rel, true, &count);
+	for (int i = 0; i < count; i++)
+	{
+		StripeHealth health;
+
+		while (next < nchecked && checked[next].number < stripes[i].number)
+			next++;
+		if (next < nchecked && checked[next].number == stripes[i].number)
+			continue;
+		health_of_stripe(&stripes[i], &health);
+		if (health.suspect != 0)
+			health_note_damage(&stripes[i], health.suspect, false);
+	}
+	health_note_storage_checked(&storage, since);
+}

@@ -1,0 +1,165 @@
+/*
+ * rewrite.c
+ *		The SQL commands that write stripes: dpics_seal and dpics_rewrite.
+ */
+#include "postgres.h"
+
+#include "access/relation.h"
+#include "executor/spi.h"
+#include "miscadmin.h"
+#include "nodes/parsenodes.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "audit/inspect.h"
+#include "audit/progress.h"
+#include "audit/rewrite.h"
+#include "audit/target.h"
+#include "table/table.h"
+
+PG_FUNCTION_INFO_V1(dpics_rewrite);
+PG_FUNCTION_INFO_V1(dpics_seal);
+
+typedef struct OldStripe
+{
+	Oid relid;
+	int64 number;
+	int64 blocks;
+} OldStripe;
+
+static List *
+tables_to_change(FunctionCallInfo fcinfo, const char *command)
+{
+	List *tables;
+
+	target_require_argument(fcinfo, 0, "tbl");
+	tables = target_expand(PG_GETARG_OID(0), RIGHT_OWN);
+	PreventCommandDuringRecovery(command);
+	PreventCommandIfReadOnly(command);
+	return tables;
+}
+
+Datum
+dpics_seal(PG_FUNCTION_ARGS)
+{
+	int64 rows = 0;
+	ListCell *cell;
+
+	foreach (cell, tables_to_change(fcinfo, "dpics_seal()"))
+	{
+		Relation rel =
+			target_open_member(PG_GETARG_OID(0), lfirst_oid(cell), ShareUpdateExclusiveLock);
+
+		if (rel == NULL)
+			continue;
+		rows += dpics_table_seal(rel);
+		relation_close(rel, NoLock);
+	}
+	PG_RETURN_INT64(rows);
+}
+
+bool
+stripe_has_layout(const StoredStripe *stripe, const TableLayout *layout)
+{
+	return memcmp(&stripe->info.coding, &layout->coding, sizeof(StripeCoding)) == 0 &&
+		   memcmp(stripe->tablespaces, layout->tablespaces, sizeof(layout->tablespaces)) == 0;
+}
+
+/* Append the stripes that differ from the table's present options. */
+static List *
+add_old_stripes(List *old, Relation rel)
+{
+	TableLayout layout;
+	int count;
+	StoredStripe *stripes = dpics_table_stripes(rel, false, &count);
+
+	options_get_layout(rel, &layout);
+	for (const StoredStripe *stripe = stripes; stripe < stripes + count; stripe++)
+	{
+		OldStripe *entry;
+
+		if (stripe_has_layout(stripe, &layout))
+			continue;
+		entry = palloc(sizeof(OldStripe));
+		*entry = (OldStripe){stripe->storage.relation, stripe->number, inspect_blocks(stripe)};
+		old = lappend(old, entry);
+	}
+	return old;
+}
+
+/* Recode a stripe, in a memory context that goes with it.  Returns whether that was needed. */
+static bool
+recode(Oid named, const OldStripe *stripe)
+{
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "dpics rewrite", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	Relation rel = target_open_member(named, stripe->relid, ShareUpdateExclusiveLock);
+	bool changed = false;
+
+	if (rel != NULL)
+	{
+		PushActiveSnapshot(GetTransactionSnapshot());
+		changed = dpics_table_recode(rel, stripe->number);
+		PopActiveSnapshot();
+		relation_close(rel, NoLock);
+	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	return changed;
+}
+
+/* One pass over the stripes that are old now.  Returns whether any was. */
+static bool
+rewrite_pass(Oid named, List *tables, bool commit)
+{
+	List *old = NIL;
+	bool changed = false;
+	ListCell *cell;
+
+	foreach (cell, tables)
+	{
+		Relation rel = target_open_member(named, lfirst_oid(cell), AccessShareLock);
+
+		if (rel == NULL)
+			continue;
+		old = add_old_stripes(old, rel);
+		relation_close(rel, AccessShareLock);
+	}
+	foreach (cell, old)
+		progress_extend(((OldStripe *) lfirst(cell))->blocks);
+
+	foreach (cell, old)
+	{
+		const OldStripe *stripe = lfirst(cell);
+
+		CHECK_FOR_INTERRUPTS();
+		changed |= recode(named, stripe);
+		progress_advance(stripe->blocks);
+		if (commit)
+			SPI_commit();
+	}
+	return changed;
+}
+
+/*
+ * Each commit lets go of the table, so that VACUUM and DDL wait for one stripe at
+ * most.  Inside a transaction block nothing can be committed, and the lock stays.
+ * Passes repeat, since a load that began under the old options may end meanwhile.
+ */
+Datum
+dpics_rewrite(PG_FUNCTION_ARGS)
+{
+	List *tables = tables_to_change(fcinfo, "dpics_rewrite()");
+	bool commit = fcinfo->context != NULL && IsA(fcinfo->context, CallContext) &&
+				  !castNode(CallContext, fcinfo->context)->atomic;
+
+	if (SPI_connect_ext(commit ? SPI_OPT_NONATOMIC : 0) != SPI_OK_CONNECT)
+		elog(ERROR, "could not connect to SPI");
+	progress_begin("rewrite", PG_GETARG_OID(0), 0);
+	while (rewrite_pass(PG_GETARG_OID(0), tables, commit))
+		;
+	progress_end();
+	SPI_finish();
+	PG_RETURN_VOID();
+}

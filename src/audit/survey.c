@@ -1,0 +1,261 @@
+/*
+ * survey.c
+ *		Checking a random sample of the blocks of some tables, or all of them.
+ *
+ * The blocks are numbered table by table, stripe by stripe and row by row, and
+ * one sample is drawn from all those numbers.  So each block is as likely as any
+ * other, and a partitioned table takes no more reads than a plain one.
+ */
+#include "postgres.h"
+
+#include "lib/stringinfo.h"
+#include "miscadmin.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/rel.h"
+#include "utils/timestamp.h"
+
+#include "audit/progress.h"
+#include "audit/survey.h"
+#include "audit/target.h"
+#include "store/tablespace.h"
+#include "stripe/sample.h"
+#include "table/table.h"
+
+typedef struct SurveyedTable
+{
+	Relation rel;
+	StoredStripe *stripes;
+	int count;
+} SurveyedTable;
+
+typedef struct Sample
+{
+	uint64 *numbers; /* rising; NULL stands for every block */
+	uint64 size;
+	uint64 next;		/* the first of them that has not been checked */
+	uint64 stripe_base; /* the number of the present stripe's first block */
+} Sample;
+
+static bool
+strong_random(void *arg, void *buffer, size_t size)
+{
+	CHECK_FOR_INTERRUPTS();
+	return pg_strong_random(buffer, size);
+}
+
+static Sample
+draw_sample(const Survey *survey)
+{
+	uint64 blocks = survey->blocks_total;
+	Sample sample = {.size = sample_size(blocks, survey->confidence, survey->damage)};
+
+	if (sample.size == blocks)
+		return sample;
+	sample.numbers = palloc_extended(sample.size * sizeof(uint64), MCXT_ALLOC_HUGE);
+	if (!sample_draw(blocks, sample.size, strong_random, NULL, sample.numbers))
+		ereport(ERROR, errcode(ERRCODE_INTERNAL_ERROR),
+				errmsg("could not draw random blocks for an audit"));
+	return sample;
+}
+
+/* Challenge the stripe's part of the sample, and return its size. */
+static int64
+check_sample(Inspection *inspection, Sample *sample)
+{
+	int shards = inspection->geometry.shards;
+	uint64 end = sample->stripe_base + (uint64) inspection->geometry.blocks * shards;
+	uint64 first = sample->next;
+
+	for (; sample->next < sample->size && sample->numbers[sample->next] < end; sample->next++)
+	{
+		uint64 number = sample->numbers[sample->next] - sample->stripe_base;
+		uint32 block = number / shards;
+		int shard = number % shards;
+
+		/* The rest of a bad block's row decides between degraded and lost. */
+		if ((inspection->absent & SHARD_BIT(shard)) == 0 &&
+			!inspect_block(inspection, shard, block).ok)
+			inspect_rows(inspection, block, 1);
+		progress_advance(1);
+	}
+	sample->stripe_base = end;
+	return sample->next - first;
+}
+
+/* Does what a sample has shown, or what was known before, call for a check of the whole stripe? */
+static bool
+needs_full_check(const Survey *survey, const Inspection *inspection)
+{
+	if (survey->repair && (inspection->known.bad != 0 || inspect_found_damage(inspection)))
+		return true;
+	return (inspection->missized != 0 || inspection->known.lost) && !inspect_found_loss(inspection);
+}
+
+static void
+add_findings(Survey *survey, const Inspection *inspection)
+{
+	survey->condition = Max(survey->condition, inspection->condition);
+	survey->blocks_damaged += inspection->blocks_damaged;
+	survey->blocks_repaired += inspection->blocks_repaired;
+	if (inspection->condition == CONDITION_LOST)
+	{
+		survey->stripes_lost++;
+		survey->lost_table = inspection->stripe.storage.relation;
+	}
+	for (int shard = 0; shard < inspection->geometry.shards; shard++)
+	{
+		if (inspection->remaining & SHARD_BIT(shard))
+			survey->tablespaces =
+				list_append_unique_oid(survey->tablespaces, inspection->stripe.tablespaces[shard]);
+	}
+	if (survey->on_damage != NULL && inspection->blocks_damaged > 0)
+		survey->on_damage(inspection, survey->arg);
+}
+
+static void
+survey_stripe(Survey *survey, const StoredStripe *stripe, Sample *sample)
+{
+	Inspection *inspection = inspect_begin(stripe);
+	int64 blocks = inspect_blocks(stripe);
+	int64 checked = blocks;
+
+	if (sample->numbers == NULL)
+		inspect_all(inspection, survey->repair);
+	else
+	{
+		checked = check_sample(inspection, sample);
+		if (needs_full_check(survey, inspection))
+		{
+			progress_extend(blocks);
+			inspect_all(inspection, survey->repair);
+		}
+	}
+
+	if (inspect_conclude(inspection) == OUTCOME_VALID)
+	{
+		survey->blocks_checked += checked;
+		add_findings(survey, inspection);
+	}
+	else
+		survey->blocks_total -= blocks;
+	inspect_end(inspection);
+}
+
+void
+survey_run(Survey *survey, List *tables)
+{
+	int ntables = list_length(tables);
+	SurveyedTable *surveyed = palloc(ntables * sizeof(SurveyedTable));
+	HealthTime began = health_now();
+	Sample sample;
+
+	for (int i = 0; i < ntables; i++)
+	{
+		SurveyedTable *table = &surveyed[i];
+
+		table->rel = list_nth(tables, i);
+		table->stripes = dpics_table_stripes(table->rel, false, &table->count);
+		for (int j = 0; j < table->count; j++)
+			survey->blocks_total += inspect_blocks(&table->stripes[j]);
+	}
+
+	sample = draw_sample(survey);
+	progress_begin(survey->command, survey->relid, sample.size);
+	for (int i = 0; i < ntables; i++)
+	{
+		const SurveyedTable *table = &surveyed[i];
+		StorageId storage;
+
+		for (int j = 0; j < table->count; j++)
+		{
+			CHECK_FOR_INTERRUPTS();
+			survey_stripe(survey, &table->stripes[j], &sample);
+		}
+		if (sample.numbers == NULL)
+			inspect_acquit_table(table->rel, table->stripes, table->count, began);
+		if (dpics_table_storage(table->rel, &storage))
+			health_note_audit(&storage, GetCurrentTimestamp());
+	}
+	progress_end();
+}
+
+/* What must be done about a tablespace before a repair can reach it; NULL if nothing. */
+static char *
+first_step(Oid tablespace)
+{
+	char *name = tablespace_name(tablespace);
+
+	switch (tablespace_state(tablespace))
+	{
+		case TABLESPACE_OK:
+			break;
+		case TABLESPACE_OFFLINE:
+			return psprintf("Take \"%s\" out of dpics.offline_tablespaces", name);
+		case TABLESPACE_BLANK:
+			return psprintf("Mount the disk of \"%s\", or accept a blank one with SELECT "
+							"dpics_adopt(%s)",
+							name, quote_literal_cstr(name));
+		case TABLESPACE_MISSING:
+		case TABLESPACE_FAILING:
+			return psprintf("Bring the disk of \"%s\" back or replace it", name);
+	}
+	return NULL;
+}
+
+static char *
+next_command(const Survey *survey)
+{
+	char *table = target_literal(survey->relid);
+	ListCell *cell;
+
+	foreach (cell, survey->tablespaces)
+	{
+		char *step = first_step(lfirst_oid(cell));
+
+		if (step != NULL)
+			return psprintf("%s, then run SELECT dpics_repair(%s).", step, table);
+	}
+	if (survey->condition == CONDITION_LOST)
+		return psprintf("Restore shard files from a backup and run SELECT dpics_repair(%s), or "
+						"count the loss with SELECT dpics_lost_rows(%s).",
+						table, target_literal(survey->lost_table));
+	if (survey->repair)
+		return psprintf("Make the tablespace take writes again, then run SELECT dpics_repair(%s).",
+						table);
+	return psprintf("Run SELECT dpics_repair(%s).", table);
+}
+
+void
+survey_warn(const Survey *survey)
+{
+	const char *table;
+	const char *hint;
+	StringInfoData where;
+	ListCell *cell;
+
+	if (survey->condition == CONDITION_HEALTHY)
+		return;
+
+	table = get_rel_name(survey->relid);
+	hint = next_command(survey);
+	initStringInfo(&where);
+	appendStringInfoString(&where,
+						   list_length(survey->tablespaces) == 1 ? "tablespace" : "tablespaces");
+	foreach (cell, survey->tablespaces)
+		appendStringInfo(&where, "%s \"%s\"", foreach_current_index(cell) > 0 ? "," : "",
+						 tablespace_name(lfirst_oid(cell)));
+
+	if (survey->condition == CONDITION_DEGRADED)
+		ereport(WARNING, errcode(ERRCODE_WARNING), errmsg("table \"%s\" is degraded", table),
+				errdetail("Blocks are bad or out of reach on %s.", where.data),
+				errhint("%s", hint));
+	else
+		ereport(WARNING, errcode(ERRCODE_DATA_CORRUPTED),
+				errmsg("rows of table \"%s\" cannot be rebuilt", table),
+				errdetail_plural("%lld stripe has too few good blocks; %s failed.",
+								 "%lld stripes have too few good blocks; %s failed.",
+								 survey->stripes_lost, (long long) survey->stripes_lost,
+								 where.data),
+				errhint("%s", hint));
+}

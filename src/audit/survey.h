@@ -1,0 +1,40 @@
+/*
+ * survey.h
+ *		Checking a random sample of the blocks of some tables, or all of them.
+ */
+#ifndef DPICS_AUDIT_SURVEY_H
+#define DPICS_AUDIT_SURVEY_H
+
+#include "nodes/pg_list.h"
+
+#include "audit/inspect.h"
+
+typedef struct Survey
+{
+	/* The request. */
+	Oid relid; /* the table that the user named */
+	const char *command;
+	double confidence;
+	double damage;
+	bool repair;
+	void (*on_damage)(const Inspection *inspection, void *arg); /* optional */
+	void *arg;
+
+	/* The result. */
+	Condition condition;
+	int64 blocks_total;
+	int64 blocks_checked;
+	int64 blocks_damaged;
+	int64 blocks_repaired;
+	int64 stripes_lost;
+	Oid lost_table;	   /* one that has a lost stripe */
+	List *tablespaces; /* those with damage that remains */
+} Survey;
+
+/* The caller holds AccessShareLock on each of the Relations, and has zeroed the result. */
+extern void survey_run(Survey *survey, List *tables);
+
+/* Unless the result is healthy, warn and say what to do. */
+extern void survey_warn(const Survey *survey);
+
+#endif /* DPICS_AUDIT_SURVEY_H */
