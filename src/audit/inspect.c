@@ -11,7 +11,6 @@
 #include "access/relation.h"
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
-#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
 #include "audit/inspect.h"
@@ -34,18 +33,8 @@ condition_name(Condition condition)
 static void
 require(const StoredStripe *stripe, StripeStatus status)
 {
-	const char *table;
-
-	if (status == STRIPE_OK)
-		return;
-	table = get_rel_name(stripe->storage.relation);
-	ereport(ERROR,
-			errcode(status == STRIPE_NEWER_VERSION ? ERRCODE_FEATURE_NOT_SUPPORTED :
-					status == STRIPE_NO_MEMORY	   ? ERRCODE_OUT_OF_MEMORY :
-					status == STRIPE_CIPHER_FAILED ? ERRCODE_INTERNAL_ERROR :
-													 ERRCODE_DATA_CORRUPTED),
-			errmsg("could not check stripe %lld of table \"%s\": %s", (long long) stripe->number,
-				   table != NULL ? table : "", stripe_status_text(status)));
+	if (status != STRIPE_OK)
+		store_raise(stripe, status);
 }
 
 int64
@@ -100,19 +89,6 @@ inspect_end(Inspection *inspection)
 	MemoryContextDelete(inspection->context);
 }
 
-static void *
-allocate(void *context, size_t size)
-{
-	return MemoryContextAlloc(context, size);
-}
-
-static void
-release(void *context, void *memory)
-{
-	if (memory != NULL)
-		pfree(memory);
-}
-
 static int
 read_blocks(void *arg, int shard, uint32 block, uint32 count, uint8 *buffer)
 {
@@ -145,7 +121,7 @@ static StripeReader *
 reader_of(Inspection *inspection)
 {
 	const StoredStripe *stripe = &inspection->stripe;
-	StripeAllocator allocator = {.alloc = allocate, .free = release, .arg = inspection->context};
+	StripeAllocator allocator = store_allocator(inspection->context);
 	StripeIo io = {.read = read_blocks, .damage = note_block, .arg = inspection};
 	MemoryContext caller;
 
@@ -359,58 +335,61 @@ count_findings(Inspection *inspection)
 	}
 }
 
-/* Count the findings and report those that remain.  Returns whether a row is lost. */
-static bool
-report_damage(Inspection *inspection, bool complete)
+/* Tell store/health.h of the bad shards that remain. */
+static void
+report_damage(const Inspection *inspection, Relation rel, bool complete, bool lost)
 {
 	const StoredStripe *stripe = &inspection->stripe;
-	Relation rel = open_table(inspection);
-	ShardSet bad;
-	bool lost;
-
-	if (rel == NULL)
-		return false;
-	count_findings(inspection);
-	lost = inspect_found_loss(inspection);
+	ShardSet bad = inspection->remaining & ~inspection->away;
 
 	/* Being away is no damage, but a suspect that could not be checked must not go free. */
-	bad = inspection->remaining & ~inspection->away;
 	if (complete)
 		bad |= inspection->known.suspect & inspection->away;
-	if (bad != 0)
-	{
-		health_note_damage(stripe, bad, lost && !too_many_away(inspection));
-		if (!dpics_table_stripe_in_use(stripe, rel))
-			health_forget_stripe(&stripe->storage, stripe->number);
-	}
-	relation_close(rel, AccessShareLock);
-	return lost;
+	if (bad == 0)
+		return;
+
+	health_note_damage(stripe, bad, lost && !too_many_away(inspection));
+	if (!dpics_table_stripe_in_use(stripe, rel))
+		health_forget_stripe(&stripe->storage, stripe->number);
 }
 
 Outcome
 inspect_conclude(Inspection *inspection)
 {
-	const StripeHealth *known = &inspection->known;
 	bool complete = inspection->rows_checked == inspection->geometry.blocks;
+	Relation rel = NULL;
 	bool lost = false;
 
 	if (inspection->outcome == OUTCOME_VALID && inspect_found_damage(inspection))
-		lost = report_damage(inspection, complete);
+		rel = open_table(inspection);
 	if (inspection->outcome != OUTCOME_VALID)
 		return inspection->outcome;
 
-	if (!complete)
+	if (rel != NULL)
 	{
-		inspection->remaining |= known->bad;
-		lost |= known->lost;
+		count_findings(inspection);
+		lost = inspect_found_loss(inspection);
 	}
-	else if (known->bad != 0 || known->lost || inspection->blocks_damaged > 0)
+
+	/* The good news goes first: it is ignored once there is a later report. */
+	if (complete)
 		health_note_good(&inspection->stripe, all_shards(inspection) & ~inspection->remaining,
 						 !lost, inspection->began);
+	if (rel != NULL)
+	{
+		report_damage(inspection, rel, complete, lost);
+		relation_close(rel, AccessShareLock);
+	}
 
-	inspection->condition = lost					   ? CONDITION_LOST :
-							inspection->remaining != 0 ? CONDITION_DEGRADED :
-														 CONDITION_HEALTHY;
+	if (!complete)
+	{
+		inspection->remaining |= inspection->known.bad;
+		lost |= inspection->known.lost;
+	}
+	if (lost)
+		inspection->condition = CONDITION_LOST;
+	else if (inspection->remaining != 0)
+		inspection->condition = CONDITION_DEGRADED;
 	return OUTCOME_VALID;
 }
 

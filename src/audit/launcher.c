@@ -25,9 +25,9 @@
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
-#include "audit/notebook.h"
 #include "audit/worker.h"
 #include "store/health.h"
+#include "store/state_file.h"
 
 /* Times, in milliseconds. */
 #define WATCH_TIME 100				/* between looks at whom a worker keeps waiting */
@@ -39,7 +39,8 @@
 /* A database whose visit fails so many times is left to the next pass. */
 #define MAX_FAILURES 3
 
-#define SCRUB_FILE "dpics_scrub"
+#define SCRUB_FILE STATE_FILE_FOLDER "/scrub"
+#define SCRUB_FILE_VERSION 1
 
 extern PGDLLEXPORT void dpics_launcher_main(Datum arg);
 
@@ -171,17 +172,19 @@ save_scrub(void)
 
 	if (record.cursor.database != pass->database)
 		record.cursor = (ScrubCursor){.database = pass->database};
-	notebook_write(SCRUB_FILE, &record, sizeof(record), 1, true);
+	state_file_write(SCRUB_FILE, SCRUB_FILE_VERSION, &record, sizeof(record));
 	scrub_saved = now;
 }
 
 static void
 load_scrub(void)
 {
-	int count;
-	const ScrubRecord *record = notebook_read(SCRUB_FILE, sizeof(ScrubRecord), &count);
+	ScrubRecord *record;
+	uint32 size;
 
-	if (count != 1)
+	if (state_file_read(SCRUB_FILE, SCRUB_FILE_VERSION, (void **) &record, &size) !=
+			STATE_FILE_OK ||
+		size != sizeof(ScrubRecord))
 		return;
 	passes[JOB_SCRUB] = (Pass){.running = record->running != 0,
 							   .database = record->cursor.database,

@@ -131,7 +131,7 @@ add_table(StatusScan *scan, Relation rel, TableLayout *layout)
 	StoredStripe *stripes = dpics_table_stripes(rel, false, &count);
 
 	options_get_layout(rel, layout);
-	for (int shard = 0; shard < layout->coding.data_shards + layout->coding.parity_shards; shard++)
+	for (int shard = 0; shard < options_shards(layout); shard++)
 		use_of(scan, layout->tablespaces[shard]);
 
 	if (count == 0)

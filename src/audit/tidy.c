@@ -4,7 +4,7 @@
  *
  * Autovacuum comes only after many writes, so the last rows of a table could wait
  * unsealed for ever.  A table is quiet if its write mark is where the previous
- * visit found it.  The marks are kept in a file that a restart may lose.
+ * visit found it.  Between visits, the marks lie in a file for each database.
  */
 #include "postgres.h"
 
@@ -13,18 +13,19 @@
 #include "access/relation.h"
 #include "access/transam.h"
 #include "miscadmin.h"
-#include "pgstat.h"
 #include "storage/lmgr.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "audit/notebook.h"
 #include "audit/target.h"
 #include "audit/worker.h"
+#include "store/state_file.h"
 #include "store/tablespace.h"
 #include "table/options.h"
 #include "table/reclaim.h"
 #include "table/table.h"
+
+#define MARKS_FILE_VERSION 1
 
 /* Stored as it is; no padding. */
 typedef struct TableMark
@@ -39,7 +40,7 @@ typedef struct TableMark
 static char *
 marks_path(Oid database)
 {
-	return psprintf("%s/dpics_marks_%u", PG_STAT_TMP_DIR, database);
+	return psprintf(STATE_FILE_FOLDER "/marks_%u", database);
 }
 
 void
@@ -62,7 +63,7 @@ can_write_stripes(Relation rel)
 	int away = 0;
 
 	options_get_layout(rel, &layout);
-	for (int shard = 0; shard < layout.coding.data_shards + layout.coding.parity_shards; shard++)
+	for (int shard = 0; shard < options_shards(&layout); shard++)
 		away += tablespace_state(layout.tablespaces[shard]) != TABLESPACE_OK;
 	return away <= layout.coding.parity_shards;
 }
@@ -125,12 +126,18 @@ static bool
 seal_quiet_tables(void)
 {
 	List *tables = worker_tables();
-	TableMark *marks = palloc0(list_length(tables) * sizeof(TableMark));
-	int nold;
-	const TableMark *old = notebook_read(marks_path(MyDatabaseId), sizeof(TableMark), &nold);
+	const char *path = marks_path(MyDatabaseId);
+	uint32 size = list_length(tables) * sizeof(TableMark);
+	TableMark *marks = palloc0(size);
+	TableMark *old = NULL;
+	uint32 old_size;
+	int nold = 0;
 	int next = 0;
 	bool settled = true;
 	ListCell *cell;
+
+	if (state_file_read(path, MARKS_FILE_VERSION, (void **) &old, &old_size) == STATE_FILE_OK)
+		nold = (int) (old_size / sizeof(TableMark));
 
 	foreach (cell, tables)
 	{
@@ -145,9 +152,8 @@ seal_quiet_tables(void)
 			settled = false;
 	}
 
-	if (tables != NIL || nold > 0)
-		notebook_write(marks_path(MyDatabaseId), marks, sizeof(TableMark), list_length(tables),
-					   false);
+	if (nold != list_length(tables) || (nold > 0 && memcmp(old, marks, size) != 0))
+		state_file_write(path, MARKS_FILE_VERSION, marks, size);
 	return settled;
 }
 
