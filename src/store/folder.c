@@ -78,8 +78,8 @@ folder_close(int fd)
 	errno = saved_errno;
 }
 
-int
-folder_descend(int parent, const char *name, bool create)
+static int
+open_subfolder(int parent, const char *name, bool create)
 {
 	const int flags = O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC;
 	int fd;
@@ -98,18 +98,18 @@ folder_descend(int parent, const char *name, bool create)
 	return openat(parent, name, flags);
 }
 
-/* Returns whether the storage's folder was reached.  The caller owes ascend(). */
+/* Returns whether the storage's folder was reached.  The caller owes ascend(), which closes "top". */
 static bool
-descend(Descent *descent, Oid tablespace, const StorageId *storage, bool create)
+descend(Descent *descent, int top, const StorageId *storage, bool create)
 {
 	strlcpy(descent->names[0], FOLDER_ROOT, FOLDER_NAME_SIZE);
 	snprintf(descent->names[1], FOLDER_NAME_SIZE, "%u", storage->database);
 	storage_name(storage, descent->names[2]);
 
-	descent->fds[0] = tablespace_open(tablespace);
+	descent->fds[0] = top;
 	for (int level = 0; level < LEVELS; level++)
 		descent->fds[level + 1] =
-			folder_descend(descent->fds[level], descent->names[level], create);
+			open_subfolder(descent->fds[level], descent->names[level], create);
 	return descent->fds[LEVELS] >= 0;
 }
 
@@ -121,17 +121,25 @@ ascend(const Descent *descent)
 }
 
 int
-folder_open(Oid tablespace, const StorageId *storage, bool create, bool *away)
+folder_open_below(int top, const StorageId *storage, bool create)
 {
 	Descent descent;
 	int folder;
 
-	descend(&descent, tablespace, storage, create);
-	*away = descent.fds[0] < 0;
+	descend(&descent, top, storage, create);
 	folder = descent.fds[LEVELS];
 	descent.fds[LEVELS] = -1;
 	ascend(&descent);
 	return folder;
+}
+
+int
+folder_open(Oid tablespace, const StorageId *storage, bool create, bool *away)
+{
+	int top = tablespace_open(tablespace);
+
+	*away = top < 0;
+	return folder_open_below(top, storage, create);
 }
 
 bool
@@ -147,7 +155,7 @@ folder_sync(Oid tablespace, const StorageId *storage)
 	 * Every level, as another process may have made one and not synced it yet.
 	 * Some file systems cannot sync a directory, and say so with EINVAL.
 	 */
-	synced = descend(&descent, tablespace, storage, false);
+	synced = descend(&descent, tablespace_open(tablespace), storage, false);
 	for (int level = LEVELS; synced && level >= 0; level--)
 		synced = pg_fsync(descent.fds[level]) == 0 || errno == EINVAL;
 	ascend(&descent);
@@ -157,7 +165,7 @@ folder_sync(Oid tablespace, const StorageId *storage)
 List *
 folder_entries(int folder)
 {
-	int fd = folder_descend(folder, ".", false);
+	int fd = open_subfolder(folder, ".", false);
 	DIR *listing = fd >= 0 ? fdopendir(fd) : NULL;
 	const struct dirent *entry;
 	List *names = NIL;
@@ -199,7 +207,7 @@ remove_entry(int parent, const char *name, int depth)
 		return true;
 	if ((errno != EISDIR && errno != EPERM) || depth >= MAX_REMOVAL_DEPTH)
 		return false;
-	folder = folder_descend(parent, name, false);
+	folder = open_subfolder(parent, name, false);
 	remove_contents(folder, depth + 1);
 	folder_close(folder);
 	return unlinkat(parent, name, AT_REMOVEDIR) == 0;
@@ -234,7 +242,7 @@ folder_remove(Oid tablespace, const StorageId *storage, const char *name)
 {
 	Descent descent;
 
-	if (descend(&descent, tablespace, storage, false))
+	if (descend(&descent, tablespace_open(tablespace), storage, false))
 	{
 		bool emptied = !base_backup_is_running();
 
@@ -254,7 +262,7 @@ prune(int parent, const char *name, int levels)
 {
 	if (levels > 1)
 	{
-		int folder = folder_descend(parent, name, false);
+		int folder = open_subfolder(parent, name, false);
 		List *names = folder_entries(folder);
 		ListCell *cell;
 
@@ -290,24 +298,37 @@ parse_storage(const char *name, StorageId *storage)
 	return OidIsValid(storage->relation) && storage->id != 0 && strcmp(name, canonical) == 0;
 }
 
-/* Append the StorageIds in one of the root's folders, if it is that of a wanted database. */
+/* Append the StorageIds in one of the root's folders, if it is that of a database. */
 static void
-list_database(int root, const char *name, Oid wanted, StringInfo storages)
+list_database(int root, const char *name, StringInfo storages)
 {
 	StorageId storage = {.database = atooid(name)};
 	List *names;
 	ListCell *cell;
 	int folder;
 
-	if (!OidIsValid(storage.database) || name[strspn(name, "0123456789")] != '\0' ||
-		(OidIsValid(wanted) && storage.database != wanted))
+	if (!OidIsValid(storage.database) || name[strspn(name, "0123456789")] != '\0')
 		return;
-	folder = folder_descend(root, name, false);
+	folder = open_subfolder(root, name, false);
 	names = folder_entries(folder);
 	folder_close(folder);
 	foreach (cell, names)
 		if (parse_storage(lfirst(cell), &storage))
 			appendBinaryStringInfo(storages, (char *) &storage, sizeof(storage));
+	list_free_deep(names);
+}
+
+void
+folder_list_below(int top, StringInfo storages)
+{
+	int root = open_subfolder(top, FOLDER_ROOT, false);
+	List *names = folder_entries(root);
+	ListCell *name;
+
+	folder_close(top);
+	foreach (name, names)
+		list_database(root, lfirst(name), storages);
+	folder_close(root);
 	list_free_deep(names);
 }
 
@@ -318,7 +339,7 @@ compare_storages(const void *left, const void *right)
 }
 
 StorageId *
-folder_list_storages(Oid database, int *count)
+folder_list_storages(int *count)
 {
 	List *tablespaces = tablespace_list();
 	ListCell *tablespace;
@@ -326,18 +347,7 @@ folder_list_storages(Oid database, int *count)
 
 	initStringInfo(&storages);
 	foreach (tablespace, tablespaces)
-	{
-		int top = tablespace_open(lfirst_oid(tablespace));
-		int root = folder_descend(top, FOLDER_ROOT, false);
-		List *names = folder_entries(root);
-		ListCell *name;
-
-		folder_close(top);
-		foreach (name, names)
-			list_database(root, lfirst(name), database, &storages);
-		folder_close(root);
-		list_free_deep(names);
-	}
+		folder_list_below(tablespace_open(lfirst_oid(tablespace)), &storages);
 	list_free(tablespaces);
 
 	*count = storages.len / (int) sizeof(StorageId);
@@ -346,8 +356,8 @@ folder_list_storages(Oid database, int *count)
 	return (StorageId *) storages.data;
 }
 
-static bool
-parse_file(const char *name, FolderFile *file)
+bool
+folder_parse_file(const char *name, FolderFile *file)
 {
 	const size_t digits = 2 * STEM_BYTES;
 
@@ -360,6 +370,7 @@ parse_file(const char *name, FolderFile *file)
 	}
 	if (strspn(name, "0123456789abcdef") != digits || name[digits] != '_')
 		return false;
+	file->writer = 0;
 	hex_decode(name, digits, (char *) file->stem);
 	return true;
 }
@@ -384,7 +395,7 @@ folder_list_files(const StorageId *storage)
 			FolderFile *file = palloc0(sizeof(FolderFile));
 
 			file->tablespace = lfirst_oid(tablespace);
-			if (parse_file(lfirst(name), file))
+			if (folder_parse_file(lfirst(name), file))
 				files = lappend(files, file);
 			else
 				pfree(file);

@@ -9,6 +9,7 @@
 #ifndef DPICS_STORE_FOLDER_H
 #define DPICS_STORE_FOLDER_H
 
+#include "lib/stringinfo.h"
 #include "nodes/pg_list.h"
 
 #include "store/store.h"
@@ -58,15 +59,24 @@ extern void folder_remove(Oid tablespace, const StorageId *storage, const char *
 /* Remove the tablespace's empty folders.  Returns whether none remains. */
 extern bool folder_prune(Oid tablespace);
 
-/* The storages with a folder on some tablespace, each once; InvalidOid for all databases. */
-extern StorageId *folder_list_storages(Oid database, int *count);
+/* The storages with a folder on some tablespace, each once. */
+extern StorageId *folder_list_storages(int *count);
 
 /* The FolderFiles of a storage, on all tablespaces. */
 extern List *folder_list_files(const StorageId *storage);
 
-/* Building blocks: a subfolder's descriptor, and the names in a folder, palloc'd. */
-extern int folder_descend(int parent, const char *name, bool create);
+/* The names in an open folder, or none for -1; palloc'd. */
 extern List *folder_entries(int folder);
+
+/* False for a name that the store does not give.  Leaves the tablespace as it is. */
+extern bool folder_parse_file(const char *name, FolderFile *file);
+
+/*
+ * Open a storage's folder, or append all StorageIds, below any version
+ * directory.  Both close "top", its descriptor, which may be -1.
+ */
+extern int folder_open_below(int top, const StorageId *storage, bool create);
+extern void folder_list_below(int top, StringInfo storages);
 
 /* Close a descriptor, or -1, and keep errno. */
 extern void folder_close(int fd);

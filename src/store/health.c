@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "port/pg_bitutils.h"
 #include "storage/ipc.h"
 #include "storage/lwlock.h"
 #include "storage/shmem.h"
@@ -367,6 +368,9 @@ health_note_damage(const StoredStripe *stripe, ShardSet bad, bool lost)
 		news = (bad & ~entry->bad) != 0 || (lost && !entry->lost);
 		entry->bad |= bad;
 		entry->lost |= lost;
+		if (bad != entry->latest)
+			entry->earlier = entry->noted;
+		entry->latest = bad;
 		entry->noted = ++shared->clock;
 		if (news)
 			note_change();
@@ -390,8 +394,13 @@ health_note_good(const StoredStripe *stripe, ShardSet good, bool readable, Healt
 
 	LWLockAcquire(shared->lock, LW_EXCLUSIVE);
 	entry = find(STRIPES, &key);
-	if (entry != NULL && entry->noted <= since &&
-		((entry->bad & good) != 0 || (entry->lost && readable)))
+	if (entry != NULL && entry->noted > since)
+	{
+		/* What was reported during the check stands. */
+		good = entry->earlier <= since ? good & ~entry->latest : 0;
+		readable &= pg_popcount32(entry->bad & ~good) <= stripe->info.coding.parity_shards;
+	}
+	if (entry != NULL && ((entry->bad & good) != 0 || (entry->lost && readable)))
 	{
 		entry->bad &= ~good;
 		entry->lost &= !readable;

@@ -51,9 +51,11 @@ typedef struct DamagedStripe
 {
 	StorageId storage;
 	int64 number;
-	HealthTime noted; /* of the last report */
-	ShardSet bad;	  /* shards with a block that is bad or was never written */
-	bool lost;		  /* some block row could not be rebuilt, with no tablespace away */
+	HealthTime noted;	/* of the last report */
+	ShardSet bad;		/* shards with a block that is bad or was never written */
+	ShardSet latest;	/* those in the last report */
+	HealthTime earlier; /* of the last report of other shards */
+	bool lost;			/* some block row could not be rebuilt, with no tablespace away */
 } DamagedStripe;
 
 typedef struct StripeHealth

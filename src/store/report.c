@@ -19,6 +19,7 @@
 
 #include "store/report.h"
 #include "store/tablespace.h"
+#include "store/upgrade.h"
 
 /* Past this many tables, each process of a parallel query warns for itself. */
 #define SHARED_WARNINGS 16
@@ -196,6 +197,13 @@ report_degraded_redo(const StoredStripe *stripe, const ShardFiles *files, ShardS
 void
 report_lost_rows(const StoredStripe *stripe, StripeLoss loss)
 {
+	if (upgrade_is_pending(stripe))
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("the shards of table \"%s\" are still in the old cluster", table_name(stripe)),
+			errdetail("pg_upgrade does not bring them along."),
+			errhint("Run SELECT dpics_upgrade() before you delete the old cluster."));
+
 	ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
 			errmsg("rows of table \"%s\" cannot be rebuilt", table_name(stripe)),
 			errdetail("Stripe %lld needs %d good blocks in block row %u and has %d; %s failed.",

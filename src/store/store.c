@@ -16,6 +16,7 @@
 #include "store/tablespace.h"
 #include "store/wal.h"
 
+static bool preloaded;
 static shmem_request_hook_type next_request_hook;
 static shmem_startup_hook_type next_startup_hook;
 
@@ -90,4 +91,14 @@ store_init(void)
 	shmem_startup_hook = attach_memory;
 	RegisterXactCallback(end_transaction, NULL);
 	RegisterSubXactCallback(end_subtransaction, NULL);
+	preloaded = true;
+}
+
+void
+store_require_preload(void)
+{
+	if (!preloaded)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("dpics tables need the dpics library to be preloaded"),
+				errhint("Add dpics to shared_preload_libraries, and restart the server."));
 }

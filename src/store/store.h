@@ -53,6 +53,9 @@ typedef bool (*StripeInUse)(const StoredStripe *stripe, void *arg);
 
 extern void store_init(void);
 
+/* Raise 55000 unless store_init() has run. */
+extern void store_require_preload(void);
+
 /* For the stripe layer: memory from this context. */
 extern StripeAllocator store_allocator(MemoryContext context);
 

@@ -55,22 +55,21 @@ write_pieces(const StoredStripe *stripe, StripeWriter *writer, ShardFiles *files
 	}
 }
 
-/* Returns the shards that are not known to be right and durable afterwards. */
+/* Returns the shards that are right and durable afterwards; *existing keeps those that were right. */
 static ShardSet
 write_shards(const StoredStripe *stripe, const StripeChunkSize *chunks, const uint8 *payload,
-			 ShardFiles *files, ShardSet existing)
+			 ShardFiles *files, ShardSet *existing)
 {
 	StripeAllocator allocator = store_allocator(CurrentMemoryContext);
 	StripeWriter *writer;
 	StripeStatus status;
-	volatile ShardSet untouched = 0;
 
 	status = stripe_writer_open(stripe->key, &stripe->info, chunks, payload, &allocator, &writer);
 	if (status != STRIPE_OK)
 		store_raise(stripe, status);
 	PG_TRY();
 	{
-		untouched = write_pieces(stripe, writer, files, existing);
+		*existing = write_pieces(stripe, writer, files, *existing);
 	}
 	PG_FINALLY();
 	{
@@ -78,25 +77,22 @@ write_shards(const StoredStripe *stripe, const StripeChunkSize *chunks, const ui
 	}
 	PG_END_TRY();
 
-	/*
-	 * A file that is right may not be durable, if an earlier redo was cut short.
-	 * If it cannot be synced, as on a read-only disk, it is still no damage.
-	 */
+	/* A file that is right may not be durable, if an earlier redo was cut short. */
 	for (int shard = 0; shard < stored_shards(stripe); shard++)
-		if (untouched & SHARD_BIT(shard))
+		if (*existing & SHARD_BIT(shard))
 			shard_write(files, shard, 0, 0, NULL);
-	return stored_shard_set(stripe) & ~(shard_files_sync(files) | untouched);
+	return shard_files_sync(files);
 }
 
 /* Saved at once: after the next checkpoint, nothing else tells that a disk is behind. */
 static void
-note_outcome(const StoredStripe *stripe, ShardSet failed, HealthTime since)
+note_outcome(const StoredStripe *stripe, ShardSet durable, ShardSet failed, HealthTime since)
 {
 	StripeGeometry geometry;
 
 	if (stripe->number == 1)
 		health_note_storage_new(&stripe->storage, since);
-	health_note_good(stripe, stored_shard_set(stripe) & ~failed, true, since);
+	health_note_good(stripe, durable, true, since);
 	if (failed == 0)
 		return;
 
@@ -114,7 +110,9 @@ store_write_stripe(const StoredStripe *stripe, const StripeChunkSize *chunks, co
 {
 	HealthTime since = health_now();
 	ShardFiles *files = shard_files_open(stripe, false);
-	ShardSet failed = write_shards(stripe, chunks, payload, files, 0);
+	ShardSet existing = 0;
+	ShardSet durable = write_shards(stripe, chunks, payload, files, &existing);
+	ShardSet failed = stored_shard_set(stripe) & ~durable;
 
 	if (pg_popcount32(failed) > stripe->info.coding.parity_shards)
 	{
@@ -126,7 +124,7 @@ store_write_stripe(const StoredStripe *stripe, const StripeChunkSize *chunks, co
 	for (int shard = 0; shard < stored_shards(stripe); shard++)
 		if (failed & SHARD_BIT(shard))
 			shard_unlink(stripe->tablespaces[shard], &stripe->storage, stripe->info.id, shard);
-	note_outcome(stripe, failed, since);
+	note_outcome(stripe, durable, failed, since);
 
 	if (logged)
 		wal_log_stripe(stripe, chunks, payload);
@@ -141,13 +139,17 @@ write_replay_stripe(const StoredStripe *stripe, const StripeChunkSize *chunks, c
 	HealthTime since = health_now();
 	ShardFiles *files = shard_files_open(stripe, false);
 	ShardSet existing = 0;
+	ShardSet durable;
 	ShardSet failed;
 
 	for (int shard = 0; shard < stored_shards(stripe); shard++)
 		if (shard_stat(stripe, shard) == SHARD_FILE_OK)
 			existing |= SHARD_BIT(shard);
-	failed = write_shards(stripe, chunks, payload, files, existing);
-	note_outcome(stripe, failed, since);
+	durable = write_shards(stripe, chunks, payload, files, &existing);
+
+	/* A right file on a disk that has become read-only is no news, good or bad. */
+	failed = stored_shard_set(stripe) & ~(durable | existing);
+	note_outcome(stripe, durable, failed, since);
 	if (failed != 0)
 		report_degraded_redo(stripe, files, failed);
 	shard_files_close(files);

@@ -157,7 +157,7 @@ name_dropped_storages(void)
 		if (dropped.id != 0)
 			continue;
 		if (storages == NULL)
-			storages = folder_list_storages(InvalidOid, &count);
+			storages = folder_list_storages(&count);
 		for (int j = 0; j < count; j++)
 			if (storages[j].database == dropped.database &&
 				(!OidIsValid(dropped.relation) || storages[j].relation == dropped.relation))

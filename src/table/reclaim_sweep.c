@@ -144,7 +144,7 @@ reclaim_sweep(void)
 	caller = MemoryContextSwitchTo(context);
 	tablespace_learn_names();
 	reclaim_finished_prepared();
-	storages = folder_list_storages(InvalidOid, &count);
+	storages = folder_list_storages(&count);
 	AcceptInvalidationMessages();
 	InvalidateCatalogSnapshot();
 

@@ -1,0 +1,13 @@
+/*
+ * upgrade.h
+ *		Bringing shards along after pg_upgrade.
+ */
+#ifndef DPICS_STORE_UPGRADE_H
+#define DPICS_STORE_UPGRADE_H
+
+#include "store/store.h"
+
+/* Is some missing shard of the stripe in the directory of an older major version? */
+extern bool upgrade_is_pending(const StoredStripe *stripe);
+
+#endif /* DPICS_STORE_UPGRADE_H */
