@@ -17,6 +17,7 @@ typedef struct TableCounts
 	int64 stripes;
 	int64 sealed_rows;	 /* live rows that are in a stripe */
 	int64 unsealed_rows; /* live rows that are not */
+	int64 other_versions; /* deleted or uncommitted rows in the unsealed heap */
 	int64 logical_bytes; /* of the stripes' rows, as a heap would store them */
 } TableCounts;
 
@@ -51,8 +52,11 @@ extern uint64 dpics_table_write_mark(Relation rel);
  * cancelled at any point, and are not undone by a rollback.
  */
 
-/* Seal the waiting rows and merge small stripes.  Returns the number of rows sealed. */
+/* Seal the waiting rows, and return how many. */
 extern int64 dpics_table_seal(Relation rel);
+
+/* Merge small stripes and rewrite mostly dead ones.  Failing shards only cause a warning. */
+extern void dpics_table_compact(Relation rel);
 
 /* Bring one stripe to the table's present options, if it differs.  Returns whether it did. */
 extern bool dpics_table_recode(Relation rel, int64 stripe);

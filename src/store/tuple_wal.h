@@ -1,0 +1,40 @@
+/*
+ * tuple_wal.h
+ *		Changes to heap tuples for which PostgreSQL has no WAL record that fits.
+ */
+#ifndef DPICS_STORE_TUPLE_WAL_H
+#define DPICS_STORE_TUPLE_WAL_H
+
+#include "access/xlogreader.h"
+#include "lib/stringinfo.h"
+#include "storage/buf.h"
+#include "storage/off.h"
+#include "utils/relcache.h"
+
+/* Info codes of the resource manager, from TUPLE_WAL_FIRST up.  These values are stored. */
+#define TUPLE_WAL_FIRST 0x80
+#define TUPLE_WAL_MARK 0x80
+#define TUPLE_WAL_HORIZON 0x90
+
+typedef enum TupleMark
+{
+	MARK_FROZEN = 1, /* visible to all, whatever becomes of its xmin */
+	MARK_CONFIRMED,	 /* speculative no longer */
+	MARK_FORGOTTEN	 /* dead to all, at once */
+} TupleMark;
+
+/*
+ * Mark tuples in an exclusively locked buffer.  "map" is the pinned page of the
+ * visibility map; it may be invalid if the page cannot be all-visible.
+ */
+extern void tuple_wal_mark(Relation heap, Buffer buffer, Buffer map, TupleMark mark,
+						   const OffsetNumber *offsets, int count);
+
+/* Rows of this transaction are about to look frozen: end standby snapshots that do not see it. */
+extern void tuple_wal_horizon(Relation rel, TransactionId xid);
+
+extern void tuple_wal_redo(XLogReaderState *record);
+extern void tuple_wal_describe(StringInfo text, XLogReaderState *record);
+extern const char *tuple_wal_identify(uint8 info);
+
+#endif /* DPICS_STORE_TUPLE_WAL_H */

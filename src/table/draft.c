@@ -1,0 +1,107 @@
+/*
+ * draft.c
+ *		A stripe in the making.
+ *
+ * The entry comes first, then the files, then their WAL record, and last the
+ * one record that makes the stripe ready.
+ */
+#include "postgres.h"
+
+#include "utils/memutils.h"
+#include "utils/rel.h"
+
+#include "table/draft.h"
+#include "table/reclaim.h"
+
+Draft *
+draft_create(Relation rel)
+{
+	TableLayout layout;
+	MemoryContext context;
+	MemoryContext caller;
+	Draft *draft;
+
+	options_get_layout(rel, &layout);
+	context = AllocSetContextCreate(CurrentMemoryContext, "dpics stripe", ALLOCSET_SMALL_SIZES);
+	caller = MemoryContextSwitchTo(context);
+	draft = palloc0(sizeof(Draft));
+	draft->context = context;
+	draft->layout = layout;
+	draft->payload =
+		payload_create(RelationGetDescr(rel), (StripeCompression) layout.coding.compression);
+	MemoryContextSwitchTo(caller);
+	return draft;
+}
+
+void
+draft_free(Draft *draft)
+{
+	MemoryContextDelete(draft->context);
+}
+
+void
+draft_add(Draft *draft, RowNumber row, TupleTableSlot *slot)
+{
+	if (draft->rows.nwords == draft->rows.room)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(draft->context);
+
+		row_list_reserve(&draft->rows);
+		MemoryContextSwitchTo(caller);
+	}
+	slot_getallattrs(slot);
+	payload_add_row(draft->payload, slot->tts_values, slot->tts_isnull);
+	row_list_add(&draft->rows, row);
+}
+
+static void
+fill_entry(const Draft *draft, StripeEntry *entry)
+{
+	/* A new id for each attempt, so that no key ever covers two contents. */
+	if (!pg_strong_random(entry->info.id, sizeof(entry->info.id)))
+		ereport(ERROR,
+				(errcode(ERRCODE_INTERNAL_ERROR), errmsg("could not generate a stripe id")));
+	entry->info.version = STRIPE_FORMAT_VERSION;
+	entry->info.coding = draft->layout.coding;
+	entry->info.rows = draft->payload->rows;
+	entry->info.chunks = draft->payload->nchunks;
+	entry->info.payload_bytes = draft->payload->bytes;
+	memcpy(entry->tablespaces, draft->layout.tablespaces, sizeof(entry->tablespaces));
+	entry->state = ENTRY_WRITING;
+	entry->first_row = draft->rows.first;
+	entry->last_row = draft->rows.last;
+	entry->logical_bytes = draft->payload->logical_bytes;
+}
+
+void
+draft_write(Draft *draft, Relation rel, SubTransactionId owner, StripeEntry *entry,
+			IndexTable *table)
+{
+	IndexEdit edit;
+	StoredStripe stripe;
+
+	Assert(draft->rows.rows > 0 && draft->rows.rows <= STRIPE_MAX_ROWS);
+	payload_finish(draft->payload);
+	fill_entry(draft, entry);
+
+	index_table_exclusive(table, rel);
+	edit_begin(&edit, table);
+	entry_add(&edit, entry);
+	edit_finish(&edit);
+	entry_describe(table, entry, &stripe);
+	index_table_release(table);
+
+	reclaim_stripe_at_abort(rel, &stripe, owner);
+	store_write_stripe(&stripe, draft->payload->chunks, draft->payload->data,
+					   RelationNeedsWAL(rel));
+
+	index_table_exclusive(table, rel);
+	members_write(table, entry, &draft->rows);
+}
+
+void
+draft_publish(IndexTable *table, StripeEntry *entry)
+{
+	entry->state = ENTRY_READY;
+	entry_update(table, entry);
+}

@@ -1,0 +1,162 @@
+/*
+ * estimate.c
+ *		Sizes and row counts, for the planner and for the status views.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "access/table.h"
+#include "optimizer/plancat.h"
+#include "storage/smgr.h"
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+
+#include "table/callbacks.h"
+#include "table/directory.h"
+#include "table/moved.h"
+#include "table/scan.h"
+#include "table/table.h"
+
+/* A heap's figures, so that like data gives like plans. */
+#define HEAP_ROW_OVERHEAD (MAXALIGN(SizeofHeapTupleHeader) + sizeof(ItemIdData))
+#define HEAP_PAGE_ROOM (BLCKSZ - SizeOfPageHeaderData)
+#define NEW_TABLE_PAGES 10
+
+/* What a head adds to its row in the unsealed heap. */
+#define HEAD_OVERHEAD 24
+
+/* To BRIN, ANALYZE and TABLESAMPLE, the table has one block for each group of rows. */
+static uint64
+relation_size(Relation rel, ForkNumber fork)
+{
+	if (fork == MAIN_FORKNUM)
+		return (uint64) groups_below(place_next_row(rel)) * BLCKSZ;
+	return table_block_relation_size(rel, fork);
+}
+
+static void
+estimate_unsealed(Relation rel, double row_bytes, double *pages, double *rows)
+{
+	Relation heap;
+
+	*pages = 0;
+	*rows = 0;
+	if (!OidIsValid(rel->rd_rel->reltoastrelid))
+		return;
+	heap = table_open(rel->rd_rel->reltoastrelid, AccessShareLock);
+	*pages = RelationGetNumberOfBlocks(heap);
+	if (heap->rd_rel->reltuples > 0 && heap->rd_rel->relpages > 0)
+		*rows = *pages * heap->rd_rel->reltuples / heap->rd_rel->relpages;
+	else
+		*rows = *pages * HEAP_PAGE_ROOM / (row_bytes + HEAD_OVERHEAD);
+	table_close(heap, AccessShareLock);
+}
+
+static void
+estimate_size(Relation rel, int32 *widths, BlockNumber *pages, double *tuples, double *all_visible)
+{
+	double row_bytes = (double) get_rel_data_width(rel, widths) + HEAP_ROW_OVERHEAD;
+	bool counted = rel->rd_rel->reltuples >= 0;
+	Directory sums = {0};
+	RowNumber next_row = 0;
+	double moved = 0;
+	double unsealed_pages;
+	double unsealed_rows;
+	double all_pages;
+	IndexTable table;
+
+	if (index_table_share(&table, rel))
+	{
+		sums = *directory_get(&table);
+		next_row = table.meta->next_row;
+		moved = (double) Min(table.meta->moved_rows, sums.rows);
+		index_table_release(&table);
+	}
+	estimate_unsealed(rel, row_bytes, &unsealed_pages, &unsealed_rows);
+	all_pages = ceil((double) sums.logical_bytes / HEAP_PAGE_ROOM) + unsealed_pages;
+
+	if (!counted && all_pages < NEW_TABLE_PAGES && !rel->rd_rel->relhassubclass)
+	{
+		/* Do not lock a plan for an empty table into caches just before it is filled. */
+		all_pages = NEW_TABLE_PAGES;
+		*tuples = floor(HEAP_PAGE_ROOM / row_bytes) * NEW_TABLE_PAGES;
+	}
+	else if (counted && rel->rd_rel->reltuples > 0 &&
+			 (BlockNumber) rel->rd_rel->relpages == groups_below(next_row))
+		*tuples = rel->rd_rel->reltuples;
+	else
+		*tuples = rint(Min((double) sums.rows - moved + unsealed_rows, (double) next_row));
+
+	*pages = (BlockNumber) Min(all_pages, (double) MaxBlockNumber);
+
+	/* An index-only scan judges a sealed row without reading its shards. */
+	*all_visible = 0;
+	if (counted && *tuples > 0)
+		*all_visible = Min(Max((double) sums.frozen_rows - moved, 0) / *tuples, 1);
+}
+
+static void
+count_stripes(Relation rel, TableCounts *counts)
+{
+	IndexTable table;
+	const Directory *directory;
+
+	if (!index_table_share(&table, rel))
+		return;
+	directory = directory_get(&table);
+	for (int i = 0; i < directory->nactive; i++)
+	{
+		const StripeEntry *entry = directory->active[i];
+		WriterFate fate = writer_fate(entry->xmin, entry->frozen);
+
+		if (entry->state != ENTRY_READY || fate == WRITER_RUNNING || fate == WRITER_ABORTED)
+			continue;
+		counts->stripes++;
+		counts->sealed_rows += entry->info.rows - moved_count(&table, entry);
+		counts->logical_bytes += (int64) entry->logical_bytes;
+	}
+	index_table_release(&table);
+}
+
+void
+dpics_table_count(Relation rel, TableCounts *counts)
+{
+	Resolver resolver;
+	BlockNumber group = 0;
+
+	memset(counts, 0, sizeof(*counts));
+	count_stripes(rel, counts);
+
+	resolver_init(&resolver, rel, SnapshotSelf, true);
+	resolver.skip_values = true;
+	while ((group = unsealed_next_group(resolver_heap(&resolver), group, true)) != InvalidBlockNumber)
+	{
+		resolve_rows(&resolver, group_first_row(group++), GROUP_ROWS);
+		for (int i = 0; i < GROUP_ROWS; i++)
+		{
+			if (!resolver.rows[i].in_heap)
+				continue;
+			if (resolver.rows[i].state != ROW_VISIBLE)
+				counts->other_versions++;
+			else if (resolver.places[i].kind == PLACE_SEALED)
+				counts->sealed_rows++;
+			else
+				counts->unsealed_rows++;
+		}
+	}
+	resolver_end(&resolver);
+}
+
+uint64
+dpics_table_write_mark(Relation rel)
+{
+	return place_next_row(rel);
+}
+
+void
+estimate_callbacks(TableAmRoutine *routine)
+{
+	routine->relation_size = relation_size;
+	routine->relation_estimate_size = estimate_size;
+}

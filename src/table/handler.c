@@ -1,0 +1,142 @@
+/*
+ * handler.c
+ *		The access method's routine, and the life of a table's own files.
+ */
+#include "postgres.h"
+
+#include "access/multixact.h"
+#include "catalog/pg_am.h"
+#include "catalog/storage.h"
+#include "catalog/toasting.h"
+#include "fmgr.h"
+#include "storage/smgr.h"
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+
+#include "compat.h"
+#include "table/callbacks.h"
+#include "table/ddl.h"
+#include "table/directory.h"
+#include "table/reclaim.h"
+#include "table/slot.h"
+#include "table/table.h"
+#include "table/write_buffer.h"
+
+/* Filled in at preload. */
+static TableAmRoutine routine;
+
+PG_FUNCTION_INFO_V1(dpics_handler);
+
+static const TupleTableSlotOps *
+slot_callbacks(Relation rel)
+{
+	return &RowSlotOps;
+}
+
+static void
+set_new_file(Relation rel, const RelFileLocator *file, char persistence, TransactionId *frozen_xid,
+			 MultiXactId *min_multi)
+{
+	if (persistence == RELPERSISTENCE_UNLOGGED)
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("dpics tables cannot be unlogged"),
+						errhint("Use a heap table for data that may be lost.")));
+
+	/* A table that is being created has the new file's name already. */
+	if (!RelFileLocatorEquals(*file, RelationFileLocator(rel)))
+		reclaim_storage_at_commit(rel);
+	*frozen_xid = RecentXmin;
+	*min_multi = GetOldestMultiXactId();
+	smgrclose(RelationCreateStorage(*file, persistence, true));
+}
+
+/* Only for a file that this subtransaction made, which no rollback brings back. */
+static void
+truncate_in_place(Relation rel)
+{
+	reclaim_storage_at_commit(rel);
+	RelationTruncate(rel, 0);
+	index_table_forget();
+}
+
+/* SET TABLESPACE moves the index table.  The copy has the same storage, and so the same shards. */
+static void
+copy_data(Relation rel, const RelFileLocator *file)
+{
+	SMgrRelation copy = RelationCreateStorage(*file, rel->rd_rel->relpersistence, true);
+
+	FlushRelationBuffers(rel);
+	RelationCopyStorage(RelationGetSmgr(rel), copy, MAIN_FORKNUM, rel->rd_rel->relpersistence);
+	RelationDropStorage(rel);
+	smgrclose(copy);
+}
+
+static void
+finish_bulk_insert(Relation rel, int options)
+{
+	/* COPY calls this for a partition whenever it has moved on to others. */
+	if (!rel->rd_rel->relispartition)
+		write_buffer_flush(rel);
+
+	/* SET ACCESS METHOD makes a TOAST relation only if the old table had one. */
+	if (!OidIsValid(rel->rd_rel->reltoastrelid))
+		NewHeapCreateToastTable(RelationGetRelid(rel), (Datum) 0, AccessExclusiveLock, InvalidOid);
+}
+
+/* It serves as the unsealed heap. */
+static bool
+needs_toast_table(Relation rel)
+{
+	return true;
+}
+
+static Oid
+toast_access_method(Relation rel)
+{
+	return HEAP_TABLE_AM_OID;
+}
+
+void
+dpics_table_init(void)
+{
+	routine.type = T_TableAmRoutine;
+	routine.slot_callbacks = slot_callbacks;
+	routine.relation_set_new_filenode = set_new_file;
+	routine.relation_nontransactional_truncate = truncate_in_place;
+	routine.relation_copy_data = copy_data;
+	routine.finish_bulk_insert = finish_bulk_insert;
+	routine.relation_needs_toast_table = needs_toast_table;
+	routine.relation_toast_am = toast_access_method;
+	scan_callbacks(&routine);
+	sample_callbacks(&routine);
+	fetch_callbacks(&routine);
+	modify_callbacks(&routine);
+	index_build_callbacks(&routine);
+	estimate_callbacks(&routine);
+	vacuum_callbacks(&routine);
+	cluster_callbacks(&routine);
+
+	directory_init();
+	write_buffer_init();
+	ddl_init();
+	reclaim_init();
+
+	/* Last, so that buffers are flushed before the other hooks see a statement. */
+	write_hooks_init();
+}
+
+bool
+is_dpics_table(Relation rel)
+{
+	return rel->rd_tableam == &routine;
+}
+
+Datum
+dpics_handler(PG_FUNCTION_ARGS)
+{
+	if (routine.type != T_TableAmRoutine)
+		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+						errmsg("dpics tables need the dpics library to be preloaded"),
+						errhint("Add dpics to shared_preload_libraries, and restart the server.")));
+	PG_RETURN_POINTER(&routine);
+}

@@ -1,0 +1,41 @@
+/*
+ * maintain.h
+ *		The steps of sealing, VACUUM and compaction.
+ *
+ * All need ShareUpdateExclusiveLock on the table, so only one backend runs
+ * them at a time.  None needs a transaction ID, and a rollback undoes none.
+ * Every snapshot sees the transactions before "horizon" as finished.
+ */
+#ifndef DPICS_TABLE_MAINTAIN_H
+#define DPICS_TABLE_MAINTAIN_H
+
+#include "utils/relcache.h"
+
+/* Copy the live unsealed rows into new stripes, and return how many.  Their tuples stay. */
+extern int64 seal_rows(Relation rel, TransactionId horizon);
+
+/*
+ * Forget the heads of sealed rows that every snapshot sees and nobody locks.
+ * Returns whether the unsealed heap has parts of long rows.
+ */
+extern bool fold_heads(Relation rel, TransactionId horizon);
+
+/* Forget the parts whose head has gone.  Returns whether there were any. */
+extern bool fold_parts(Relation rel, TransactionId horizon);
+
+/* Mark the stripes of committed transactions before the horizon as frozen. */
+extern void freeze_stripes(Relation rel, TransactionId horizon);
+
+/* Remove replaced, aborted and unfinished stripes, and empty moved pages. */
+extern void clear_away_stripes(Relation rel);
+
+/*
+ * May stripe files be removed now?  Not while a rollback could bring back a
+ * copy of the index table that knows them, as after SET TABLESPACE.
+ */
+extern bool may_remove_stripes(Relation rel);
+
+/* Run a step in a subtransaction, and make a warning of its failure to read or write shards. */
+extern void try_with_shards(Relation rel, void (*step)(Relation rel, void *arg), void *arg);
+
+#endif /* DPICS_TABLE_MAINTAIN_H */

@@ -1,0 +1,384 @@
+/*
+ * resolve.c
+ *		Finding rows by number, and judging them by a snapshot.
+ *
+ * The index table is read first, and the unsealed heap after it.  Between the
+ * two, a row may be sealed and its tuple folded away, and would then be missed.
+ * Every such step advances the index table's epoch before the tuple goes, so
+ * an answer that needed the heap stands only if the epoch has not moved.
+ *
+ * A moved bit may be set behind our back without harm: whatever is done to the
+ * row next is done by a transaction that had not committed when we looked.
+ */
+#include "postgres.h"
+
+#include "access/subtrans.h"
+#include "access/xact.h"
+#include "miscadmin.h"
+#include "storage/predicate.h"
+#include "utils/memutils.h"
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+
+#include "table/entry.h"
+#include "table/resolve.h"
+#include "table/write_buffer.h"
+
+void
+resolver_init(Resolver *resolver, Relation rel, Snapshot snapshot, bool groups)
+{
+	memset(resolver, 0, sizeof(*resolver));
+	resolver->rel = rel;
+	resolver->snapshot = snapshot;
+	resolver->home = CurrentMemoryContext;
+	resolver->places = groups ? palloc(GROUP_ROWS * sizeof(Place)) : &resolver->one_place;
+	resolver->rows = groups ? palloc(GROUP_ROWS * sizeof(Row)) : &resolver->one_row;
+}
+
+void
+resolver_end(Resolver *resolver)
+{
+	if (resolver->unsealed_is_open)
+		unsealed_close(&resolver->unsealed);
+	if (resolver->values != NULL)
+		MemoryContextDelete(resolver->values);
+	if (resolver->rows != &resolver->one_row)
+	{
+		pfree(resolver->places);
+		pfree(resolver->rows);
+	}
+}
+
+UnsealedHeap *
+resolver_heap(Resolver *resolver)
+{
+	if (!resolver->unsealed_is_open)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(resolver->home);
+
+		unsealed_open(&resolver->unsealed, resolver->rel, AccessShareLock);
+		resolver->unsealed_is_open = true;
+		MemoryContextSwitchTo(caller);
+	}
+	return &resolver->unsealed;
+}
+
+bool
+snapshot_sees_place(Snapshot snapshot, const Place *place)
+{
+	if (place->frozen)
+		return true;
+	if (TransactionIdIsCurrentTransactionId(place->xmin))
+		return place->cmin < snapshot->curcid;
+	return !XidInMVCCSnapshot(place->xmin, snapshot) && TransactionIdDidCommit(place->xmin);
+}
+
+/* We read past rows that a concurrent transaction wrote in bulk. */
+static void
+report_conflict_out(Resolver *resolver, TransactionId xid)
+{
+	if (!CheckForSerializableConflictOutNeeded(resolver->rel, resolver->snapshot) ||
+		TransactionIdPrecedes(xid, TransactionXmin))
+		return;
+	xid = SubTransGetTopmostTransaction(xid);
+	if (!TransactionIdPrecedes(xid, TransactionXmin))
+		CheckForSerializableConflictOut(resolver->rel, xid, resolver->snapshot);
+}
+
+/* What the stripe or reservation alone says of its rows. */
+static void
+judge_place(Resolver *resolver, const Place *place, Row *row)
+{
+	Snapshot snapshot = resolver->snapshot;
+	bool mvcc = snapshot->snapshot_type == SNAPSHOT_MVCC;
+	WriterFate fate;
+
+	*row = (Row){.state = ROW_VISIBLE,
+				 .status = HEAPTUPLE_LIVE,
+				 .stamp = {place->xmin, InvalidTransactionId, place->cmin}};
+	if (place->kind == PLACE_SEALED && (mvcc ? snapshot_sees_place(snapshot, place) : place->frozen))
+		return;
+
+	fate = writer_fate(place->xmin, false);
+	if (fate == WRITER_ABORTED)
+	{
+		row->state = ROW_GONE;
+		row->status = HEAPTUPLE_DEAD;
+	}
+	else if (mvcc && !snapshot_sees_place(snapshot, place))
+	{
+		row->state = ROW_HIDDEN;
+		if (fate != WRITER_SELF)
+			report_conflict_out(resolver, place->xmin);
+	}
+	else if (fate == WRITER_RUNNING && snapshot->snapshot_type == SNAPSHOT_SELF)
+		row->state = ROW_HIDDEN;
+	else if (fate != WRITER_COMMITTED)
+	{
+		row->status = HEAPTUPLE_INSERT_IN_PROGRESS;
+		row->foreign = fate == WRITER_RUNNING;
+		row->dirty_xmin = row->foreign ? place->xmin : InvalidTransactionId;
+	}
+}
+
+/* Judge every row by its place.  Returns whether that leaves anything open. */
+static bool
+judge_places(Resolver *resolver)
+{
+	const Place *judged = NULL;
+	Row verdict = {0};
+	bool open = false;
+
+	for (int i = 0; i < resolver->count; i++)
+	{
+		const Place *place = &resolver->places[i];
+		Row *row = &resolver->rows[i];
+
+		if (place->kind == PLACE_NONE)
+		{
+			*row = (Row){.state = ROW_GONE};
+			open = true;
+			continue;
+		}
+		if (judged == NULL || place->stripe != judged->stripe || place->xmin != judged->xmin ||
+			place->cmin != judged->cmin)
+		{
+			judge_place(resolver, place, &verdict);
+			judged = place;
+		}
+		*row = verdict;
+		if (row->state != ROW_VISIBLE)
+			continue;
+
+		if (place->moved)
+		{
+			/* Unless a head turns up. */
+			row->state = ROW_GONE;
+			open = true;
+		}
+		else if (place->kind == PLACE_RESERVED && !row->foreign)
+		{
+			/* If its writer has committed, the epoch will show that the place is out of date. */
+			if (!write_buffer_holds(resolver->rel, resolver->first + i))
+				row->state = ROW_HIDDEN;
+			open = true;
+		}
+		else if (row->foreign)
+			open = true;
+	}
+	return open;
+}
+
+static void
+take_values(Resolver *resolver, Row *row, const UnsealedTuple *head)
+{
+	if (resolver->skip_values)
+		return;
+	if (head->kind == HEAD_LONG_ROW)
+		row->long_length = unsealed_long_length(head);
+	else if (head->kind == HEAD_ROW)
+	{
+		MemoryContext caller;
+
+		if (resolver->values == NULL)
+			resolver->values =
+				AllocSetContextCreate(resolver->home, "dpics rows", ALLOCSET_DEFAULT_SIZES);
+		caller = MemoryContextSwitchTo(resolver->values);
+		row->tuple = unsealed_copy_row(head);
+		MemoryContextSwitchTo(caller);
+	}
+}
+
+static RowState
+judge_tuple(Resolver *resolver, HeapTuple tuple, Buffer buffer, Row *row)
+{
+	Snapshot snapshot = resolver->snapshot;
+	bool visible;
+
+	if (TransactionIdIsValid(resolver->horizon))
+	{
+		HTSV_Result status = HeapTupleSatisfiesVacuum(tuple, resolver->horizon, buffer);
+
+		/* A stub is live, although its stripe may be uncommitted. */
+		if (status != HEAPTUPLE_LIVE || row->status != HEAPTUPLE_INSERT_IN_PROGRESS)
+			row->status = status;
+		row->deleted_by_us =
+			status == HEAPTUPLE_DELETE_IN_PROGRESS &&
+			TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetUpdateXid(tuple->t_data));
+		return status == HEAPTUPLE_DEAD ? ROW_DEAD : ROW_VISIBLE;
+	}
+
+	visible = HeapTupleSatisfiesVisibility(tuple, snapshot, buffer);
+	HeapCheckForSerializableConflictOut(visible, resolver->rel, tuple, buffer, snapshot);
+	if (visible && snapshot->snapshot_type == SNAPSHOT_DIRTY)
+	{
+		if (!row->foreign)
+			row->dirty_xmin = snapshot->xmin;
+		row->dirty_xmax = snapshot->xmax;
+		row->dirty_token = snapshot->speculativeToken;
+	}
+	if (visible)
+		return ROW_VISIBLE;
+
+	if (snapshot->snapshot_type != SNAPSHOT_NON_VACUUMABLE &&
+		!HeapTupleIsSurelyDead(tuple, GlobalVisTestFor(resolver->unsealed.heap)))
+		return ROW_HIDDEN;
+	HeapTupleHeaderAdvanceLatestRemovedXid(tuple->t_data, &resolver->removed_xid);
+	return ROW_DEAD;
+}
+
+static void
+judge_head(HeapTuple tuple, const UnsealedTuple *head, Buffer buffer, void *arg)
+{
+	Resolver *resolver = arg;
+	const Place *place = &resolver->places[head->row - resolver->first];
+	Row *row = &resolver->rows[head->row - resolver->first];
+
+	if (place->kind != PLACE_NONE && !place->moved)
+	{
+		/* The head has no say, but it outlasts the stripe's files if their writer aborts. */
+		if (row->foreign)
+			take_values(resolver, row, head);
+		return;
+	}
+	if (row->state == ROW_HIDDEN ||
+		(place->kind == PLACE_SEALED && row->status == HEAPTUPLE_DEAD))
+		return;
+
+	row->in_heap = true;
+	row->state = judge_tuple(resolver, tuple, buffer, row);
+	if (row->state != ROW_VISIBLE)
+		return;
+	if (head->kind != HEAD_STUB)
+		row->stamp.xmin = HeapTupleHeaderGetRawXmin(tuple->t_data);
+	row->stamp.xmax = HeapTupleHeaderGetRawXmax(tuple->t_data);
+	row->stamp.cid = HeapTupleHeaderGetRawCommandId(tuple->t_data);
+	take_values(resolver, row, head);
+}
+
+void
+resolve_rows(Resolver *resolver, RowNumber first, int count)
+{
+	uint64 epoch;
+
+	if (resolver->snapshot->snapshot_type == SNAPSHOT_HISTORIC_MVCC)
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("dpics table \"%s\" cannot be read during logical decoding",
+							   RelationGetRelationName(resolver->rel))));
+	resolver->first = first;
+	resolver->count = count;
+	do
+	{
+		IndexTable table;
+
+		CHECK_FOR_INTERRUPTS();
+		if (resolver->values != NULL)
+			MemoryContextReset(resolver->values);
+		if (!index_table_share(&table, resolver->rel))
+		{
+			memset(resolver->places, 0, count * sizeof(Place));
+			memset(resolver->rows, 0, count * sizeof(Row));
+			return;
+		}
+		epoch = table.meta->epoch;
+		resolver->storage = table.meta->storage;
+		place_rows(&table, first, count, resolver->places);
+		index_table_release(&table);
+
+		if (!judge_places(resolver))
+			return;
+		unsealed_visit(resolver_heap(resolver), first, count, judge_head, resolver);
+	} while (place_epoch(resolver->rel) != epoch);
+}
+
+/*
+ * A heap takes the predicate lock while it holds off writers with the buffer
+ * lock.  Here a writer looks for predicate locks after it has changed the row,
+ * and the reader looks at the row again once it has the lock: one sees the other.
+ */
+bool
+resolve_fetch(Resolver *resolver, RowNumber row)
+{
+	ItemPointerData tid;
+
+	resolve_rows(resolver, row, 1);
+	if (resolver->rows[0].state != ROW_VISIBLE)
+		return false;
+	if (!CheckForSerializableConflictOutNeeded(resolver->rel, resolver->snapshot))
+		return true;
+
+	row_to_tid(row, &tid);
+	PredicateLockTID(resolver->rel, &tid, resolver->snapshot, resolver->rows[0].stamp.xmin);
+	resolve_rows(resolver, row, 1);
+	return resolver->rows[0].state == ROW_VISIBLE;
+}
+
+/* Returns false if the parts have gone; the row has then been sealed, or has died. */
+static bool
+store_long_row(Resolver *resolver, RowNumber number, const Row *row, TupleTableSlot *slot)
+{
+	MinimalTuple tuple = unsealed_read_long(&resolver->unsealed, number, row->long_length);
+
+	if (tuple == NULL)
+		return false;
+	slot_store_unsealed(slot, resolver->rel, number, tuple, &row->stamp);
+	pfree(tuple);
+	return true;
+}
+
+bool
+resolve_store(Resolver *resolver, int index, TupleTableSlot *slot, SealedAccess access)
+{
+	const Row *row = &resolver->rows[index];
+	Place *place = &resolver->places[index];
+	RowNumber number = resolver->first + index;
+	SealedAddress address;
+
+	Assert(row->state == ROW_VISIBLE && !resolver->skip_values);
+	if (unlikely(resolver->snapshot->snapshot_type == SNAPSHOT_DIRTY))
+	{
+		resolver->snapshot->xmin = row->dirty_xmin;
+		resolver->snapshot->xmax = row->dirty_xmax;
+		resolver->snapshot->speculativeToken = row->dirty_token;
+	}
+	if (row->tuple != NULL)
+	{
+		slot_store_unsealed(slot, resolver->rel, number, row->tuple, &row->stamp);
+		return true;
+	}
+	if (unlikely(row->long_length > 0))
+	{
+		if (store_long_row(resolver, number, row, slot))
+			return true;
+		place_row(resolver->rel, number, place);
+	}
+	if (unlikely(row->foreign || place->kind == PLACE_NONE))
+	{
+		ExecStoreAllNullTuple(slot);
+		slot_set_identity(slot, resolver->rel, number, &row->stamp);
+		return false;
+	}
+
+	/* A row in our own write buffer has no stripe yet, and gets one if its values are read. */
+	address = (SealedAddress){resolver->storage, place->stripe, place->ordinal, number};
+	slot_store_sealed(slot, resolver->rel, &address, &row->stamp, access);
+	return true;
+}
+
+BlockNumber
+resolve_next_group(Resolver *resolver, BlockNumber group, bool forward)
+{
+	/* Rows leave the heap only after they have entered a stripe, so this order misses none. */
+	BlockNumber unsealed = unsealed_next_group(resolver_heap(resolver), group, forward);
+	BlockNumber sealed;
+	IndexTable table;
+
+	if (!index_table_share(&table, resolver->rel))
+		return InvalidBlockNumber;
+	sealed = place_next_group(&table, group, forward);
+	index_table_release(&table);
+
+	if (unsealed == InvalidBlockNumber || sealed == InvalidBlockNumber)
+		return Min(unsealed, sealed);
+	return forward ? Min(unsealed, sealed) : Max(unsealed, sealed);
+}

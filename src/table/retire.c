@@ -1,0 +1,138 @@
+/*
+ * retire.c
+ *		The end of an entry's life: freezing it, and clearing it away.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "miscadmin.h"
+#include "utils/rel.h"
+
+#include "compat.h"
+#include "store/tuple_wal.h"
+#include "table/directory.h"
+#include "table/maintain.h"
+#include "table/members.h"
+#include "table/moved.h"
+#include "table/place.h"
+
+void
+freeze_stripes(Relation rel, TransactionId horizon)
+{
+	IndexTable table;
+	StripeEntry *entries;
+	int count;
+
+	if (place_epoch(rel) == 0)
+		return;
+	index_table_exclusive(&table, rel);
+	entries = entry_read_all(&table, &count);
+	for (StripeEntry *entry = entries; entry < entries + count; entry++)
+	{
+		if (entry->state != ENTRY_READY || entry->frozen ||
+			!TransactionIdPrecedes(entry->xmin, horizon) ||
+			writer_fate(entry->xmin, false) != WRITER_COMMITTED)
+			continue;
+		tuple_wal_horizon(rel, entry->xmin);
+		entry->frozen = true;
+		entry_update(&table, entry);
+	}
+	index_table_release(&table);
+	pfree(entries);
+}
+
+bool
+may_remove_stripes(Relation rel)
+{
+	return !RelationHasNewFile(rel);
+}
+
+static bool
+is_garbage(const Directory *directory, const StripeEntry *entry)
+{
+	WriterFate fate;
+
+	if (entry->state == ENTRY_READY)
+		return !directory_is_active(directory, entry) ||
+			   writer_fate(entry->xmin, entry->frozen) == WRITER_ABORTED;
+
+	/* What sealing or compaction left unfinished is garbage, since they would have our lock. */
+	fate = writer_fate(entry->xmin, false);
+	return fate == WRITER_COMMITTED || fate == WRITER_ABORTED;
+}
+
+/*
+ * List the garbage, and take it out of use for good: a stripe's member pages can
+ * be freed only once nobody looks at them.  Free empty moved pages on the way.
+ */
+static StripeEntry *
+collect_garbage(IndexTable *table, int *count)
+{
+	const Directory *directory = directory_get(table);
+	StripeEntry *garbage = palloc_extended(directory->nentries * sizeof(StripeEntry), MCXT_ALLOC_HUGE);
+
+	/* Our changes do not disturb the directory until it is asked for again. */
+	*count = 0;
+	for (int i = 0; i < directory->nentries; i++)
+	{
+		StripeEntry entry = directory->entries[i];
+
+		if (!is_garbage(directory, &entry))
+		{
+			if (entry.state == ENTRY_READY)
+				moved_free(table, &entry, true);
+			continue;
+		}
+		if (entry.state == ENTRY_READY)
+			entry_abandon(table, &entry);
+		garbage[(*count)++] = entry;
+	}
+	return garbage;
+}
+
+/* The files go first, so that a crash leaves the entry that leads to them. */
+static void
+clear_away(Relation rel, StripeEntry *entry)
+{
+	IndexTable table;
+	IndexEdit edit;
+
+	if (entry->state != ENTRY_RESERVED)
+	{
+		StoredStripe stripe;
+
+		index_table_exclusive(&table, rel);
+		entry_describe(&table, entry, &stripe);
+		index_table_release(&table);
+		store_remove_stripe(&stripe);
+	}
+
+	index_table_exclusive(&table, rel);
+	moved_free(&table, entry, false);
+	members_free(&table, entry);
+	edit_begin(&edit, &table);
+	entry_free(&edit, entry);
+	edit_finish(&edit);
+	index_table_release(&table);
+}
+
+void
+clear_away_stripes(Relation rel)
+{
+	IndexTable table;
+	StripeEntry *garbage;
+	int count;
+
+	if (!may_remove_stripes(rel) || place_epoch(rel) == 0)
+		return;
+	index_table_exclusive(&table, rel);
+	garbage = collect_garbage(&table, &count);
+	index_table_release(&table);
+
+	for (int i = 0; i < count; i++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		clear_away(rel, &garbage[i]);
+	}
+	pfree(garbage);
+}

@@ -1,0 +1,50 @@
+/*
+ * scan.h
+ *		The state of a scan, for the files that drive one.
+ */
+#ifndef DPICS_TABLE_SCAN_H
+#define DPICS_TABLE_SCAN_H
+
+#include "access/relscan.h"
+
+#include "table/resolve.h"
+
+typedef struct RowScan
+{
+	TableScanDescData base;
+	Resolver resolver;
+
+	/* Row numbers from this on were handed out after the scan began. */
+	RowNumber limit;
+
+	/* The rows to scan, from "first" up to but not including "end". */
+	RowNumber first;
+	RowNumber end;
+
+	bool started;
+	int current; /* index in the resolver's answer */
+
+	/* For sample scans and ANALYZE. */
+	BlockNumber group;
+} RowScan;
+
+/* Restrict a scan that has not started to these rows. */
+extern void scan_set_range(RowScan *scan, RowNumber first, RowNumber end);
+
+/* Judge the rows of a group that lie in the scan's range; there may be none. */
+extern void scan_load_group(RowScan *scan, BlockNumber group);
+
+/* The row that the scan last returned. */
+static inline const Row *
+scan_current_row(const RowScan *scan)
+{
+	return &scan->resolver.rows[scan->current];
+}
+
+static inline BlockNumber
+groups_below(RowNumber end)
+{
+	return (BlockNumber) ((end + GROUP_ROWS - 1) / GROUP_ROWS);
+}
+
+#endif /* DPICS_TABLE_SCAN_H */

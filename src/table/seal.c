@@ -1,0 +1,292 @@
+/*
+ * seal.c
+ *		Moving unsealed rows into stripes.
+ *
+ * Sealing copies rows into a stripe whose moved bits are all set.  That changes
+ * nobody's view, as the rows' tuples keep their say, so it need not wait for
+ * anyone.  Folding later clears the bit of each row that has settled, and then
+ * forgets its tuple.  Between those two, a crash only leaves a twin.
+ */
+#include "postgres.h"
+
+#include "access/visibilitymap.h"
+#include "access/xact.h"
+#include "commands/vacuum.h"
+#include "pgstat.h"
+#include "storage/procarray.h"
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+
+#include "compat.h"
+#include "store/tuple_wal.h"
+#include "table/draft.h"
+#include "table/maintain.h"
+#include "table/moved.h"
+#include "table/scan.h"
+#include "table/table.h"
+#include "table/write_buffer.h"
+
+static void
+publish_moved(Relation rel, Draft *draft)
+{
+	int count = (int) draft->rows.rows;
+	uint32 *ordinals = palloc(count * sizeof(uint32));
+	StripeEntry entry = FROZEN_ENTRY;
+	IndexTable table;
+
+	for (int i = 0; i < count; i++)
+		ordinals[i] = i;
+	draft_write(draft, rel, InvalidSubTransactionId, &entry, &table);
+	moved_put(&table, &entry, ordinals, count, true);
+	draft_publish(&table, &entry);
+	index_table_release(&table);
+	pfree(ordinals);
+	draft_free(draft);
+}
+
+static bool
+waits_for_sealing(const Row *row, const Place *place)
+{
+	if (row->state != ROW_VISIBLE || place->kind != PLACE_NONE)
+		return false;
+	return row->status == HEAPTUPLE_LIVE || (row->status == HEAPTUPLE_INSERT_IN_PROGRESS &&
+											 TransactionIdIsCurrentTransactionId(row->stamp.xmin));
+}
+
+int64
+seal_rows(Relation rel, TransactionId horizon)
+{
+	BlockNumber groups = groups_below(place_next_row(rel));
+	TupleTableSlot *slot = MakeSingleTupleTableSlot(RelationGetDescr(rel), &RowSlotOps);
+	BlockNumber group = 0;
+	Draft *draft = NULL;
+	Resolver resolver;
+	int64 sealed = 0;
+
+	resolver_init(&resolver, rel, SnapshotAny, true);
+	resolver.horizon = horizon;
+	while ((group = unsealed_next_group(resolver_heap(&resolver), group, true)) < groups)
+	{
+		vacuum_pause();
+		resolve_rows(&resolver, group_first_row(group++), GROUP_ROWS);
+		for (int i = 0; i < GROUP_ROWS; i++)
+		{
+			if (!waits_for_sealing(&resolver.rows[i], &resolver.places[i]) ||
+				!resolve_store(&resolver, i, slot, SEALED_LAZY))
+				continue;
+			if (draft == NULL)
+				draft = draft_create(rel);
+			draft_add(draft, resolver.first + i, slot);
+			sealed++;
+			if (draft_is_full(draft))
+			{
+				publish_moved(rel, draft);
+				draft = NULL;
+			}
+		}
+	}
+	if (draft != NULL)
+		publish_moved(rel, draft);
+	resolver_end(&resolver);
+	ExecDropSingleTupleTableSlot(slot);
+	return sealed;
+}
+
+/* A pass over the unsealed heap, at one of its pages. */
+typedef struct Fold
+{
+	Relation rel;
+	TransactionId horizon;
+	UnsealedHeap unsealed;
+	Buffer buffer;
+	Buffer map;
+	bool saw_parts;
+	TransactionId newest_xmin; /* among the settled tuples so far */
+	TransactionId logged_xmin;
+	int64 forgotten;
+
+	int count;
+	OffsetNumber offsets[MaxHeapTuplesPerPage];
+	RowNumber rows[MaxHeapTuplesPerPage];
+} Fold;
+
+/* Judging a tuple marks its xmax invalid if all its lockers have finished. */
+static bool
+is_settled(const Fold *fold, HeapTuple tuple)
+{
+	return HeapTupleSatisfiesVacuum(tuple, fold->horizon, fold->buffer) == HEAPTUPLE_LIVE &&
+		   (tuple->t_data->t_infomask & HEAP_XMAX_INVALID) &&
+		   TransactionIdPrecedes(HeapTupleHeaderGetXmin(tuple->t_data), fold->horizon);
+}
+
+/* List the settled heads, or parts, of the locked page. */
+static void
+collect_settled(Fold *fold, bool parts)
+{
+	Page page = BufferGetPage(fold->buffer);
+
+	fold->count = 0;
+	for (OffsetNumber offset = 1; offset <= PageGetMaxOffsetNumber(page); offset++)
+	{
+		ItemId item = PageGetItemId(page, offset);
+		HeapTupleData tuple = {.t_tableOid = RelationGetRelid(fold->unsealed.heap)};
+		UnsealedTuple parsed;
+
+		if (!ItemIdIsNormal(item))
+			continue;
+		tuple.t_data = (HeapTupleHeader) PageGetItem(page, item);
+		tuple.t_len = ItemIdGetLength(item);
+		ItemPointerSet(&tuple.t_self, BufferGetBlockNumber(fold->buffer), offset);
+		if (!unsealed_parse(tuple.t_data, &parsed))
+			continue;
+		fold->saw_parts |= parsed.part > 0;
+		if ((parsed.part > 0) != parts || !is_settled(fold, &tuple))
+			continue;
+
+		if (TransactionIdFollows(HeapTupleHeaderGetXmin(tuple.t_data), fold->newest_xmin))
+			fold->newest_xmin = HeapTupleHeaderGetXmin(tuple.t_data);
+		fold->offsets[fold->count] = offset;
+		fold->rows[fold->count++] = parsed.row;
+	}
+}
+
+static void
+keep_listed(Fold *fold, int index, int *kept)
+{
+	fold->offsets[*kept] = fold->offsets[index];
+	fold->rows[(*kept)++] = fold->rows[index];
+}
+
+static void
+forget_listed(Fold *fold)
+{
+	if (fold->count == 0)
+		return;
+	tuple_wal_mark(fold->unsealed.heap, fold->buffer, fold->map, MARK_FORGOTTEN, fold->offsets,
+				   fold->count);
+	fold->forgotten += fold->count;
+}
+
+/* The cleanup lock shows that nobody has claimed a row of the page. */
+static void
+fold_heads_of_page(Fold *fold)
+{
+	IndexTable table;
+	int kept = 0;
+
+	if (!ConditionalLockBufferForCleanup(fold->buffer))
+		return;
+	collect_settled(fold, false);
+	if (fold->count > 0)
+	{
+		index_table_exclusive(&table, fold->rel);
+		for (int i = 0; i < fold->count; i++)
+		{
+			Place place;
+
+			place_rows(&table, fold->rows[i], 1, &place);
+			if (place.kind == PLACE_SEALED)
+				keep_listed(fold, i, &kept);
+		}
+		fold->count = kept;
+		if (kept > 0 && fold->newest_xmin != fold->logged_xmin)
+		{
+			tuple_wal_horizon(fold->rel, fold->newest_xmin);
+			fold->logged_xmin = fold->newest_xmin;
+		}
+		place_put_moved(&table, fold->rows, fold->count, false);
+		index_table_release(&table);
+		forget_listed(fold);
+	}
+	LockBuffer(fold->buffer, BUFFER_LOCK_UNLOCK);
+}
+
+static void
+note_head(HeapTuple tuple, const UnsealedTuple *parsed, Buffer buffer, void *arg)
+{
+	*(bool *) arg = *(bool *) arg || parsed->kind == HEAD_LONG_ROW;
+}
+
+/* Only we remove settled parts, so the list holds while the page is unlocked. */
+static void
+fold_parts_of_page(Fold *fold)
+{
+	int kept = 0;
+
+	LockBuffer(fold->buffer, BUFFER_LOCK_SHARE);
+	collect_settled(fold, true);
+	LockBuffer(fold->buffer, BUFFER_LOCK_UNLOCK);
+
+	for (int i = 0; i < fold->count; i++)
+	{
+		bool has_head = false;
+
+		unsealed_visit(&fold->unsealed, fold->rows[i], 1, note_head, &has_head);
+		if (!has_head)
+			keep_listed(fold, i, &kept);
+	}
+	fold->count = kept;
+
+	LockBuffer(fold->buffer, BUFFER_LOCK_EXCLUSIVE);
+	forget_listed(fold);
+	LockBuffer(fold->buffer, BUFFER_LOCK_UNLOCK);
+}
+
+static void
+fold_pages(Fold *fold, void (*fold_page)(Fold *))
+{
+	BufferAccessStrategy strategy = GetAccessStrategy(BAS_VACUUM);
+	Relation heap;
+	BlockNumber blocks;
+
+	unsealed_open(&fold->unsealed, fold->rel, AccessShareLock);
+	heap = fold->unsealed.heap;
+	blocks = heap == NULL ? 0 : RelationGetNumberOfBlocks(heap);
+	for (BlockNumber block = 0; block < blocks; block++)
+	{
+		vacuum_pause();
+		visibilitymap_pin(heap, block, &fold->map);
+		fold->buffer = ReadBufferExtended(heap, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+		fold_page(fold);
+		ReleaseBuffer(fold->buffer);
+	}
+	if (BufferIsValid(fold->map))
+		ReleaseBuffer(fold->map);
+
+	/* So that autovacuum comes for their space. */
+	for (int64 i = 0; i < fold->forgotten; i++)
+		pgstat_count_heap_delete(heap);
+	unsealed_close(&fold->unsealed);
+	FreeAccessStrategy(strategy);
+}
+
+bool
+fold_heads(Relation rel, TransactionId horizon)
+{
+	Fold fold = {.rel = rel, .horizon = horizon};
+
+	fold_pages(&fold, fold_heads_of_page);
+	return fold.saw_parts;
+}
+
+bool
+fold_parts(Relation rel, TransactionId horizon)
+{
+	Fold fold = {.rel = rel, .horizon = horizon};
+
+	fold_pages(&fold, fold_parts_of_page);
+	return fold.forgotten > 0;
+}
+
+int64
+dpics_table_seal(Relation rel)
+{
+	TransactionId horizon = GetOldestNonRemovableTransactionId(rel);
+	int64 sealed;
+
+	write_buffer_flush(rel);
+	sealed = seal_rows(rel, horizon);
+	if (fold_heads(rel, horizon))
+		fold_parts(rel, horizon);
+	return sealed;
+}

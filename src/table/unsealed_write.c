@@ -1,0 +1,232 @@
+/*
+ * unsealed_write.c
+ *		Adding tuples to the unsealed heap.
+ */
+#include "postgres.h"
+
+#include "access/detoast.h"
+#include "access/heaptoast.h"
+#include "access/sysattr.h"
+#include "access/xact.h"
+#include "miscadmin.h"
+#include "storage/bufmgr.h"
+#include "utils/memutils.h"
+#include "utils/rel.h"
+
+#include "compat.h"
+#include "store/tuple_wal.h"
+#include "table/unsealed_write.h"
+
+/* The most bytes of a row that one tuple carries, beside the key, a varlena header and a kind. */
+#define PART_BYTES (MaxHeapTupleSize - MAXALIGN(SizeofHeapTupleHeader) - 16)
+
+static const char *
+row_bytes(MinimalTuple tuple)
+{
+	return (const char *) tuple + MINIMAL_TUPLE_DATA_OFFSET;
+}
+
+static uint32
+row_length(MinimalTuple tuple)
+{
+	return tuple->t_len - MINIMAL_TUPLE_DATA_OFFSET;
+}
+
+MinimalTuple
+unsealed_flatten(Relation rel, TupleTableSlot *slot)
+{
+	TupleDesc desc = slot->tts_tupleDescriptor;
+	Datum *values = slot->tts_values;
+	MinimalTuple tuple;
+
+	slot_getallattrs(slot);
+	for (int i = 0; i < desc->natts; i++)
+	{
+		if (slot->tts_isnull[i] || TupleDescAttr(desc, i)->attlen != -1 ||
+			!VARATT_IS_EXTERNAL(DatumGetPointer(values[i])))
+			continue;
+		if (values == slot->tts_values)
+			values = memcpy(palloc(desc->natts * sizeof(Datum)), values, desc->natts * sizeof(Datum));
+		values[i] =
+			PointerGetDatum(detoast_external_attr((struct varlena *) DatumGetPointer(values[i])));
+	}
+
+	if (heap_compute_data_size(desc, values, slot->tts_isnull) > ROW_MAX_BYTES)
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("row is too big for table \"%s\"", RelationGetRelationName(rel)),
+						errdetail("A row of a dpics table has at most %zu bytes.", ROW_MAX_BYTES)));
+	tuple = form_minimal_tuple(desc, values, slot->tts_isnull);
+
+	if (values != slot->tts_values)
+	{
+		for (int i = 0; i < desc->natts; i++)
+		{
+			if (values[i] != slot->tts_values[i])
+				pfree(DatumGetPointer(values[i]));
+		}
+		pfree(values);
+	}
+	return tuple;
+}
+
+static void
+make_key(RowNumber row, uint32 part, Datum *values)
+{
+	values[0] = ObjectIdGetDatum(row_group(row));
+	values[1] = Int32GetDatum((int32) (part * GROUP_ROWS + (uint32) (row % GROUP_ROWS)));
+}
+
+/* "kind" is 0 for a part other than the head. */
+static HeapTuple
+form_tuple(UnsealedHeap *unsealed, RowNumber row, uint32 part, char kind, const void *bytes,
+		   uint32 length)
+{
+	PGAlignedBlock data;
+	char *next = VARDATA(data.data);
+	Datum values[3];
+	bool isnull[3] = {false};
+
+	if (part == 0)
+		*next++ = kind;
+	memcpy(next, bytes, length);
+	SET_VARSIZE(data.data, next + length - data.data);
+	make_key(row, part, values);
+	values[2] = PointerGetDatum(data.data);
+	return heap_form_tuple(RelationGetDescr(unsealed->heap), values, isnull);
+}
+
+static HeapTuple
+form_head(UnsealedHeap *unsealed, RowNumber row, MinimalTuple tuple)
+{
+	uint32 length = row_length(tuple);
+
+	if (length > PART_BYTES)
+		return form_tuple(unsealed, row, 0, HEAD_LONG_ROW, &length, sizeof(length));
+	return form_tuple(unsealed, row, 0, HEAD_ROW, row_bytes(tuple), length);
+}
+
+HeapTuple
+unsealed_form_history(UnsealedHeap *unsealed, RowNumber row)
+{
+	return form_tuple(unsealed, row, 0, HEAD_HISTORY, "", 0);
+}
+
+/* Keys are unique by construction; a check would only trip over forgotten stubs. */
+static void
+index_tuple(UnsealedHeap *unsealed, RowNumber row, uint32 part, ItemPointer tid)
+{
+	Datum values[2];
+	bool isnull[2] = {false};
+
+	make_key(row, part, values);
+	for (int i = 0; i < unsealed->nindexes; i++)
+	{
+		if (unsealed->indexes[i]->rd_index->indisready)
+			index_insert(unsealed->indexes[i], values, isnull, tid, unsealed->heap, UNIQUE_CHECK_NO,
+						 false, NULL);
+	}
+}
+
+/* Parts are never deleted: folding forgets them once their head has gone. */
+static void
+insert_parts(UnsealedHeap *unsealed, RowNumber row, MinimalTuple tuple, CommandId cid, int options)
+{
+	uint32 length = row_length(tuple);
+
+	if (length <= PART_BYTES)
+		return;
+	for (uint32 done = 0, part = 1; done < length; done += PART_BYTES, part++)
+	{
+		HeapTuple stored = form_tuple(unsealed, row, part, 0, row_bytes(tuple) + done,
+									  Min(PART_BYTES, length - done));
+
+		CHECK_FOR_INTERRUPTS();
+		heap_insert(unsealed->heap, stored, cid, options | HEAP_INSERT_NO_LOGICAL, NULL);
+		index_tuple(unsealed, row, part, &stored->t_self);
+		heap_freetuple(stored);
+	}
+}
+
+/* The head is indexed last, so whoever finds it by its number finds the whole row. */
+void
+unsealed_insert(UnsealedHeap *unsealed, RowNumber row, MinimalTuple tuple, CommandId cid,
+				int options, uint32 token)
+{
+	HeapTuple head = form_head(unsealed, row, tuple);
+
+	insert_parts(unsealed, row, tuple, cid, options);
+	if (token != 0)
+	{
+		HeapTupleHeaderSetSpeculativeToken(head->t_data, token);
+		options |= HEAP_INSERT_SPECULATIVE;
+	}
+	heap_insert(unsealed->heap, head, cid, options | HEAP_INSERT_NO_LOGICAL, NULL);
+	index_tuple(unsealed, row, 0, &head->t_self);
+	heap_freetuple(head);
+}
+
+/*
+ * heap_update() takes the stronger lock if a column in the relcache's set of key
+ * columns changes.  The TOAST key always changes, but it is the user's keys
+ * that matter, so the set is made to give the answer that they give.  Nothing
+ * else reads it for a TOAST relation, and heap_update() does so before it can
+ * process an invalidation.
+ */
+static void
+choose_update_lock(Relation heap, LockTupleMode mode)
+{
+	MemoryContext caller = MemoryContextSwitchTo(CacheMemoryContext);
+
+	bms_free(heap->rd_keyattr);
+	heap->rd_keyattr = NULL;
+	if (mode == LockTupleExclusive)
+		heap->rd_keyattr = bms_add_range(NULL, 1 - FirstLowInvalidHeapAttributeNumber,
+										 2 - FirstLowInvalidHeapAttributeNumber);
+	MemoryContextSwitchTo(caller);
+}
+
+TM_Result
+unsealed_update(UnsealedHeap *unsealed, ItemPointer old_tid, RowNumber row, MinimalTuple tuple,
+				CommandId cid, Snapshot crosscheck, bool wait, LockTupleMode mode,
+				TM_FailureData *failure)
+{
+	HeapTuple head = form_head(unsealed, row, tuple);
+	LockTupleMode taken;
+	TM_Result result;
+
+	/* Have the relcache work its sets out, lest it overwrite ours. */
+	bms_free(RelationGetIndexAttrBitmap(unsealed->heap, INDEX_ATTR_BITMAP_KEY));
+	choose_update_lock(unsealed->heap, mode);
+	result = update_heap_tuple(unsealed->heap, old_tid, head, cid, crosscheck, wait, failure, &taken);
+	if (taken != mode)
+		elog(ERROR, "an update took row lock %d instead of %d", (int) taken, (int) mode);
+
+	if (result == TM_Ok)
+	{
+		insert_parts(unsealed, row, tuple, cid, 0);
+		index_tuple(unsealed, row, 0, &head->t_self);
+	}
+	heap_freetuple(head);
+	return result;
+}
+
+/* The stub is frozen only once it is indexed: until then, an error or a crash leaves it dead. */
+Buffer
+unsealed_add_stub(UnsealedHeap *unsealed, RowNumber row, ItemPointer tid)
+{
+	HeapTuple stub = form_tuple(unsealed, row, 0, HEAD_STUB, "", 0);
+	OffsetNumber offset;
+	Buffer buffer;
+
+	heap_insert(unsealed->heap, stub, GetCurrentCommandId(false), HEAP_INSERT_NO_LOGICAL, NULL);
+	*tid = stub->t_self;
+	heap_freetuple(stub);
+	index_tuple(unsealed, row, 0, tid);
+
+	offset = ItemPointerGetOffsetNumber(tid);
+	buffer = ReadBuffer(unsealed->heap, ItemPointerGetBlockNumber(tid));
+	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+	tuple_wal_mark(unsealed->heap, buffer, InvalidBuffer, MARK_FROZEN, &offset, 1);
+	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+	return buffer;
+}

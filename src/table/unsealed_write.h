@@ -1,0 +1,31 @@
+/*
+ * unsealed_write.h
+ *		Adding tuples to the unsealed heap.
+ *
+ * The heap is open with RowExclusiveLock.  Nothing written to it is decoded for
+ * logical replication, which would take it for the chunks of a TOAST value.
+ */
+#ifndef DPICS_TABLE_UNSEALED_WRITE_H
+#define DPICS_TABLE_UNSEALED_WRITE_H
+
+#include "table/unsealed.h"
+
+/* A slot's row with all values inline, palloc'd.  Raises 54000 past ROW_MAX_BYTES. */
+extern MinimalTuple unsealed_flatten(Relation rel, TupleTableSlot *slot);
+
+/* Insert a row.  "options" may have HEAP_INSERT_FROZEN.  A token makes it speculative. */
+extern void unsealed_insert(UnsealedHeap *unsealed, RowNumber row, MinimalTuple tuple,
+							CommandId cid, int options, uint32 token);
+
+/* heap_update() of the head at old_tid to a new row, which takes the lock "mode". */
+extern TM_Result unsealed_update(UnsealedHeap *unsealed, ItemPointer old_tid, RowNumber row,
+								 MinimalTuple tuple, CommandId cid, Snapshot crosscheck, bool wait,
+								 LockTupleMode mode, TM_FailureData *failure);
+
+/* Add a frozen stub, and return its buffer pinned.  The row has no head, and can get none. */
+extern Buffer unsealed_add_stub(UnsealedHeap *unsealed, RowNumber row, ItemPointer tid);
+
+/* A HEAD_HISTORY tuple, not yet stored. */
+extern HeapTuple unsealed_form_history(UnsealedHeap *unsealed, RowNumber row);
+
+#endif /* DPICS_TABLE_UNSEALED_WRITE_H */

@@ -1,0 +1,229 @@
+/*
+ * vacuum.c
+ *		VACUUM.
+ *
+ * Row numbers are not reused, so an index entry of a dead row is only waste,
+ * and indexes can be vacuumed last.  Shards that cannot be read or written
+ * must not keep relfrozenxid from advancing: the steps that need them only warn.
+ */
+#include "postgres.h"
+
+#include "access/multixact.h"
+#include "access/table.h"
+#include "access/xact.h"
+#include "commands/progress.h"
+#include "commands/vacuum.h"
+#include "pgstat.h"
+#include "storage/lmgr.h"
+#include "utils/rel.h"
+#include "utils/resowner.h"
+#include "utils/snapmgr.h"
+
+#include "compat.h"
+#include "table/callbacks.h"
+#include "table/maintain.h"
+#include "table/reclaim.h"
+#include "table/scan.h"
+#include "table/table.h"
+
+static bool
+is_shard_failure(int sqlstate)
+{
+	return sqlstate == ERRCODE_DATA_CORRUPTED || sqlstate == ERRCODE_IO_ERROR ||
+		   sqlstate == ERRCODE_DISK_FULL;
+}
+
+void
+try_with_shards(Relation rel, void (*step)(Relation rel, void *arg), void *arg)
+{
+	MemoryContext context = CurrentMemoryContext;
+	ResourceOwner owner = CurrentResourceOwner;
+
+	BeginInternalSubTransaction(NULL);
+	PG_TRY();
+	{
+		step(rel, arg);
+		ReleaseCurrentSubTransaction();
+	}
+	PG_CATCH();
+	{
+		ErrorData *error;
+
+		MemoryContextSwitchTo(context);
+		error = CopyErrorData();
+		FlushErrorState();
+		RollbackAndReleaseCurrentSubTransaction();
+		MemoryContextSwitchTo(context);
+		CurrentResourceOwner = owner;
+		if (!is_shard_failure(error->sqlerrcode))
+			ReThrowError(error);
+		error->elevel = WARNING;
+		ThrowErrorData(error);
+		FreeErrorData(error);
+	}
+	PG_END_TRY();
+	MemoryContextSwitchTo(context);
+	CurrentResourceOwner = owner;
+}
+
+typedef struct Sealing
+{
+	TransactionId horizon;
+	int64 sealed;
+} Sealing;
+
+static void
+seal_step(Relation rel, void *arg)
+{
+	Sealing *sealing = arg;
+
+	sealing->sealed = seal_rows(rel, sealing->horizon);
+}
+
+/* Autovacuum treats the unsealed heap as a table of its own, and may be at it now. */
+static void
+vacuum_unsealed(Relation rel, VacuumParams *params, BufferAccessStrategy strategy)
+{
+	Oid relation = rel->rd_rel->reltoastrelid;
+	VacuumParams quiet = *params;
+	Relation heap;
+
+	if (!OidIsValid(relation))
+		return;
+	if (!(params->options & VACOPT_SKIP_LOCKED) && !params->is_wraparound)
+		LockRelationOid(relation, ShareUpdateExclusiveLock);
+	else if (!ConditionalLockRelationOid(relation, ShareUpdateExclusiveLock))
+		return;
+
+	/* Without its index's cleanup, the heap could neither reuse line pointers nor shrink. */
+	quiet.options &= ~VACOPT_VERBOSE;
+	if (quiet.index_cleanup == VACOPTVALUE_AUTO)
+		quiet.index_cleanup = VACOPTVALUE_ENABLED;
+	heap = table_open(relation, NoLock);
+	table_relation_vacuum(heap, &quiet, strategy);
+	table_close(heap, ShareUpdateExclusiveLock);
+	pgstat_progress_start_command(PROGRESS_COMMAND_VACUUM, RelationGetRelid(rel));
+}
+
+/* An index entry is made after its row, so a row that is not there now has gone for good. */
+static bool
+row_is_gone(ItemPointer tid, void *arg)
+{
+	Resolver *resolver = arg;
+	RowNumber row = row_from_tid(tid);
+
+	if (row == InvalidRowNumber)
+		return true;
+	resolve_rows(resolver, row, 1);
+	return resolver->rows[0].state == ROW_GONE;
+}
+
+static void
+vacuum_index(Relation rel, Relation index, bool remove, double rows, BufferAccessStrategy strategy)
+{
+	IndexVacuumInfo info = {
+		.index = index, .message_level = DEBUG2, .num_heap_tuples = rows, .strategy = strategy};
+	IndexBulkDeleteResult *stats = NULL;
+
+	if (remove)
+	{
+		Resolver resolver;
+
+		/* The callback runs with an index page locked, which is no time to open a relation. */
+		resolver_init(&resolver, rel, SnapshotAny, false);
+		resolver.skip_values = true;
+		resolver_heap(&resolver);
+		stats = index_bulk_delete(&info, NULL, row_is_gone, &resolver);
+		resolver_end(&resolver);
+	}
+	stats = index_vacuum_cleanup(&info, stats);
+	if (stats != NULL && !stats->estimated_count)
+		vac_update_relstats(index, stats->num_pages, stats->num_index_tuples, 0, false,
+							InvalidTransactionId, InvalidMultiXactId, NULL, NULL, false);
+}
+
+/* Indexes need a pass only if the number of dead row numbers has changed since the last. */
+static void
+vacuum_indexes(Relation rel, const TableCounts *counts, BufferAccessStrategy strategy)
+{
+	int64 live = counts->sealed_rows + counts->unsealed_rows;
+	int64 dead = 0;
+	bool remove = false;
+	Relation *indexes;
+	int nindexes;
+	IndexTable table;
+	IndexEdit edit;
+
+	if (index_table_share(&table, rel))
+	{
+		dead = (int64) table.meta->next_row - live - counts->other_versions;
+		remove = dead != table.meta->cleaned_rows;
+		index_table_release(&table);
+	}
+
+	pgstat_progress_update_param(PROGRESS_VACUUM_PHASE, PROGRESS_VACUUM_PHASE_VACUUM_INDEX);
+	vac_open_indexes(rel, RowExclusiveLock, &nindexes, &indexes);
+	for (int i = 0; i < nindexes; i++)
+		vacuum_index(rel, indexes[i], remove, (double) live, strategy);
+	vac_close_indexes(nindexes, indexes, NoLock);
+
+	if (!remove)
+		return;
+	index_table_exclusive(&table, rel);
+	edit_begin(&edit, &table);
+	edit.meta->cleaned_rows = dead;
+	edit_finish(&edit);
+	index_table_release(&table);
+}
+
+static void
+vacuum_table(Relation rel, VacuumParams *params, BufferAccessStrategy strategy)
+{
+	Sealing sealing = {0};
+	MultiXactId oldest_multi;
+	TransactionId freeze_limit;
+	MultiXactId multi_limit;
+	TableCounts counts;
+	int64 live;
+	bool has_parts;
+
+	pgstat_progress_start_command(PROGRESS_COMMAND_VACUUM, RelationGetRelid(rel));
+	vacuum_set_xid_limits(rel, params->freeze_min_age, params->freeze_table_age,
+						  params->multixact_freeze_min_age, params->multixact_freeze_table_age,
+						  &sealing.horizon, &oldest_multi, &freeze_limit, &multi_limit);
+
+	/* After these two, the index table needs no transaction before the horizon. */
+	clear_away_stripes(rel);
+	freeze_stripes(rel, sealing.horizon);
+
+	try_with_shards(rel, seal_step, &sealing);
+	has_parts = fold_heads(rel, sealing.horizon);
+	vacuum_unsealed(rel, params, strategy);
+	if (has_parts && fold_parts(rel, sealing.horizon))
+		vacuum_unsealed(rel, params, strategy);
+	dpics_table_compact(rel);
+	reclaim_table_orphans(rel);
+
+	dpics_table_count(rel, &counts);
+	live = counts.sealed_rows + counts.unsealed_rows;
+	if (params->index_cleanup != VACOPTVALUE_DISABLED)
+		vacuum_indexes(rel, &counts, strategy);
+
+	vac_update_relstats(rel, RelationGetNumberOfBlocks(rel), (double) live, 0,
+						rel->rd_rel->relhasindex && RelationGetIndexList(rel) != NIL,
+						sealing.horizon, oldest_multi, NULL, NULL, false);
+	pgstat_report_vacuum(RelationGetRelid(rel), false, live, counts.other_versions);
+	pgstat_progress_end_command();
+
+	ereport((params->options & VACOPT_VERBOSE) ? INFO : DEBUG2,
+			(errmsg("finished vacuuming dpics table \"%s\"", RelationGetRelationName(rel)),
+			 errdetail("Sealed %lld rows; %lld rows are in %lld stripes, and %lld are unsealed.",
+					   (long long) sealing.sealed, (long long) counts.sealed_rows,
+					   (long long) counts.stripes, (long long) counts.unsealed_rows)));
+}
+
+void
+vacuum_callbacks(TableAmRoutine *routine)
+{
+	routine->relation_vacuum = vacuum_table;
+}
