@@ -1,0 +1,153 @@
+/*
+ * inject.c
+ *		A library for LD_PRELOAD that makes system calls on shards fail.
+ *
+ * The file named by DPICS_FAULTS is read at each call on a path that has
+ * "/PG_" in it.  Its lines are
+ *
+ *		fail CALL ERRNO TEXT	the call fails if the path contains TEXT
+ *		kill CALL COUNT TEXT	the process dies just before its COUNTth such call
+ *		trace CALL 0 TEXT		the call and its path are appended to the file's name + ".trace"
+ *
+ * CALL is open, create, mkdir, read, write, start_sync, sync, unlink, or any.
+ */
+#ifndef _GNU_SOURCE
+#define _GNU_SOURCE
+#endif
+#undef _FORTIFY_SOURCE
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define REAL(function) ((__typeof__(&(function))) dlsym(RTLD_NEXT, #function))
+
+static void
+trace(const char *rules_path, const char *call, const char *path)
+{
+	char trace_path[PATH_MAX];
+	FILE *file;
+
+	snprintf(trace_path, sizeof(trace_path), "%s.trace", rules_path);
+	file = fopen(trace_path, "a");
+	if (file == NULL)
+		abort();
+	fprintf(file, "%s %s\n", call, path);
+	fclose(file);
+}
+
+/* The errno that the rules give the call, or 0. */
+static int
+apply_rules(const char *rules_path, const char *call, const char *path)
+{
+	static long calls_survived;
+	FILE *rules = fopen(rules_path, "r");
+	char action[16];
+	char wanted[16];
+	char number[16];
+	char text[256];
+	int error = 0;
+
+	if (rules == NULL)
+		return 0;
+	while (fscanf(rules, "%15s %15s %15s %255s", action, wanted, number, text) == 4)
+	{
+		if ((strcmp(wanted, "any") != 0 && strcmp(wanted, call) != 0) || strstr(path, text) == NULL)
+			continue;
+		if (strcmp(action, "trace") == 0)
+			trace(rules_path, call, path);
+		else if (strcmp(action, "fail") == 0)
+			error = (int) strtol(number, NULL, 10);
+		else if (++calls_survived >= strtol(number, NULL, 10))
+			raise(SIGKILL);
+	}
+	fclose(rules);
+	return error;
+}
+
+/* Is a call on the descriptor, or on a name below it, to fail?  Then errno is set. */
+static bool
+fails(const char *call, int fd, const char *name)
+{
+	const char *rules_path = getenv("DPICS_FAULTS");
+	int saved_errno = errno;
+	char path[2 * PATH_MAX];
+	char link[32];
+	ssize_t length;
+	int error = 0;
+
+	snprintf(link, sizeof(link), "/proc/self/fd/%d", fd);
+	length = readlink(link, path, PATH_MAX);
+	if (rules_path != NULL && length > 0)
+	{
+		snprintf(path + length, PATH_MAX, "%s%s", name != NULL ? "/" : "",
+				 name != NULL ? name : "");
+		if (strstr(path, "/PG_") != NULL)
+			error = apply_rules(rules_path, call, path);
+	}
+	errno = error != 0 ? error : saved_errno;
+	return error != 0;
+}
+
+int
+openat(int fd, const char *file, int oflag, ...)
+{
+	mode_t mode = 0;
+
+	if (oflag & O_CREAT)
+	{
+		va_list arguments;
+
+		va_start(arguments, oflag);
+		mode = va_arg(arguments, mode_t);
+		va_end(arguments);
+	}
+	return fails(oflag & O_CREAT ? "create" : "open", fd, file) ?
+			   -1 :
+			   REAL(openat)(fd, file, oflag, mode);
+}
+
+int
+mkdirat(int fd, const char *path, mode_t mode)
+{
+	return fails("mkdir", fd, path) ? -1 : REAL(mkdirat)(fd, path, mode);
+}
+
+int
+unlinkat(int fd, const char *name, int flag)
+{
+	return fails("unlink", fd, name) ? -1 : REAL(unlinkat)(fd, name, flag);
+}
+
+ssize_t
+pread(int fd, void *buf, size_t nbytes, off_t offset)
+{
+	return fails("read", fd, NULL) ? -1 : REAL(pread)(fd, buf, nbytes, offset);
+}
+
+ssize_t
+pwrite(int fd, const void *buf, size_t n, off_t offset)
+{
+	return fails("write", fd, NULL) ? -1 : REAL(pwrite)(fd, buf, n, offset);
+}
+
+int
+sync_file_range(int fd, off64_t offset, off64_t count, unsigned int flags)
+{
+	return fails("start_sync", fd, NULL) ? -1 : REAL(sync_file_range)(fd, offset, count, flags);
+}
+
+int
+fsync(int fd)
+{
+	return fails("sync", fd, NULL) ? -1 : REAL(fsync)(fd);
+}

@@ -1,0 +1,142 @@
+package Dpics::Faults;
+
+# For the tests of failing disks: system calls that fail or kill, and a 4+2 table "t" with a heap
+# "twin".
+
+use strict;
+use warnings;
+
+use Carp qw(croak);
+use Dpics::Test qw(:all);
+use Exporter qw(import);
+use PostgreSQL::Test::Utils;
+use Test::More;
+use Time::HiRes ();
+
+our @EXPORT_OK = qw(
+  fault_environment set_faults traced_calls on_disk
+  create_twins load_sql messages set_and_reload table_status repair_status files_of eventually);
+our %EXPORT_TAGS = (all => \@EXPORT_OK);
+
+my $rules_file;
+
+# The environment under which a server obeys set_faults().
+sub fault_environment
+{
+	my $dir = PostgreSQL::Test::Utils::tempdir();
+
+	system_or_bail(qw(cc -shared -fPIC -o), "$dir/inject.so", qw(test/faults/inject.c -ldl));
+	$rules_file = "$dir/rules";
+	return (LD_PRELOAD => "$dir/inject.so", DPICS_FAULTS => $rules_file);
+}
+
+# set_faults(RULE...): replace the rules, which test/faults/inject.c describes.
+sub set_faults
+{
+	my @rules = @_;
+
+	append_to_file("$rules_file.new", join '', map { "$_\n" } @rules);
+	rename "$rules_file.new", $rules_file or croak "could not rename the rules: $!";
+	return;
+}
+
+# The TEXT of a rule for what dpics keeps on one tablespace.
+sub on_disk
+{
+	my ($node, $tablespace) = @_;
+	my ($version) = glob tablespace_dir($node, $tablespace) . '/PG_*';
+
+	return $version =~ s{.*(?=/[^/]+/PG_)}{}r . '/dpics';
+}
+
+# [CALL, PATH] of each call that was traced since the last time.
+sub traced_calls
+{
+	my $trace = -e "$rules_file.trace" ? slurp_file("$rules_file.trace") : '';
+
+	unlink "$rules_file.trace";
+	return map { [ split / /, $_, 2 ] } split /\n/, $trace;
+}
+
+# create_twins(NODE [, OPTIONS]): both tables, empty.
+sub create_twins
+{
+	my ($node, $options) = @_;
+
+	$node->safe_psql(
+		'postgres', sprintf q{
+		CREATE TABLE twin (id serial, note text);
+		CREATE TABLE t (id int, note text) USING dpics
+		WITH (tablespaces = 'd1,d2,d3,d4,d5,d6', parity = 2 %s)}, $options ? ", $options" : '');
+	return;
+}
+
+# One statement that adds so many rows to both.
+sub load_sql
+{
+	my ($rows) = @_;
+
+	return qq{
+		WITH added AS (
+			INSERT INTO twin (note)
+			SELECT 'secret ' || md5(random()::text) FROM generate_series(1, $rows) RETURNING *)
+		INSERT INTO t TABLE added;};
+}
+
+# messages(NODE, SQL): its warnings and its error.
+sub messages
+{
+	my ($node, $sql) = @_;
+
+	return ($node->psql('postgres', $sql))[2] =~ s/^psql:\S+ //gmr;
+}
+
+# set_and_reload(NODE, NAME, VALUE): in force for sessions that begin afterwards.
+sub set_and_reload
+{
+	my ($node, $name, $value) = @_;
+
+	$node->safe_psql('postgres', "ALTER SYSTEM SET $name = '$value'; SELECT pg_reload_conf()");
+	$node->poll_query_until('postgres', "SELECT current_setting('$name') = '$value'")
+	  or croak "$name did not change";
+	return;
+}
+
+# What the server knows of "t" without looking at a shard: "status|can_lose".
+sub table_status
+{
+	my ($node) = @_;
+
+	return $node->safe_psql('postgres',
+		q{SELECT status, can_lose FROM dpics_tables WHERE relid = 't'::regclass});
+}
+
+sub repair_status
+{
+	my ($node) = @_;
+
+	return $node->safe_psql('postgres', q{SELECT status FROM dpics_repair('t')});
+}
+
+# files_of(NODE, TABLE...): their shards, as tablespace_files() would name them.
+sub files_of
+{
+	my ($node, @tables) = @_;
+	my @files =
+	  sort map { s{^(.*/pg_tblspc/\d+)}{readlink $1}er } map { shard_files($node, $_) } @tables;
+
+	return @files;
+}
+
+# eventually(CODE, NAME): one test, that the code comes to return true.
+sub eventually
+{
+	my ($code, $name) = @_;
+	my $deadline = time + $PostgreSQL::Test::Utils::timeout_default;
+
+	Time::HiRes::sleep(0.1) while !$code->() && time < $deadline;
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	return ok($code->(), $name);
+}
+
+1;
