@@ -20,7 +20,8 @@ typedef RelFileNode RelFileLocator;
 #define RelationHasNewFile(rel) ((rel)->rd_firstRelfilenodeSubid != InvalidSubTransactionId)
 
 #define vacuum_pause() vacuum_delay_point()
-#define begin_index_scan(heap, index, snapshot, nkeys) index_beginscan(heap, index, snapshot, nkeys, 0)
+#define begin_index_scan(heap, index, snapshot, nkeys)                                             \
+	index_beginscan(heap, index, snapshot, nkeys, 0)
 #define form_minimal_tuple heap_form_minimal_tuple
 #define update_heap_tuple heap_update
 

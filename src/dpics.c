@@ -5,5 +5,25 @@
 #include "postgres.h"
 
 #include "fmgr.h"
+#include "miscadmin.h"
+#include "utils/guc.h"
+
+#include "audit/audit.h"
+#include "store/store.h"
+#include "table/table.h"
 
 PG_MODULE_MAGIC;
+
+PGDLLEXPORT void _PG_init(void);
+
+/* The type needs no set-up, so it works when the library is loaded on demand. */
+void
+_PG_init(void)
+{
+	if (!process_shared_preload_libraries_in_progress)
+		return;
+	store_init();
+	dpics_table_init();
+	audit_init();
+	MarkGUCPrefixReserved("dpics");
+}

@@ -8,8 +8,10 @@ AS 'MODULE_PATHNAME' LANGUAGE c STRICT VOLATILE PARALLEL RESTRICTED COST 10000 R
 COMMENT ON FUNCTION dpics_table_status IS 'one row of the view dpics_tables';
 
 CREATE VIEW dpics_tables AS
-SELECT c.oid::pg_catalog.regclass AS relid, s.*
-FROM pg_catalog.pg_class AS c, LATERAL dpics_table_status(c.oid) AS s
+SELECT c.oid::pg_catalog.regclass AS relid, s.*, n.nspname AS schemaname, c.relname
+FROM pg_catalog.pg_class AS c
+    JOIN pg_catalog.pg_namespace AS n ON n.oid OPERATOR(pg_catalog.=) c.relnamespace,
+    LATERAL dpics_table_status(c.oid) AS s
 WHERE c.relam OPERATOR(pg_catalog.=)
     (SELECT oid FROM pg_catalog.pg_am WHERE amname OPERATOR(pg_catalog.=) 'dpics');
 COMMENT ON VIEW dpics_tables IS 'size and safety of each dpics table';

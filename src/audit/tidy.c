@@ -80,13 +80,16 @@ static bool
 seal(Relation rel)
 {
 	TableCounts counts;
+	int64 sealed;
 
 	dpics_table_count(rel, &counts);
 	if (counts.unsealed_rows == 0)
 		return true;
 	if (!can_write_stripes(rel) || !ConditionalLockRelation(rel, ShareUpdateExclusiveLock))
 		return false;
-	return dpics_table_seal(rel) >= counts.unsealed_rows;
+	sealed = dpics_table_seal(rel);
+	dpics_table_compact(rel);
+	return sealed >= counts.unsealed_rows;
 }
 
 /* A Step: bring a TableMark up to date, and seal its table if the mark has not moved. */

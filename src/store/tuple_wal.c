@@ -84,11 +84,14 @@ tuple_wal_mark(Relation heap, Buffer buffer, Buffer map, TupleMark mark,
 		visibilitymap_clear(heap, BufferGetBlockNumber(buffer), map, VISIBILITYMAP_VALID_BITS);
 	if (RelationNeedsWAL(heap))
 	{
+		XLogRecPtr lsn;
+
 		XLogBeginInsert();
 		XLogRegisterData((char *) &record, sizeof(record));
 		XLogRegisterBuffer(0, buffer, REGBUF_STANDARD);
 		XLogRegisterBufData(0, (char *) offsets, (int) (count * sizeof(OffsetNumber)));
-		PageSetLSN(BufferGetPage(buffer), XLogInsert(DPICS_RMGR_ID, TUPLE_WAL_MARK));
+		lsn = XLogInsert(DPICS_RMGR_ID, TUPLE_WAL_MARK);
+		PageSetLSN(BufferGetPage(buffer), lsn);
 	}
 	END_CRIT_SECTION();
 }
@@ -133,7 +136,8 @@ redo_mark(XLogReaderState *reader)
 	if (XLogReadBufferForRedo(reader, 0, &buffer) == BLK_NEEDS_REDO)
 	{
 		Size length;
-		const OffsetNumber *offsets = (const OffsetNumber *) XLogRecGetBlockData(reader, 0, &length);
+		const OffsetNumber *offsets =
+			(const OffsetNumber *) XLogRecGetBlockData(reader, 0, &length);
 
 		apply_marks(buffer, record, offsets, (int) (length / sizeof(OffsetNumber)));
 		PageSetLSN(BufferGetPage(buffer), reader->EndRecPtr);

@@ -15,6 +15,7 @@
 #include "store/folder.h"
 #include "store/health.h"
 #include "store/tablespace.h"
+#include "store/tuple_wal.h"
 #include "store/wal.h"
 #include "store/write.h"
 
@@ -118,6 +119,10 @@ redo(XLogReaderState *record)
 		case WAL_PRUNE:
 			folder_prune(*(const Oid *) data);
 			break;
+		case TUPLE_WAL_MARK:
+		case TUPLE_WAL_HORIZON:
+			tuple_wal_redo(record);
+			break;
 		default:
 			ereport(FATAL, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 					errmsg("WAL record of dpics has the unknown kind 0x%02X", kind_of(record)),
@@ -150,6 +155,8 @@ describe(StringInfo text, XLogReaderState *record)
 		describe_files(text, &removal->storage, removal->number);
 	else if (kind_of(record) == WAL_PRUNE)
 		appendStringInfo(text, "tablespace %u", *(const Oid *) data);
+	else if (kind_of(record) >= TUPLE_WAL_FIRST)
+		tuple_wal_describe(text, record);
 }
 
 static const char *
@@ -164,7 +171,7 @@ identify(uint8 info)
 		case WAL_PRUNE:
 			return "PRUNE";
 		default:
-			return NULL;
+			return tuple_wal_identify(info);
 	}
 }
 

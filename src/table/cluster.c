@@ -84,7 +84,8 @@ row_history(Copy *copy)
 {
 	const Row *row = &copy->old.rows[0];
 	const Place *place = &copy->old.places[0];
-	bool recent_stripe = place->kind == PLACE_SEALED && !place->frozen && is_recent(copy, place->xmin);
+	bool recent_stripe =
+		place->kind == PLACE_SEALED && !place->frozen && is_recent(copy, place->xmin);
 	HeapTuple tuple = NULL;
 
 	if (row->in_heap)
@@ -106,7 +107,8 @@ row_history(Copy *copy)
 		tuple->t_data->t_infomask &= ~HEAP_XMIN_FROZEN;
 		HeapTupleHeaderSetXmin(tuple->t_data, place->xmin);
 	}
-	else if (row->status == HEAPTUPLE_LIVE && !is_recent(copy, HeapTupleHeaderGetXmin(tuple->t_data)))
+	else if (row->status == HEAPTUPLE_LIVE &&
+			 !is_recent(copy, HeapTupleHeaderGetXmin(tuple->t_data)))
 	{
 		heap_freetuple(tuple);
 		return NULL;

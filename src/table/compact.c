@@ -207,7 +207,8 @@ replace_batch(Relation rel, void *arg)
 		qsort(kept, count, sizeof(KeptRow), compare_rows);
 
 	if (count > 0)
-		draft_write(copy_rows(rel, batch, kept, count), rel, InvalidSubTransactionId, &entry, &table);
+		draft_write(copy_rows(rel, batch, kept, count), rel, InvalidSubTransactionId, &entry,
+					&table);
 	else
 		index_table_exclusive(&table, rel);
 	refresh_sources(&table, batch);
@@ -286,8 +287,8 @@ find_candidates(Relation rel)
 		Source source = all.sources[i];
 
 		/* Moved rows need not be dead. */
-		source.kept =
-			is_mostly_dead(&source) ? find_kept(rel, &source.entry, 0, NULL) : source.entry.info.rows;
+		source.kept = is_mostly_dead(&source) ? find_kept(rel, &source.entry, 0, NULL) :
+												source.entry.info.rows;
 		if (is_mostly_dead(&source) || fullness(&source) < 0.5)
 			all.sources[all.count++] = source;
 	}
@@ -305,7 +306,8 @@ leave_out_large_sources(Batch *batch)
 		for (Source *source = batch->sources; source < batch->sources + batch->count; source++)
 		{
 			total += kept_bytes(source);
-			if (!is_mostly_dead(source) && (largest == NULL || kept_bytes(source) > kept_bytes(largest)))
+			if (!is_mostly_dead(source) &&
+				(largest == NULL || kept_bytes(source) > kept_bytes(largest)))
 				largest = source;
 		}
 		if (largest == NULL || kept_bytes(largest) <= CHEAP_BYTES ||
@@ -359,10 +361,13 @@ dpics_table_recode(Relation rel, int64 stripe)
 	bool differs;
 
 	if (!may_remove_stripes(rel))
-		ereport(ERROR, (errcode(ERRCODE_OBJECT_IN_USE),
-						errmsg("cannot rewrite the stripes of table \"%s\" in the transaction that moved or rewrote it",
-							   RelationGetRelationName(rel)),
-						errhint("Commit first.")));
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_OBJECT_IN_USE),
+			 errmsg(
+				 "cannot rewrite the stripes of table \"%s\" in the transaction that moved or rewrote it",
+				 RelationGetRelationName(rel)),
+			 errhint("Commit first.")));
 	options_get_layout(rel, &layout);
 	clear_away_stripes(rel);
 

@@ -59,8 +59,7 @@ fill_entry(const Draft *draft, StripeEntry *entry)
 {
 	/* A new id for each attempt, so that no key ever covers two contents. */
 	if (!pg_strong_random(entry->info.id, sizeof(entry->info.id)))
-		ereport(ERROR,
-				(errcode(ERRCODE_INTERNAL_ERROR), errmsg("could not generate a stripe id")));
+		ereport(ERROR, (errcode(ERRCODE_INTERNAL_ERROR), errmsg("could not generate a stripe id")));
 	entry->info.version = STRIPE_FORMAT_VERSION;
 	entry->info.coding = draft->layout.coding;
 	entry->info.rows = draft->payload->rows;

@@ -130,7 +130,8 @@ dpics_table_count(Relation rel, TableCounts *counts)
 
 	resolver_init(&resolver, rel, SnapshotSelf, true);
 	resolver.skip_values = true;
-	while ((group = unsealed_next_group(resolver_heap(&resolver), group, true)) != InvalidBlockNumber)
+	while ((group = unsealed_next_group(resolver_heap(&resolver), group, true)) !=
+		   InvalidBlockNumber)
 	{
 		resolve_rows(&resolver, group_first_row(group++), GROUP_ROWS);
 		for (int i = 0; i < GROUP_ROWS; i++)

@@ -38,9 +38,9 @@ set_new_file(Relation rel, const RelFileLocator *file, char persistence, Transac
 			 MultiXactId *min_multi)
 {
 	if (persistence == RELPERSISTENCE_UNLOGGED)
-		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-						errmsg("dpics tables cannot be unlogged"),
-						errhint("Use a heap table for data that may be lost.")));
+		ereport(ERROR,
+				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED), errmsg("dpics tables cannot be unlogged"),
+				 errhint("Use a heap table for data that may be lost.")));
 
 	/* A table that is being created has the new file's name already. */
 	if (!RelFileLocatorEquals(*file, RelationFileLocator(rel)))

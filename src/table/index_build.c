@@ -120,7 +120,8 @@ build_range_scan(Relation rel, Relation index, IndexInfo *info, bool allow_sync,
 				 RelationGetRelationName(rel));
 		rows += alive;
 		if (maker_form_entry(&maker))
-			callback(index, &maker.slot->tts_tid, maker.values, maker.isnull, alive, callback_state);
+			callback(index, &maker.slot->tts_tid, maker.values, maker.isnull, alive,
+					 callback_state);
 	}
 	maker_end(&maker, scan);
 	if (own_snapshot != NULL)

@@ -61,10 +61,11 @@ index_table_forget(void)
 static void
 report_bad_page(Relation rel, BlockNumber block)
 {
-	ereport(ERROR, (errcode(ERRCODE_DATA_CORRUPTED),
-					errmsg("block %u of the index table of \"%s\" is corrupt", block,
-						   RelationGetRelationName(rel)),
-					errhint("The index table lies in the data directory. Restore it from a backup.")));
+	ereport(ERROR,
+			(errcode(ERRCODE_DATA_CORRUPTED),
+			 errmsg("block %u of the index table of \"%s\" is corrupt", block,
+					RelationGetRelationName(rel)),
+			 errhint("The index table lies in the data directory. Restore it from a backup.")));
 }
 
 /* Lock block 0.  Returns false if a crash left it blank, before anything was written. */

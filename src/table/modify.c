@@ -163,8 +163,8 @@ refuse_invisible(TM_Result result)
 static void
 report_conflict_in(Relation rel, ItemPointer tid)
 {
-	CheckForSerializableConflictIn(rel, tid,
-								   tid == NULL ? InvalidBlockNumber : ItemPointerGetBlockNumber(tid));
+	CheckForSerializableConflictIn(
+		rel, tid, tid == NULL ? InvalidBlockNumber : ItemPointerGetBlockNumber(tid));
 }
 
 static void
@@ -210,8 +210,8 @@ complete_speculative(Relation rel, TupleTableSlot *slot, uint32 token, bool succ
 	if (!BufferIsValid(buffer))
 		elog(ERROR, "a speculative row of table \"%s\" has vanished", RelationGetRelationName(rel));
 	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
-	tuple_wal_mark(unsealed.heap, buffer, InvalidBuffer, succeeded ? MARK_CONFIRMED : MARK_FORGOTTEN,
-				   &head.ip_posid, 1);
+	tuple_wal_mark(unsealed.heap, buffer, InvalidBuffer,
+				   succeeded ? MARK_CONFIRMED : MARK_FORGOTTEN, &head.ip_posid, 1);
 	UnlockReleaseBuffer(buffer);
 	if (!succeeded)
 	{

@@ -12,6 +12,7 @@
  */
 #include "postgres.h"
 
+#include "access/heapam_xlog.h"
 #include "access/subtrans.h"
 #include "access/xact.h"
 #include "miscadmin.h"
@@ -96,7 +97,8 @@ judge_place(Resolver *resolver, const Place *place, Row *row)
 	*row = (Row){.state = ROW_VISIBLE,
 				 .status = HEAPTUPLE_LIVE,
 				 .stamp = {place->xmin, InvalidTransactionId, place->cmin}};
-	if (place->kind == PLACE_SEALED && (mvcc ? snapshot_sees_place(snapshot, place) : place->frozen))
+	if (place->kind == PLACE_SEALED &&
+		(mvcc ? snapshot_sees_place(snapshot, place) : place->frozen))
 		return;
 
 	fate = writer_fate(place->xmin, false);
@@ -241,8 +243,7 @@ judge_head(HeapTuple tuple, const UnsealedTuple *head, Buffer buffer, void *arg)
 			take_values(resolver, row, head);
 		return;
 	}
-	if (row->state == ROW_HIDDEN ||
-		(place->kind == PLACE_SEALED && row->status == HEAPTUPLE_DEAD))
+	if (row->state == ROW_HIDDEN || (place->kind == PLACE_SEALED && row->status == HEAPTUPLE_DEAD))
 		return;
 
 	row->in_heap = true;

@@ -23,12 +23,12 @@ typedef enum RowState
 typedef struct Row
 {
 	uint8 state;
-	uint8 status;		 /* an HTSV_Result, if the resolver has a horizon */
-	bool in_heap;		 /* does a head in the unsealed heap have a say? */
-	bool foreign;		 /* was it written in bulk by a running transaction of another's? */
-	bool deleted_by_us;	 /* with HEAPTUPLE_DELETE_IN_PROGRESS */
-	uint32 long_length;	 /* of an unsealed row that is still to be read from its parts */
-	MinimalTuple tuple;	 /* an unsealed row */
+	uint8 status;		/* an HTSV_Result, if the resolver has a horizon */
+	bool in_heap;		/* does a head in the unsealed heap have a say? */
+	bool foreign;		/* was it written in bulk by a running transaction of another's? */
+	bool deleted_by_us; /* with HEAPTUPLE_DELETE_IN_PROGRESS */
+	uint32 long_length; /* of an unsealed row that is still to be read from its parts */
+	MinimalTuple tuple; /* an unsealed row */
 	RowStamp stamp;
 	TransactionId dirty_xmin; /* what a dirty snapshot is to report */
 	TransactionId dirty_xmax;

@@ -69,7 +69,8 @@ static StripeEntry *
 collect_garbage(IndexTable *table, int *count)
 {
 	const Directory *directory = directory_get(table);
-	StripeEntry *garbage = palloc_extended(directory->nentries * sizeof(StripeEntry), MCXT_ALLOC_HUGE);
+	StripeEntry *garbage =
+		palloc_extended(directory->nentries * sizeof(StripeEntry), MCXT_ALLOC_HUGE);
 
 	/* Our changes do not disturb the directory until it is asked for again. */
 	*count = 0;

@@ -15,10 +15,10 @@
 typedef struct TableCounts
 {
 	int64 stripes;
-	int64 sealed_rows;	 /* live rows that are in a stripe */
-	int64 unsealed_rows; /* live rows that are not */
+	int64 sealed_rows;	  /* live rows that are in a stripe */
+	int64 unsealed_rows;  /* live rows that are not */
 	int64 other_versions; /* deleted or uncommitted rows in the unsealed heap */
-	int64 logical_bytes; /* of the stripes' rows, as a heap would store them */
+	int64 logical_bytes;  /* of the stripes' rows, as a heap would store them */
 } TableCounts;
 
 /* Set the access method up, at preload. */

@@ -32,7 +32,8 @@ unsealed_open(UnsealedHeap *unsealed, Relation rel, LOCKMODE lockmode)
 	 * A writer comes here from a unique check, with an index page locked.  Asking
 	 * for the lock that it already has keeps it from waiting or reading catalogs.
 	 */
-	if (lockmode == AccessShareLock && holds_relation_lock(rel->rd_rel->reltoastrelid, RowExclusiveLock))
+	if (lockmode == AccessShareLock &&
+		holds_relation_lock(rel->rd_rel->reltoastrelid, RowExclusiveLock))
 		lockmode = RowExclusiveLock;
 	unsealed->lockmode = lockmode;
 	unsealed->context = CurrentMemoryContext;

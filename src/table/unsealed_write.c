@@ -46,7 +46,8 @@ unsealed_flatten(Relation rel, TupleTableSlot *slot)
 			!VARATT_IS_EXTERNAL(DatumGetPointer(values[i])))
 			continue;
 		if (values == slot->tts_values)
-			values = memcpy(palloc(desc->natts * sizeof(Datum)), values, desc->natts * sizeof(Datum));
+			values =
+				memcpy(palloc(desc->natts * sizeof(Datum)), values, desc->natts * sizeof(Datum));
 		values[i] =
 			PointerGetDatum(detoast_external_attr((struct varlena *) DatumGetPointer(values[i])));
 	}
@@ -197,7 +198,8 @@ unsealed_update(UnsealedHeap *unsealed, ItemPointer old_tid, RowNumber row, Mini
 	/* Have the relcache work its sets out, lest it overwrite ours. */
 	bms_free(RelationGetIndexAttrBitmap(unsealed->heap, INDEX_ATTR_BITMAP_KEY));
 	choose_update_lock(unsealed->heap, mode);
-	result = update_heap_tuple(unsealed->heap, old_tid, head, cid, crosscheck, wait, failure, &taken);
+	result =
+		update_heap_tuple(unsealed->heap, old_tid, head, cid, crosscheck, wait, failure, &taken);
 	if (taken != mode)
 		elog(ERROR, "an update took row lock %d instead of %d", (int) taken, (int) mode);
 

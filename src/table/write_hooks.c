@@ -37,7 +37,8 @@ executor_finish(QueryDesc *query)
 static void
 process_utility(PlannedStmt *statement, const char *text, bool read_only,
 				ProcessUtilityContext context, ParamListInfo parameters,
-				QueryEnvironment *environment, DestReceiver *destination, QueryCompletion *completion)
+				QueryEnvironment *environment, DestReceiver *destination,
+				QueryCompletion *completion)
 {
 	Node *node = statement->utilityStmt;
 

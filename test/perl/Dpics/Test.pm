@@ -17,7 +17,7 @@ use PostgreSQL::Test::Utils;
 use Test::More;
 
 our @EXPORT_OK = qw(
-  new_node new_standby tablespace_dir tablespace_files
+  new_node new_copy new_standby tablespace_dir tablespace_files
   take_away bring_back wipe
   shard_files read_block write_block flip_bit overwrite_block file_checksums
   table_digest same_rows sql_state);
@@ -62,11 +62,11 @@ sub new_node
 	return $node;
 }
 
-# new_standby(PRIMARY, NAME, conf => 'lines')
+# new_copy(PRIMARY, NAME, arguments of init_from_backup())
 #
-# A running, streaming standby with tablespaces of its own.  The primary must have been made
-# with init => { allows_streaming => 1 }.
-sub new_standby
+# A server, not yet started, from a base backup, with tablespaces of its own.  The primary must
+# have been made with init => { allows_streaming => 1 }.
+sub new_copy
 {
 	my ($primary, $name, %options) = @_;
 	my $node = PostgreSQL::Test::Cluster->new($name);
@@ -85,12 +85,21 @@ sub new_standby
 
 	# init_from_backup() copies no links.
 	unlink map { "$backup/pg_tblspc/$_" } values %oids;
-	$node->init_from_backup($primary, $name, has_streaming => 1);
+	$node->init_from_backup($primary, $name, %options);
 	for my $tablespace (keys %oids)
 	{
 		symlink tablespace_dir($node, $tablespace), $node->data_dir . "/pg_tblspc/$oids{$tablespace}"
 		  or croak "could not link tablespace $tablespace: $!";
 	}
+	return $node;
+}
+
+# new_standby(PRIMARY, NAME, conf => 'lines'): such a copy, running as a streaming standby.
+sub new_standby
+{
+	my ($primary, $name, %options) = @_;
+	my $node = new_copy($primary, $name, has_streaming => 1);
+
 	$node->append_conf('postgresql.conf', $options{conf} // '');
 	$node->start;
 	return $node;
