@@ -18,6 +18,7 @@
 #include "table/ddl.h"
 #include "table/directory.h"
 #include "table/reclaim.h"
+#include "table/salvage.h"
 #include "table/slot.h"
 #include "table/table.h"
 #include "table/write_buffer.h"
@@ -117,6 +118,7 @@ dpics_table_init(void)
 	cluster_callbacks(&routine);
 
 	directory_init();
+	salvage_init();
 	write_buffer_init();
 	ddl_init();
 	reclaim_init();

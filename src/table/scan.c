@@ -63,6 +63,8 @@ begin_scan(Relation rel, Snapshot snapshot, int nkeys, ScanKey keys, ParallelTab
 	if (nkeys > 0 && keys != NULL)
 		memcpy(scan->base.rs_key, keys, nkeys * sizeof(ScanKeyData));
 	resolver_init(&scan->resolver, rel, snapshot != NULL ? snapshot : SnapshotAny, true);
+	if (flags & (SO_TYPE_SEQSCAN | SO_TYPE_TIDRANGESCAN))
+		scan->salvage = salvage_begin(rel);
 
 	/* Before any row is looked at, so that a later writer finds the lock. */
 	if (flags & (SO_TYPE_SEQSCAN | SO_TYPE_SAMPLESCAN | SO_TYPE_TIDRANGESCAN))
@@ -76,6 +78,8 @@ end_scan(TableScanDesc base)
 {
 	RowScan *scan = (RowScan *) base;
 
+	if (scan->salvage != NULL)
+		salvage_end(scan->salvage, base->rs_rd);
 	resolver_end(&scan->resolver);
 	RelationDecrementReferenceCount(base->rs_rd);
 	if (base->rs_flags & SO_TEMP_SNAPSHOT)
@@ -196,7 +200,9 @@ next_row(TableScanDesc base, ScanDirection direction, TupleTableSlot *slot)
 				break;
 			continue;
 		}
-		if (resolver->rows[scan->current].state != ROW_VISIBLE)
+		if (resolver->rows[scan->current].state != ROW_VISIBLE ||
+			(unlikely(scan->salvage != NULL) &&
+			 salvage_skips(scan->salvage, resolver, scan->current)))
 			continue;
 		resolve_store(resolver, scan->current, slot, SEALED_SEQUENTIAL);
 		if (likely(base->rs_nkeys == 0) || matches_keys(base, slot))

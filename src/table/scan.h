@@ -7,12 +7,13 @@
 
 #include "access/relscan.h"
 
-#include "table/resolve.h"
+#include "table/salvage.h"
 
 typedef struct RowScan
 {
 	TableScanDescData base;
 	Resolver resolver;
+	Salvage *salvage; /* NULL unless lost rows are skipped */
 
 	/* Row numbers from this on were handed out after the scan began. */
 	RowNumber limit;

@@ -72,6 +72,19 @@ sealed_read_chunk(Relation rel, SealedAddress *address, bool sequential, StripeC
 	*compression = (StripeCompression) stripe.info.coding.compression;
 }
 
+bool
+sealed_try_chunk(Relation rel, SealedAddress *address, StripeChunk *chunk)
+{
+	StoredStripe stripe;
+
+	stripe.number = 0;
+	do
+		locate(rel, address, stripe.number, &stripe);
+	while (!store_salvage_chunk(&stripe, address->ordinal, true, dpics_table_stripe_in_use, rel,
+								chunk));
+	return chunk->data != NULL;
+}
+
 static WriterFate
 stripe_fate(const Directory *directory, const StripeEntry *entry)
 {

@@ -15,4 +15,7 @@
 extern void sealed_read_chunk(Relation rel, SealedAddress *address, bool sequential,
 							  StripeChunk *chunk, StripeCompression *compression);
 
+/* The same, but returns false for a lost row; chunk->first_row and rows then give a lost range. */
+extern bool sealed_try_chunk(Relation rel, SealedAddress *address, StripeChunk *chunk);
+
 #endif /* DPICS_TABLE_SEALED_H */
