@@ -7,6 +7,7 @@
  *
  *		fail CALL ERRNO TEXT	the call fails if the path contains TEXT
  *		kill CALL COUNT TEXT	the process dies just before its COUNTth such call
+ *		delay CALL MS TEXT		the call waits for so many milliseconds first
  *		trace CALL 0 TEXT		the call and its path are appended to the file's name + ".trace"
  *
  * CALL is open, create, mkdir, read, write, start_sync, sync, unlink, or any.
@@ -65,6 +66,8 @@ apply_rules(const char *rules_path, const char *call, const char *path)
 			continue;
 		if (strcmp(action, "trace") == 0)
 			trace(rules_path, call, path);
+		else if (strcmp(action, "delay") == 0)
+			usleep(1000 * strtol(number, NULL, 10));
 		else if (strcmp(action, "fail") == 0)
 			error = (int) strtol(number, NULL, 10);
 		else if (++calls_survived >= strtol(number, NULL, 10))
