@@ -16,7 +16,9 @@
 
 typedef RelFileNode RelFileLocator;
 #define RelFileLocatorEquals(a, b) RelFileNodeEquals(a, b)
+#define FileLocatorTablespace(file) ((file).spcNode)
 #define RelationFileLocator(rel) ((rel)->rd_node)
+#define RelationNewFileSubid(rel) ((rel)->rd_newRelfilenodeSubid)
 #define RelationHasNewFile(rel) ((rel)->rd_firstRelfilenodeSubid != InvalidSubTransactionId)
 
 #define vacuum_pause() vacuum_delay_point()

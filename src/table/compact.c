@@ -20,6 +20,7 @@
 #include "table/moved.h"
 #include "table/slot.h"
 #include "table/table.h"
+#include "table/uncommitted.h"
 #include "table/unsealed.h"
 
 /* A stripe is rewritten for its dead rows once they are this share of it. */
@@ -322,8 +323,7 @@ dpics_table_compact(Relation rel)
 {
 	Batch all;
 
-	if (!may_remove_stripes(rel))
-		return;
+	uncommitted_check_shape(rel);
 	clear_away_stripes(rel);
 	all = find_candidates(rel);
 
@@ -360,14 +360,7 @@ dpics_table_recode(Relation rel, int64 stripe)
 	IndexTable table;
 	bool differs;
 
-	if (!may_remove_stripes(rel))
-		ereport(
-			ERROR,
-			(errcode(ERRCODE_OBJECT_IN_USE),
-			 errmsg(
-				 "cannot rewrite the stripes of table \"%s\" in the transaction that moved or rewrote it",
-				 RelationGetRelationName(rel)),
-			 errhint("Commit first.")));
+	uncommitted_check_shape(rel);
 	options_get_layout(rel, &layout);
 	clear_away_stripes(rel);
 

@@ -21,6 +21,7 @@
 #include "table/salvage.h"
 #include "table/slot.h"
 #include "table/table.h"
+#include "table/uncommitted.h"
 #include "table/write_buffer.h"
 
 /* Filled in at preload. */
@@ -64,8 +65,11 @@ truncate_in_place(Relation rel)
 static void
 copy_data(Relation rel, const RelFileLocator *file)
 {
-	SMgrRelation copy = RelationCreateStorage(*file, rel->rd_rel->relpersistence, true);
+	SMgrRelation copy;
 
+	ddl_check_move(rel, FileLocatorTablespace(*file));
+	uncommitted_note_copy(rel, file);
+	copy = RelationCreateStorage(*file, rel->rd_rel->relpersistence, true);
 	FlushRelationBuffers(rel);
 	RelationCopyStorage(RelationGetSmgr(rel), copy, MAIN_FORKNUM, rel->rd_rel->relpersistence);
 	RelationDropStorage(rel);

@@ -29,12 +29,6 @@ extern void freeze_stripes(Relation rel, TransactionId horizon);
 /* Remove replaced, aborted and unfinished stripes, and empty moved pages. */
 extern void clear_away_stripes(Relation rel);
 
-/*
- * May stripe files be removed now?  Not while a rollback could bring back a
- * copy of the index table that knows them, as after SET TABLESPACE.
- */
-extern bool may_remove_stripes(Relation rel);
-
 /* Run a step in a subtransaction, and make a warning of its failure to read or write shards. */
 extern void try_with_shards(Relation rel, void (*step)(Relation rel, void *arg), void *arg);
 

@@ -13,6 +13,7 @@
 #include "table/members.h"
 #include "table/moved.h"
 #include "table/place.h"
+#include "table/uncommitted.h"
 
 typedef struct PlaceSearch
 {
@@ -188,6 +189,7 @@ place_take_rows(IndexEdit *edit, int count)
 {
 	RowNumber first = edit->meta->next_row;
 
+	uncommitted_check_numbers(edit->table->rel);
 	if (first + count > ROW_NUMBER_LIMIT)
 		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 						errmsg("table \"%s\" has used up its row numbers",

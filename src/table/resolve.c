@@ -243,6 +243,10 @@ judge_head(HeapTuple tuple, const UnsealedTuple *head, Buffer buffer, void *arg)
 			take_values(resolver, row, head);
 		return;
 	}
+
+	/* A stub is frozen, so it outlasts a stripe whose writer aborted. */
+	if (head_is_stub(head) && place->kind != PLACE_SEALED)
+		return;
 	if (row->state == ROW_HIDDEN || (place->kind == PLACE_SEALED && row->status == HEAPTUPLE_DEAD))
 		return;
 

@@ -8,7 +8,6 @@
 #include "miscadmin.h"
 #include "utils/rel.h"
 
-#include "compat.h"
 #include "store/tuple_wal.h"
 #include "table/directory.h"
 #include "table/maintain.h"
@@ -39,12 +38,6 @@ freeze_stripes(Relation rel, TransactionId horizon)
 	}
 	index_table_release(&table);
 	pfree(entries);
-}
-
-bool
-may_remove_stripes(Relation rel)
-{
-	return !RelationHasNewFile(rel);
 }
 
 static bool
@@ -124,7 +117,7 @@ clear_away_stripes(Relation rel)
 	StripeEntry *garbage;
 	int count;
 
-	if (!may_remove_stripes(rel) || place_epoch(rel) == 0)
+	if (place_epoch(rel) == 0)
 		return;
 	index_table_exclusive(&table, rel);
 	garbage = collect_garbage(&table, &count);

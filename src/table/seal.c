@@ -24,6 +24,7 @@
 #include "table/moved.h"
 #include "table/scan.h"
 #include "table/table.h"
+#include "table/uncommitted.h"
 #include "table/write_buffer.h"
 
 static void
@@ -108,6 +109,7 @@ typedef struct Fold
 	int count;
 	OffsetNumber offsets[MaxHeapTuplesPerPage];
 	RowNumber rows[MaxHeapTuplesPerPage];
+	bool stubs[MaxHeapTuplesPerPage];
 } Fold;
 
 /* Judging a tuple marks its xmax invalid if all its lockers have finished. */
@@ -146,6 +148,7 @@ collect_settled(Fold *fold, bool parts)
 		if (TransactionIdFollows(HeapTupleHeaderGetXmin(tuple.t_data), fold->newest_xmin))
 			fold->newest_xmin = HeapTupleHeaderGetXmin(tuple.t_data);
 		fold->offsets[fold->count] = offset;
+		fold->stubs[fold->count] = !parts && head_is_stub(&parsed);
 		fold->rows[fold->count++] = parsed.row;
 	}
 }
@@ -185,7 +188,7 @@ fold_heads_of_page(Fold *fold)
 			Place place;
 
 			place_rows(&table, fold->rows[i], 1, &place);
-			if (place.kind == PLACE_SEALED)
+			if (place.kind == PLACE_SEALED || fold->stubs[i])
 				keep_listed(fold, i, &kept);
 		}
 		fold->count = kept;
@@ -284,6 +287,7 @@ dpics_table_seal(Relation rel)
 	TransactionId horizon = GetOldestNonRemovableTransactionId(rel);
 	int64 sealed;
 
+	uncommitted_check_shape(rel);
 	write_buffer_flush(rel);
 	sealed = seal_rows(rel, horizon);
 	if (fold_heads(rel, horizon))

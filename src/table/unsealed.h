@@ -46,6 +46,12 @@ typedef struct UnsealedTuple
 	uint32 length;
 } UnsealedTuple;
 
+static inline bool
+head_is_stub(const UnsealedTuple *head)
+{
+	return head->kind == HEAD_STUB || head->kind == HEAD_HISTORY;
+}
+
 /* Called with the buffer share-locked, in the heap's memory context. */
 typedef void (*TupleVisitor)(HeapTuple tuple, const UnsealedTuple *parsed, Buffer buffer,
 							 void *arg);

@@ -1,0 +1,107 @@
+/*
+ * uncommitted.c
+ *		What must wait until a change to the table itself has committed.
+ *
+ * A rollback does not undo sealing, nor take back numbers that were handed out.
+ * So neither may depend on anything that a rollback does undo.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "utils/memutils.h"
+#include "utils/rel.h"
+#include "utils/syscache.h"
+
+#include "table/uncommitted.h"
+
+/* The files of this transaction that are copies of an index table which a rollback brings back. */
+static List *copies;
+static MemoryContextCallback copies_end;
+
+/* Does every rollback from here on take the table's present file with it? */
+static bool
+file_is_innermost(Relation rel)
+{
+	return rel->rd_createSubid == GetCurrentSubTransactionId() ||
+		   RelationNewFileSubid(rel) == GetCurrentSubTransactionId();
+}
+
+static bool
+is_copy(Relation rel)
+{
+	ListCell *cell;
+
+	foreach (cell, copies)
+	{
+		if (RelFileLocatorEquals(*(const RelFileLocator *) lfirst(cell), RelationFileLocator(rel)))
+			return true;
+	}
+	return false;
+}
+
+static void
+forget_copies(void *arg)
+{
+	copies = NIL;
+}
+
+void
+uncommitted_note_copy(Relation rel, const RelFileLocator *file)
+{
+	MemoryContext caller;
+
+	if (file_is_innermost(rel) && !is_copy(rel))
+		return;
+	caller = MemoryContextSwitchTo(TopTransactionContext);
+	copies = lappend(copies, memcpy(palloc(sizeof(*file)), file, sizeof(*file)));
+	if (list_length(copies) == 1)
+	{
+		copies_end.func = forget_copies;
+		MemoryContextRegisterResetCallback(TopTransactionContext, &copies_end);
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+/* The old file would hand the same numbers out again, and index entries would lead to other rows. */
+void
+uncommitted_check_numbers(Relation rel)
+{
+	if (is_copy(rel))
+		ereport(ERROR, errcode(ERRCODE_OBJECT_IN_USE),
+				errmsg("cannot write to table \"%s\" in the transaction that moved it",
+					   RelationGetRelationName(rel)),
+				errhint("Commit the change of tablespace first."));
+}
+
+/* Could a rollback undo this catalog row, and keep the table's file?  Releases the row. */
+static bool
+outlived_by_file(Relation rel, HeapTuple row)
+{
+	TransactionId xmin;
+
+	if (!HeapTupleIsValid(row))
+		elog(ERROR, "cache lookup failed for relation %u", RelationGetRelid(rel));
+	xmin = HeapTupleHeaderGetXmin(row->t_data);
+	ReleaseSysCache(row);
+
+	if (!TransactionIdIsCurrentTransactionId(xmin) || file_is_innermost(rel))
+		return false;
+	return xmin != GetTopTransactionId() ||
+		   (rel->rd_createSubid == InvalidSubTransactionId && !RelationHasNewFile(rel));
+}
+
+/* Stripes are written with the present columns and options: a dropped column's values are left out. */
+void
+uncommitted_check_shape(Relation rel)
+{
+	Datum relation = ObjectIdGetDatum(RelationGetRelid(rel));
+	bool altered = is_copy(rel) || outlived_by_file(rel, SearchSysCache1(RELOID, relation));
+
+	for (int column = 1; !altered && column <= RelationGetNumberOfAttributes(rel); column++)
+		altered = outlived_by_file(rel, SearchSysCache2(ATTNUM, relation, Int16GetDatum(column)));
+	if (altered)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_IN_USE),
+				errmsg("cannot seal or rewrite table \"%s\" in the transaction that altered it",
+					   RelationGetRelationName(rel)),
+				errhint("Commit first."));
+}

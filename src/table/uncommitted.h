@@ -1,0 +1,21 @@
+/*
+ * uncommitted.h
+ *		What must wait until a change to the table itself has committed.
+ */
+#ifndef DPICS_TABLE_UNCOMMITTED_H
+#define DPICS_TABLE_UNCOMMITTED_H
+
+#include "utils/relcache.h"
+
+#include "compat.h"
+
+/* SET TABLESPACE is about to copy the index table into this file. */
+extern void uncommitted_note_copy(Relation rel, const RelFileLocator *file);
+
+/* Raise 55006 if the table must not hand out row or stripe numbers now. */
+extern void uncommitted_check_numbers(Relation rel);
+
+/* Raise 55006 if sealing or compaction must not write or remove stripes now. */
+extern void uncommitted_check_shape(Relation rel);
+
+#endif /* DPICS_TABLE_UNCOMMITTED_H */
