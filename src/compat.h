@@ -19,8 +19,9 @@ typedef RelFileNode RelFileLocator;
 #define FileLocatorTablespace(file) ((file).spcNode)
 #define RelationFileLocator(rel) ((rel)->rd_node)
 #define RelationNewFileSubid(rel) ((rel)->rd_newRelfilenodeSubid)
-#define RelationHasNewFile(rel) ((rel)->rd_firstRelfilenodeSubid != InvalidSubTransactionId)
+#define RelationFirstFileSubid(rel) ((rel)->rd_firstRelfilenodeSubid)
 
+#define RangeVarCallbackMaintainsTable RangeVarCallbackOwnsTable
 #define vacuum_pause() vacuum_delay_point()
 #define begin_index_scan(heap, index, snapshot, nkeys)                                             \
 	index_beginscan(heap, index, snapshot, nkeys, 0)

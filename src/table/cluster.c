@@ -80,17 +80,15 @@ is_recent(const Copy *copy, TransactionId xmin)
 
 /* A tuple whose header has the MVCC state of the row just resolved, or NULL if it needs none. */
 static HeapTuple
-row_history(Copy *copy)
+row_history(Copy *copy, HeapTuple head)
 {
 	const Row *row = &copy->old.rows[0];
 	const Place *place = &copy->old.places[0];
 	bool recent_stripe =
 		place->kind == PLACE_SEALED && !place->frozen && is_recent(copy, place->xmin);
-	HeapTuple tuple = NULL;
+	HeapTuple tuple = head;
 
-	if (row->in_heap)
-		unsealed_visit(resolver_heap(&copy->old), copy->old.first, 1, copy_head, &tuple);
-	else if (recent_stripe)
+	if (tuple == NULL && recent_stripe)
 	{
 		tuple = unsealed_form_history(&copy->new_heap, copy->old.first);
 		tuple->t_data->t_infomask |= HEAP_XMAX_INVALID;
@@ -121,10 +119,15 @@ static void
 copy_row(Copy *copy, ItemPointer tid, TupleTableSlot *slot)
 {
 	const Row *row = &copy->old.rows[0];
+	HeapTuple head = NULL;
 	HeapTuple history;
 
 	resolve_rows(&copy->old, row_from_tid(tid), 1);
-	if (row->state != ROW_VISIBLE)
+	if (row->state == ROW_VISIBLE && row->in_heap)
+		unsealed_visit(resolver_heap(&copy->old), copy->old.first, 1, copy_head, &head);
+
+	/* Pruning goes by a newer horizon than ours, and may just have taken the head. */
+	if (row->state != ROW_VISIBLE || (row->in_heap && head == NULL))
 	{
 		copy->dead++;
 		return;
@@ -132,7 +135,7 @@ copy_row(Copy *copy, ItemPointer tid, TupleTableSlot *slot)
 	if (copy->draft == NULL)
 		copy->draft = draft_create(copy->new_table);
 
-	history = row_history(copy);
+	history = row_history(copy, head);
 	if (history != NULL)
 	{
 		HeapTuple stub = unsealed_form_history(&copy->new_heap, copy->next_row);

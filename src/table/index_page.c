@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/xlog.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "storage/smgr.h"
@@ -133,7 +134,9 @@ format_meta(IndexTable *table)
 	meta->version = 1;
 	meta->epoch = 1;
 	meta->pages = 1;
-	GenericXLogFinish(xlog);
+
+	/* Before the fork grows: a blank first page of several is taken for corruption. */
+	XLogFlush(GenericXLogFinish(xlog));
 }
 
 void

@@ -22,6 +22,7 @@
 #include "table/callbacks.h"
 #include "table/ddl.h"
 #include "table/resolve.h"
+#include "table/uncommitted.h"
 #include "table/unsealed_write.h"
 #include "table/write_buffer.h"
 
@@ -67,7 +68,13 @@ pin_or_add_stub(Claim *claim)
 		/* Someone may have stubbed and deleted it while we waited. */
 		place_row(claim->rel, claim->row, &claim->place);
 		if (stripe_alone_decides(&claim->place))
-			claim->buffer = unsealed_add_stub(&claim->unsealed, claim->row, &claim->head);
+		{
+			UnsealedHeap *unsealed = &claim->unsealed;
+
+			uncommitted_check_stub(claim->rel, unsealed->heap,
+								   unsealed->indexes[unsealed->valid_index]);
+			claim->buffer = unsealed_add_stub(unsealed, claim->row, &claim->head);
+		}
 	}
 	if (BufferIsValid(claim->buffer))
 		give_head_a_say(claim);

@@ -7,6 +7,8 @@
  */
 #include "postgres.h"
 
+#include "access/parallel.h"
+#include "access/xact.h"
 #include "pgstat.h"
 #include "storage/predicate.h"
 #include "utils/rel.h"
@@ -69,6 +71,11 @@ begin_scan(Relation rel, Snapshot snapshot, int nkeys, ScanKey keys, ParallelTab
 	/* Before any row is looked at, so that a later writer finds the lock. */
 	if (flags & (SO_TYPE_SEQSCAN | SO_TYPE_SAMPLESCAN | SO_TYPE_TIDRANGESCAN))
 		PredicateLockRelation(rel, snapshot);
+
+	/* The same goes for the limit.  The leader comes here before it starts any worker. */
+	if (parallel != NULL && IsolationIsSerializable() && IsMVCCSnapshot(snapshot) &&
+		!IsParallelWorker())
+		((ParallelRowScan *) parallel)->limit = place_next_row(rel);
 	start_over(scan);
 	return &scan->base;
 }

@@ -19,12 +19,18 @@
 static List *copies;
 static MemoryContextCallback copies_end;
 
+/* The subtransaction that made a relation's file, or 0 if that has committed. */
+static SubTransactionId
+file_made_in(Relation rel)
+{
+	return Max(rel->rd_createSubid, Max(RelationFirstFileSubid(rel), RelationNewFileSubid(rel)));
+}
+
 /* Does every rollback from here on take the table's present file with it? */
 static bool
 file_is_innermost(Relation rel)
 {
-	return rel->rd_createSubid == GetCurrentSubTransactionId() ||
-		   RelationNewFileSubid(rel) == GetCurrentSubTransactionId();
+	return file_made_in(rel) == GetCurrentSubTransactionId();
 }
 
 static bool
@@ -74,6 +80,19 @@ uncommitted_check_numbers(Relation rel)
 				errhint("Commit the change of tablespace first."));
 }
 
+/* The old index would come back without the stub, and the row would count as dead. */
+void
+uncommitted_check_stub(Relation rel, Relation heap, Relation index)
+{
+	if (file_made_in(index) > file_made_in(heap))
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_IN_USE),
+			errmsg(
+				"cannot change or lock sealed rows of table \"%s\" in the transaction that reindexed it",
+				RelationGetRelationName(rel)),
+			errhint("Commit first, or use REINDEX INDEX."));
+}
+
 /* Could a rollback undo this catalog row, and keep the table's file?  Releases the row. */
 static bool
 outlived_by_file(Relation rel, HeapTuple row)
@@ -87,8 +106,7 @@ outlived_by_file(Relation rel, HeapTuple row)
 
 	if (!TransactionIdIsCurrentTransactionId(xmin) || file_is_innermost(rel))
 		return false;
-	return xmin != GetTopTransactionId() ||
-		   (rel->rd_createSubid == InvalidSubTransactionId && !RelationHasNewFile(rel));
+	return xmin != GetTopTransactionId() || file_made_in(rel) == InvalidSubTransactionId;
 }
 
 /* Stripes are written with the present columns and options: a dropped column's values are left out. */

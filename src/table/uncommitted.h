@@ -18,4 +18,7 @@ extern void uncommitted_check_numbers(Relation rel);
 /* Raise 55006 if sealing or compaction must not write or remove stripes now. */
 extern void uncommitted_check_shape(Relation rel);
 
+/* Raise 55006 if the unsealed heap, which has this index, must not take a stub now. */
+extern void uncommitted_check_stub(Relation rel, Relation heap, Relation index);
+
 #endif /* DPICS_TABLE_UNCOMMITTED_H */

@@ -30,7 +30,7 @@ static bool
 is_shard_failure(int sqlstate)
 {
 	return sqlstate == ERRCODE_DATA_CORRUPTED || sqlstate == ERRCODE_IO_ERROR ||
-		   sqlstate == ERRCODE_DISK_FULL;
+		   sqlstate == ERRCODE_DISK_FULL || sqlstate == ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE;
 }
 
 void
@@ -118,12 +118,31 @@ row_is_gone(ItemPointer tid, void *arg)
 	return resolver->rows[0].state == ROW_GONE;
 }
 
+typedef struct IndexPass
+{
+	IndexVacuumInfo info;
+	IndexBulkDeleteResult *stats;
+} IndexPass;
+
+/* BRIN reads rows here, to summarize new ranges. */
+static void
+cleanup_step(Relation rel, void *arg)
+{
+	IndexPass *pass = arg;
+	IndexBulkDeleteResult *stats = index_vacuum_cleanup(&pass->info, pass->stats);
+
+	if (stats != NULL && !stats->estimated_count)
+		vac_update_relstats(pass->info.index, stats->num_pages, stats->num_index_tuples, 0, false,
+							InvalidTransactionId, InvalidMultiXactId, NULL, NULL, false);
+}
+
 static void
 vacuum_index(Relation rel, Relation index, bool remove, double rows, BufferAccessStrategy strategy)
 {
-	IndexVacuumInfo info = {
-		.index = index, .message_level = DEBUG2, .num_heap_tuples = rows, .strategy = strategy};
-	IndexBulkDeleteResult *stats = NULL;
+	IndexPass pass = {.info = {.index = index,
+							   .message_level = DEBUG2,
+							   .num_heap_tuples = rows,
+							   .strategy = strategy}};
 
 	if (remove)
 	{
@@ -133,13 +152,10 @@ vacuum_index(Relation rel, Relation index, bool remove, double rows, BufferAcces
 		resolver_init(&resolver, rel, SnapshotAny, false);
 		resolver.skip_values = true;
 		resolver_heap(&resolver);
-		stats = index_bulk_delete(&info, NULL, row_is_gone, &resolver);
+		pass.stats = index_bulk_delete(&pass.info, NULL, row_is_gone, &resolver);
 		resolver_end(&resolver);
 	}
-	stats = index_vacuum_cleanup(&info, stats);
-	if (stats != NULL && !stats->estimated_count)
-		vac_update_relstats(index, stats->num_pages, stats->num_index_tuples, 0, false,
-							InvalidTransactionId, InvalidMultiXactId, NULL, NULL, false);
+	try_with_shards(rel, cleanup_step, &pass);
 }
 
 /* Indexes need a pass only if the number of dead row numbers has changed since the last. */

@@ -1,0 +1,129 @@
+/*
+ * reindex.c
+ *		REINDEX TABLE CONCURRENTLY.
+ *
+ * PostgreSQL would rebuild the index of the unsealed heap too.  But its last
+ * step adds the tuples that an earlier snapshot sees and that the index lacked,
+ * and a new stub, being frozen, would be added twice and fail the command.  So
+ * the table's own indexes are rebuilt one by one instead.
+ */
+#include "postgres.h"
+
+#include "access/relation.h"
+#include "access/xact.h"
+#include "access/xlog.h"
+#include "catalog/namespace.h"
+#include "catalog/pg_inherits.h"
+#include "commands/defrem.h"
+#include "commands/tablecmds.h"
+#include "nodes/makefuncs.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+
+#include "compat.h"
+#include "table/reindex.h"
+#include "table/table.h"
+
+static bool
+is_concurrent(const ReindexStmt *statement)
+{
+	bool concurrent = false;
+	ListCell *cell;
+
+	foreach (cell, statement->params)
+	{
+		if (strcmp(lfirst_node(DefElem, cell)->defname, "concurrently") == 0)
+			concurrent = defGetBoolean(lfirst(cell));
+	}
+	return concurrent;
+}
+
+/* The indexes of a table or its partitions; NIL unless one of them is a dpics table. */
+static List *
+indexes_to_rebuild(Oid table)
+{
+	List *tables = get_rel_relkind(table) == RELKIND_PARTITIONED_TABLE ?
+					   find_all_inheritors(table, ShareUpdateExclusiveLock, NULL) :
+					   list_make1_oid(table);
+	List *indexes = NIL;
+	bool any = false;
+	ListCell *cell;
+
+	foreach (cell, tables)
+	{
+		Relation rel = relation_open(lfirst_oid(cell), NoLock);
+
+		any |= is_dpics_table(rel);
+		if (RELKIND_HAS_TABLE_AM(rel->rd_rel->relkind))
+			indexes = list_concat(indexes, RelationGetIndexList(rel));
+		relation_close(rel, NoLock);
+	}
+	return any ? indexes : NIL;
+}
+
+/* NULL for an index that has gone, or that PostgreSQL would skip. */
+static RangeVar *
+name_of_index(Oid oid)
+{
+	Relation index = try_relation_open(oid, AccessShareLock);
+	RangeVar *name;
+
+	if (index == NULL)
+		return NULL;
+	name = makeRangeVar(get_namespace_name(RelationGetNamespace(index)),
+						pstrdup(RelationGetRelationName(index)), -1);
+	if (!index->rd_index->indisvalid || index->rd_index->indisexclusion)
+	{
+		ereport(
+			WARNING, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			index->rd_index->indisvalid ?
+				errmsg("cannot reindex exclusion constraint index \"%s.%s\" concurrently, skipping",
+					   name->schemaname, name->relname) :
+				errmsg("cannot reindex invalid index \"%s.%s\" concurrently, skipping",
+					   name->schemaname, name->relname));
+		name = NULL;
+	}
+	relation_close(index, AccessShareLock);
+	return name;
+}
+
+bool
+reindex_concurrently(Node *statement, const char *text, bool top_level)
+{
+	ReindexStmt one;
+	ParseState *parse;
+	MemoryContext caller;
+	List *indexes;
+	ListCell *cell;
+	Oid table;
+
+	if (!IsA(statement, ReindexStmt))
+		return false;
+	one = *(ReindexStmt *) statement;
+	if (one.kind != REINDEX_OBJECT_TABLE || !is_concurrent(&one) || RecoveryInProgress())
+		return false;
+	PreventInTransactionBlock(top_level, "REINDEX CONCURRENTLY");
+	table = RangeVarGetRelidExtended(one.relation, ShareUpdateExclusiveLock, 0,
+									 RangeVarCallbackMaintainsTable, NULL);
+
+	/* Each rebuild commits. */
+	caller = MemoryContextSwitchTo(PortalContext);
+	indexes = indexes_to_rebuild(table);
+	parse = make_parsestate(NULL);
+	parse->p_sourcetext = text;
+	MemoryContextSwitchTo(caller);
+
+	one.kind = REINDEX_OBJECT_INDEX;
+	foreach (cell, indexes)
+	{
+		one.relation = name_of_index(lfirst_oid(cell));
+		if (one.relation == NULL)
+			continue;
+		if (!ActiveSnapshotSet())
+			PushActiveSnapshot(GetTransactionSnapshot());
+		ExecReindex(parse, &one, top_level);
+	}
+	return indexes != NIL;
+}
