@@ -4,12 +4,14 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "utils/guc.h"
 #include "utils/rel.h"
 
 #include "table/salvage.h"
 #include "table/sealed.h"
+#include "table/table.h"
 
 static bool skip_lost_rows;
 
@@ -46,8 +48,8 @@ salvage_end(Salvage *salvage, Relation rel)
 	pfree(salvage);
 }
 
-bool
-salvage_skips(Salvage *salvage, const Resolver *resolver, int index)
+static bool
+is_lost(Salvage *salvage, const Resolver *resolver, int index)
 {
 	const Row *row = &resolver->rows[index];
 	const Place *place = &resolver->places[index];
@@ -66,7 +68,13 @@ salvage_skips(Salvage *salvage, const Resolver *resolver, int index)
 		salvage->first_ordinal = chunk.first_row;
 		salvage->rows = chunk.rows;
 	}
-	if (!salvage->lost)
+	return salvage->lost;
+}
+
+bool
+salvage_skips(Salvage *salvage, const Resolver *resolver, int index)
+{
+	if (!is_lost(salvage, resolver, index))
 		return false;
 
 	if (salvage->warned_stripe != salvage->stripe)
@@ -77,4 +85,26 @@ salvage_skips(Salvage *salvage, const Resolver *resolver, int index)
 	salvage->warned_stripe = salvage->stripe;
 	salvage->skipped++;
 	return true;
+}
+
+int64
+dpics_table_lost_rows(Relation rel, Snapshot snapshot)
+{
+	RowNumber end = place_next_row(rel);
+	Salvage salvage = {0};
+	Resolver resolver;
+	BlockNumber group = 0;
+	int64 lost = 0;
+
+	resolver_init(&resolver, rel, snapshot, true);
+	while ((group = resolve_next_group(&resolver, group, true)) != InvalidBlockNumber &&
+		   group_first_row(group) < end)
+	{
+		CHECK_FOR_INTERRUPTS();
+		resolve_rows(&resolver, group_first_row(group++), GROUP_ROWS);
+		for (int i = 0; i < GROUP_ROWS; i++)
+			lost += resolver.rows[i].state == ROW_VISIBLE && is_lost(&salvage, &resolver, i);
+	}
+	resolver_end(&resolver);
+	return lost;
 }

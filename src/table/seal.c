@@ -289,6 +289,7 @@ dpics_table_seal(Relation rel)
 
 	uncommitted_check_shape(rel);
 	write_buffer_flush(rel);
+	freeze_stripes(rel, horizon);
 	sealed = seal_rows(rel, horizon);
 	if (fold_heads(rel, horizon))
 		fold_parts(rel, horizon);

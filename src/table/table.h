@@ -9,6 +9,7 @@
 #define DPICS_TABLE_TABLE_H
 
 #include "utils/relcache.h"
+#include "utils/snapshot.h"
 
 #include "store/store.h"
 
@@ -44,6 +45,9 @@ extern bool dpics_table_stripe_in_use(const StoredStripe *stripe, void *arg);
 /* Reads no shard; takes time for each unsealed row. */
 extern void dpics_table_count(Relation rel, TableCounts *counts);
 
+/* The rows that the snapshot sees and that cannot be rebuilt.  Reads all their chunks. */
+extern int64 dpics_table_lost_rows(Relation rel, Snapshot snapshot);
+
 /* The next row number.  It stands still while no row is inserted or updated. */
 extern uint64 dpics_table_write_mark(Relation rel);
 
@@ -52,7 +56,7 @@ extern uint64 dpics_table_write_mark(Relation rel);
  * cancelled at any point, and are not undone by a rollback.
  */
 
-/* Seal the waiting rows, and return how many. */
+/* Freeze old stripes, so that they can be merged.  Seal the waiting rows, and return how many. */
 extern int64 dpics_table_seal(Relation rel);
 
 /* Merge small stripes and rewrite mostly dead ones.  Failing shards only cause a warning. */
