@@ -158,7 +158,7 @@ create_cluster() {
 
 # create_test_cluster DIR [SETTING...]: the cluster that the SQL suites expect.
 create_test_cluster() {
-	create_cluster "$1" "fsync = off" "max_prepared_transactions = 10" "${@:2}"
+	create_cluster "$1" "fsync = off" "autovacuum = off" "max_prepared_transactions = 10" "${@:2}"
 	create_tablespaces "$1" 8
 }
 

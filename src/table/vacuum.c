@@ -80,6 +80,17 @@ seal_step(Relation rel, void *arg)
 	sealing->sealed = seal_rows(rel, sealing->horizon);
 }
 
+static bool
+is_in_use(Oid relation)
+{
+	LOCKTAG tag;
+	int holders;
+
+	SET_LOCKTAG_RELATION(tag, MyDatabaseId, relation);
+	GetLockConflicts(&tag, AccessExclusiveLock, &holders);
+	return holders > 0;
+}
+
 /* Autovacuum treats the unsealed heap as a table of its own, and may be at it now. */
 static void
 vacuum_unsealed(Relation rel, VacuumParams *params, BufferAccessStrategy strategy)
@@ -99,6 +110,10 @@ vacuum_unsealed(Relation rel, VacuumParams *params, BufferAccessStrategy strateg
 	quiet.options &= ~VACOPT_VERBOSE;
 	if (quiet.index_cleanup == VACOPTVALUE_AUTO)
 		quiet.index_cleanup = VACOPTVALUE_ENABLED;
+
+	/* Folding nearly always leaves pages to cut off; do not wait seconds for the lock each time. */
+	if (quiet.truncate == VACOPTVALUE_ENABLED && is_in_use(relation))
+		quiet.truncate = VACOPTVALUE_DISABLED;
 	heap = table_open(relation, NoLock);
 	table_relation_vacuum(heap, &quiet, strategy);
 	table_close(heap, ShareUpdateExclusiveLock);
