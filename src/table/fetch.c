@@ -156,6 +156,7 @@ index_delete_tuples(Relation rel, TM_IndexDeleteOp *operation)
 	SnapshotData not_dead;
 	Resolver resolver;
 	TransactionId removed_xid;
+	int needed = 0;
 
 	InitNonVacuumableSnapshot(not_dead, GlobalVisTestFor(rel));
 	resolver_init(&resolver, rel, &not_dead, false);
@@ -168,7 +169,12 @@ index_delete_tuples(Relation rel, TM_IndexDeleteOp *operation)
 		if (!row_is_visible(&resolver, row_from_tid(&operation->deltids[i].tid)) &&
 			resolver.rows[0].state != ROW_HIDDEN)
 			status->knowndeletable = true;
+		if (status->knowndeletable)
+			needed = i + 1;
 	}
+
+	/* B-tree takes any entry that is left as a promise that one can be deleted. */
+	operation->ndeltids = needed;
 	removed_xid = resolver.removed_xid;
 	resolver_end(&resolver);
 	return removed_xid;
