@@ -15,6 +15,7 @@
 #include "commands/vacuum.h"
 #include "pgstat.h"
 #include "storage/lmgr.h"
+#include "utils/inval.h"
 #include "utils/rel.h"
 #include "utils/resowner.h"
 #include "utils/snapmgr.h"
@@ -39,6 +40,8 @@ try_with_shards(Relation rel, void (*step)(Relation rel, void *arg), void *arg)
 	MemoryContext context = CurrentMemoryContext;
 	ResourceOwner owner = CurrentResourceOwner;
 
+	/* Statistics are updated in place, which no command counter would announce. */
+	CommandEndInvalidationMessages();
 	BeginInternalSubTransaction(NULL);
 	PG_TRY();
 	{
