@@ -12,6 +12,7 @@
 #include "access/xact.h"
 #include "catalog/partition.h"
 #include "catalog/pg_publication.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
@@ -64,6 +65,7 @@ ddl_check_publication(const char *name)
 {
 	Publication *publication;
 	List *tables;
+	bool warned = false;
 	ListCell *cell;
 
 	CommandCounterIncrement();
@@ -83,8 +85,12 @@ ddl_check_publication(const char *name)
 			continue;
 		if (!publication->alltables)
 			refuse_publishing(lfirst_oid(cell), publication->oid);
-		warn_read_only(lfirst_oid(cell), publication->oid);
-		break;
+		if (!warned)
+			warn_read_only(lfirst_oid(cell), publication->oid);
+		warned = true;
+
+		/* PostgreSQL's own reset of the cache passes over tables that are new in this transaction. */
+		CacheInvalidateRelcacheByRelid(lfirst_oid(cell));
 	}
 }
 
