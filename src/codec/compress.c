@@ -14,6 +14,9 @@
 
 #define PACK_LEVEL 1
 
+/* Levels below 0 do without Huffman codes for the literals. */
+#define ZSTD_LIGHT_LEVEL (-1)
+
 /* A negative window size asks for deflate without zlib's header and checksum. */
 #define ZLIB_RAW_WINDOW (-MAX_WBITS)
 #define ZLIB_MEMORY_LEVEL 8
@@ -31,8 +34,8 @@ zstd_failure(size_t code, CompressResult otherwise)
 }
 
 static CompressResult
-zstd_pack(Compressor *compressor, const void *input, size_t size, void *output, size_t room,
-		  size_t *packed_size)
+zstd_pack(Compressor *compressor, int level, const void *input, size_t size, void *output,
+		  size_t room, size_t *packed_size)
 {
 	size_t result;
 
@@ -40,7 +43,7 @@ zstd_pack(Compressor *compressor, const void *input, size_t size, void *output, 
 		compressor->zstd_pack = ZSTD_createCCtx();
 	if (compressor->zstd_pack == NULL)
 		return COMPRESS_NO_MEMORY;
-	result = ZSTD_compressCCtx(compressor->zstd_pack, output, room, input, size, PACK_LEVEL);
+	result = ZSTD_compressCCtx(compressor->zstd_pack, output, room, input, size, level);
 	if (ZSTD_isError(result))
 		return zstd_failure(result, COMPRESS_NO_ROOM);
 	*packed_size = result;
@@ -135,9 +138,9 @@ zlib_unpack(Compressor *compressor, const void *input, size_t packed_size, void 
 	return COMPRESS_OK;
 }
 
-CompressResult
-compress_pack(Compressor *compressor, CompressMethod method, const void *input, size_t size,
-			  void *output, size_t room, size_t *packed_size)
+static CompressResult
+pack(Compressor *compressor, CompressMethod method, int zstd_level, const void *input, size_t size,
+	 void *output, size_t room, size_t *packed_size)
 {
 	if (size > COMPRESS_MAX_BYTES)
 		return COMPRESS_INVALID;
@@ -157,9 +160,23 @@ compress_pack(Compressor *compressor, CompressMethod method, const void *input, 
 		case COMPRESS_ZLIB:
 			return zlib_pack(compressor, input, size, output, room, packed_size);
 		case COMPRESS_ZSTD:
-			return zstd_pack(compressor, input, size, output, room, packed_size);
+			return zstd_pack(compressor, zstd_level, input, size, output, room, packed_size);
 	}
 	return COMPRESS_INVALID;
+}
+
+CompressResult
+compress_pack(Compressor *compressor, CompressMethod method, const void *input, size_t size,
+			  void *output, size_t room, size_t *packed_size)
+{
+	return pack(compressor, method, PACK_LEVEL, input, size, output, room, packed_size);
+}
+
+CompressResult
+compress_pack_lightly(Compressor *compressor, CompressMethod method, const void *input, size_t size,
+					  void *output, size_t room, size_t *packed_size)
+{
+	return pack(compressor, method, ZSTD_LIGHT_LEVEL, input, size, output, room, packed_size);
 }
 
 CompressResult

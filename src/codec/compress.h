@@ -51,6 +51,14 @@ extern CompressResult compress_pack(Compressor *compressor, CompressMethod metho
 									const void *input, size_t size, void *output, size_t room,
 									size_t *packed_size);
 
+/*
+ * The same, but zstd only replaces repeats, and leaves the other bytes as they
+ * are.  The output is larger, and unpacks in about 0.6 of the time.
+ */
+extern CompressResult compress_pack_lightly(Compressor *compressor, CompressMethod method,
+											const void *input, size_t size, void *output,
+											size_t room, size_t *packed_size);
+
 /* Succeeds only if all of the input yields exactly "size" bytes. */
 extern CompressResult compress_unpack(Compressor *compressor, CompressMethod method,
 									  const void *input, size_t packed_size, void *output,

@@ -32,11 +32,15 @@
 #define MIN_COMPRESSED_FRAME_SHARE 6 /* a sixth of the chunk's values */
 #define MIN_SAVED_SHARE 8			 /* an eighth of the frame */
 
+/* Light compression is quicker to read, and will do while it leaves no more than a third. */
+#define MAX_LIGHT_SHARE 3
+
 typedef struct Column
 {
 	ColumnKind kind;
 	bool dropped;
 	bool packable; /* may have a short header */
+	bool dense;	   /* light compression did too little for a frame that began with it */
 } Column;
 
 typedef struct Builder
@@ -123,9 +127,26 @@ reserve(Builder *builder, void *array, Size *size, Size needed)
 	return likely(needed <= *size) ? array : enlarge(builder, array, size, needed);
 }
 
+static bool
+pack_frame(const Builder *builder, Column *first, const uint8 *frame, Size bytes, uint8 *packed,
+		   Size room, size_t *packed_bytes)
+{
+	CompressMethod method = (CompressMethod) builder->compression;
+
+	if (!first->dense &&
+		compress_pack_lightly(&compressor, method, frame, bytes, packed, room, packed_bytes) ==
+			COMPRESS_OK &&
+		*packed_bytes <= bytes / MAX_LIGHT_SHARE)
+		return true;
+	first->dense = true;
+	return compress_pack(&compressor, method, frame, bytes, packed, room, packed_bytes) ==
+		   COMPRESS_OK;
+}
+
 /* Compress a frame in place if that works and pays, and pad it.  Returns its end. */
 static uint8 *
-finish_frame(Builder *builder, ChunkHeader *chunk, FrameHeader *frame, uint8 *end, Size chunk_bytes)
+finish_frame(Builder *builder, Column *first, ChunkHeader *chunk, FrameHeader *frame, uint8 *end,
+			 Size chunk_bytes)
 {
 	uint8 *start = (uint8 *) (frame + 1);
 	Size plain = end - start;
@@ -138,8 +159,7 @@ finish_frame(Builder *builder, ChunkHeader *chunk, FrameHeader *frame, uint8 *en
 		uint8 *packed = palloc(room);
 		size_t packed_bytes;
 
-		if (compress_pack(&compressor, (CompressMethod) builder->compression, start, plain, packed,
-						  room, &packed_bytes) == COMPRESS_OK)
+		if (pack_frame(builder, first, start, plain, packed, room, &packed_bytes))
 		{
 			stored = packed_bytes;
 			memcpy(start, packed, stored);
@@ -165,6 +185,7 @@ write_chunk(Builder *builder, uint32 first, uint32 rows, Size value_bytes, Size 
 	Size first_cell = (Size) first * builder->ncolumns;
 	ChunkHeader *chunk;
 	FrameHeader *frame = NULL;
+	Column *frame_column = NULL; /* the first in that frame */
 	ColumnWriter column;
 	uint8 *out;
 
@@ -191,14 +212,15 @@ write_chunk(Builder *builder, uint32 first, uint32 rows, Size value_bytes, Size 
 			out - (uint8 *) frame >= FULL_FRAME_BYTES)
 		{
 			if (frame != NULL)
-				out = finish_frame(builder, chunk, frame, out, value_bytes);
+				out = finish_frame(builder, frame_column, chunk, frame, out, value_bytes);
 			frame = (FrameHeader *) out;
+			frame_column = &builder->columns[i];
 			out += sizeof(FrameHeader);
 		}
 		out = column_write(&column, out);
 	}
 	if (frame != NULL)
-		out = finish_frame(builder, chunk, frame, out, value_bytes);
+		out = finish_frame(builder, frame_column, chunk, frame, out, value_bytes);
 	return out - (uint8 *) chunk;
 }
 
@@ -268,18 +290,23 @@ cell_of_integer(Datum value, int length)
 	}
 }
 
+static inline void
+check_row_size(Size bytes)
+{
+	if (unlikely(bytes > ROW_MAX_BYTES))
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("row is too big for a dpics table"),
+						errdetail("Its values take more than %zu bytes.", ROW_MAX_BYTES),
+						errhint("Divide the largest values among several rows.")));
+}
+
 /* Append room for a value to the buffer, and set its cell. */
 static inline uint8 *
 stage_bytes(Builder *builder, Size length, Cell *cell, RowSize *size)
 {
 	Size offset = builder->buffer_used + size->buffer_bytes;
 
-	if (unlikely(size->value_bytes + length > ROW_MAX_BYTES))
-		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-						errmsg("row is too big for a dpics table"),
-						errdetail("Its values take more than %zu bytes.", ROW_MAX_BYTES),
-						errhint("Divide the largest values among several rows.")));
-
+	check_row_size(size->value_bytes + length);
 	builder->buffer = reserve(builder, builder->buffer, &builder->buffer_size, offset + length);
 	*cell = CELL_OF_BYTES(offset, length);
 	size->buffer_bytes += length;
@@ -315,6 +342,20 @@ stage_varlena(Builder *builder, const Column *column, Datum datum, Cell *cell, R
 	return VARATT_IS_SHORT(staged);
 }
 
+/* Refuse a row that is too big before its values are fetched. */
+static pg_noinline void
+check_external_row(const Builder *builder, const Datum *values, const bool *isnull)
+{
+	Size bytes = 0;
+
+	for (int i = 0; i < builder->ncolumns; i++)
+	{
+		if (builder->columns[i].kind.length == -1 && !isnull[i] && !builder->columns[i].dropped &&
+			VARATT_IS_EXTERNAL_ONDISK(DatumGetPointer(values[i])))
+			check_row_size(bytes += toast_datum_size(values[i]));
+	}
+}
+
 /* Put a row after the waiting ones, without counting it among them. */
 static RowSize
 stage_row(Builder *builder, const Datum *values, const bool *isnull)
@@ -323,6 +364,7 @@ stage_row(Builder *builder, const Datum *values, const bool *isnull)
 	Size first = (Size) builder->waiting_rows * ncolumns;
 	Size header = SizeofHeapTupleHeader;
 	RowSize size = {0};
+	bool checked = false;
 
 	builder->cells =
 		reserve(builder, builder->cells, &builder->cells_size, (first + ncolumns) * sizeof(Cell));
@@ -353,6 +395,11 @@ stage_row(Builder *builder, const Datum *values, const bool *isnull)
 		}
 		else if (column->kind.length == -1)
 		{
+			if (unlikely(VARATT_IS_EXTERNAL(DatumGetPointer(values[i]))) && !checked)
+			{
+				check_external_row(builder, values, isnull);
+				checked = true;
+			}
 			if (stage_varlena(builder, column, values[i], cell, &size))
 				align = 1;
 		}
