@@ -172,6 +172,7 @@ stripe_read_chunk(StripeReader *reader, uint32_t ordinal, bool sequential, Strip
 		return status;
 
 	offset = find_chunk(reader, ordinal, chunk);
+	chunk->leading = offset < RUN_BYTES * info->coding.data_shards;
 	sequential = sequential || chunk->bytes > RUN_BYTES;
 	if (chunk->bytes > 0)
 		status = read_span(reader, offset, chunk->bytes, sequential, &span);

@@ -5,6 +5,7 @@
 #ifndef DPICS_STRIPE_INFO_H
 #define DPICS_STRIPE_INFO_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
 #define STRIPE_FORMAT_VERSION 1
@@ -61,6 +62,7 @@ typedef struct StripeChunk
 	uint32_t first_row; /* ordinal within the stripe */
 	uint32_t rows;
 	uint32_t bytes;
+	bool leading;		 /* does it start in the first run of a data shard? */
 	const uint8_t *data; /* authenticated, at any alignment */
 } StripeChunk;
 

@@ -67,6 +67,7 @@ chunk_open(MemoryContext context, const SealedAddress *address, const StripeChun
 	chunk->stripe = address->stripe;
 	chunk->first_row = stored->first_row;
 	chunk->rows = stored->rows;
+	chunk->leading = stored->leading;
 	chunk->memory = memory;
 	chunk->columns = header.columns;
 	chunk->decoded = 0;

@@ -16,6 +16,7 @@ typedef struct OpenChunk
 	int64 stripe;
 	uint32 first_row;
 	uint32 rows;
+	bool leading; /* as in StripeChunk */
 	Size memory;
 
 	int columns;
@@ -42,10 +43,15 @@ extern OpenChunk *chunk_open(MemoryContext context, const SealedAddress *address
 extern void chunk_decode(OpenChunk *chunk, int columns);
 
 static inline bool
+chunk_is_in_stripe(const OpenChunk *chunk, const SealedAddress *address)
+{
+	return address->stripe == chunk->stripe && address->storage == chunk->storage;
+}
+
+static inline bool
 chunk_holds(const OpenChunk *chunk, const SealedAddress *address)
 {
-	return address->ordinal - chunk->first_row < chunk->rows && address->stripe == chunk->stripe &&
-		   address->storage == chunk->storage;
+	return address->ordinal - chunk->first_row < chunk->rows && chunk_is_in_stripe(chunk, address);
 }
 
 #endif /* DPICS_TABLE_CHUNK_READ_H */

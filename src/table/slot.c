@@ -46,14 +46,17 @@ typedef struct RowSlot
 	/* SOURCE_TUPLE */
 	HeapTupleData tuple;
 
-	/* SOURCE_CHUNK.  The chunk stays from row to row, until the slot is cleared. */
-	OpenChunk *chunk;
-	int ready_columns; /* decoded, and found to suit the descriptor */
-	uint32 chunk_row;
-
-	/* SOURCE_CACHE */
+	/* SOURCE_CHUNK and SOURCE_CACHE */
 	Relation rel;
 	SealedAddress address;
+
+	/*
+	 * SOURCE_CHUNK.  The chunk stays from row to row, until the slot is cleared.
+	 * It is of the row's stripe, but may be another than the row's.
+	 */
+	OpenChunk *chunk;
+	int ready_columns; /* decoded, and found to suit the descriptor */
+	uint32 step_end;   /* slot_step() stays below this ordinal; 0 for other sources */
 } RowSlot;
 
 static char *
@@ -188,34 +191,75 @@ load_from_cache(RowSlot *slot, int natts)
 	slot->base.tts_nvalid = to;
 }
 
+/* Make the chunk of the slot's row the slot's own. */
+static pg_noinline void
+read_chunk(RowSlot *slot)
+{
+	SealedAddress address = slot->address;
+	StripeChunk stored;
+	StripeCompression compression;
+
+	/* A scan goes on naming a stripe that was compacted; its rows may be in the chunk at hand. */
+	sealed_read_chunk(slot->rel, &address, true, &stored, &compression);
+	if (slot->chunk == NULL || !chunk_holds(slot->chunk, &address))
+	{
+		free_chunk(slot);
+		slot->chunk = chunk_open(slot->base.tts_mcxt, &address, &stored, compression);
+	}
+
+	/* In another stripe, the next row need not have the next ordinal. */
+	if (address.stripe != slot->address.stripe)
+		slot->step_end = 0;
+	slot->address = address;
+}
+
+static pg_noinline void
+load_from_chunk(RowSlot *slot, int natts)
+{
+	int from = slot->base.tts_nvalid;
+	int to;
+
+	if (slot->chunk == NULL || !chunk_holds(slot->chunk, &slot->address))
+		read_chunk(slot);
+	to = Min(natts, slot->chunk->columns);
+	if (to > slot->ready_columns)
+	{
+		prepare_columns(slot, slot->chunk, slot->ready_columns, to);
+		slot->ready_columns = to;
+	}
+	load_values(slot, slot->chunk, slot->address.ordinal - slot->chunk->first_row, from, to);
+	slot->base.tts_nvalid = Max(from, to);
+}
+
+static pg_noinline void
+load_from_tuple(RowSlot *slot)
+{
+	TupleTableSlot *base = &slot->base;
+
+	heap_deform_tuple(&slot->tuple, base->tts_tupleDescriptor, base->tts_values, base->tts_isnull);
+	base->tts_nvalid = base->tts_tupleDescriptor->natts;
+}
+
 /* The caller gives the attributes that the row lacks their defaults. */
 static void
 row_slot_getsomeattrs(TupleTableSlot *base, int natts)
 {
 	RowSlot *slot = (RowSlot *) base;
+	const OpenChunk *chunk = slot->chunk;
 
-	Assert(!TTS_EMPTY(base));
-	if (likely(slot->source == SOURCE_CHUNK))
+	Assert(!TTS_EMPTY(base) && natts > base->tts_nvalid);
+	if (likely(slot->source == SOURCE_CHUNK && natts <= slot->ready_columns &&
+			   slot->address.ordinal - chunk->first_row < chunk->rows))
 	{
-		int from = base->tts_nvalid;
-		int to = Min(natts, slot->chunk->columns);
-
-		if (unlikely(to > slot->ready_columns))
-		{
-			prepare_columns(slot, slot->chunk, slot->ready_columns, to);
-			slot->ready_columns = to;
-		}
-		load_values(slot, slot->chunk, slot->chunk_row, from, to);
-		base->tts_nvalid = Max(from, to);
+		load_values(slot, chunk, slot->address.ordinal - chunk->first_row, base->tts_nvalid, natts);
+		base->tts_nvalid = natts;
 	}
+	else if (slot->source == SOURCE_CHUNK)
+		load_from_chunk(slot, natts);
 	else if (slot->source == SOURCE_CACHE)
 		load_from_cache(slot, natts);
 	else if (slot->source == SOURCE_TUPLE)
-	{
-		heap_deform_tuple(&slot->tuple, base->tts_tupleDescriptor, base->tts_values,
-						  base->tts_isnull);
-		base->tts_nvalid = base->tts_tupleDescriptor->natts;
-	}
+		load_from_tuple(slot);
 }
 
 /* A new slot is zeroed, and a cleared one holds nothing. */
@@ -231,6 +275,7 @@ forget_row(RowSlot *slot)
 	if (slot->pieces != NULL)
 		free_pieces(&slot->pieces);
 	slot->source = SOURCE_CALLER;
+	slot->step_end = 0;
 	slot->has_stamp = false;
 	slot->base.tts_nvalid = 0;
 	slot->base.tts_flags |= TTS_FLAG_EMPTY;
@@ -280,6 +325,7 @@ row_slot_materialize(TupleTableSlot *base)
 	if (slot->source == SOURCE_CALLER)
 		copy_values(slot, 0, base->tts_nvalid);
 	slot->source = SOURCE_OWNED;
+	slot->step_end = 0;
 }
 
 static void
@@ -304,6 +350,7 @@ row_slot_copyslot(TupleTableSlot *base, TupleTableSlot *from)
 	free_chunk(slot);
 
 	slot->source = SOURCE_OWNED;
+	slot->step_end = 0;
 	slot->has_stamp = false;
 	base->tts_nvalid = natts;
 	base->tts_flags &= ~TTS_FLAG_EMPTY;
@@ -365,24 +412,8 @@ slot_set_identity(TupleTableSlot *slot, Relation rel, RowNumber row, const RowSt
 	{
 		((RowSlot *) slot)->stamp = *stamp;
 		((RowSlot *) slot)->has_stamp = true;
+		((RowSlot *) slot)->step_end = 0;
 	}
-}
-
-/* Make the chunk of a row the slot's own.  Returns the row's place in it. */
-static pg_noinline uint32
-read_chunk(RowSlot *slot, Relation rel, SealedAddress address)
-{
-	StripeChunk stored;
-	StripeCompression compression;
-
-	/* A scan goes on naming a stripe that was compacted; its rows may be in the chunk at hand. */
-	sealed_read_chunk(rel, &address, true, &stored, &compression);
-	if (slot->chunk == NULL || !chunk_holds(slot->chunk, &address))
-	{
-		free_chunk(slot);
-		slot->chunk = chunk_open(slot->base.tts_mcxt, &address, &stored, compression);
-	}
-	return address.ordinal - slot->chunk->first_row;
 }
 
 void
@@ -390,27 +421,45 @@ slot_store_sealed(TupleTableSlot *slot, Relation rel, const SealedAddress *addre
 				  const RowStamp *stamp, SealedAccess access)
 {
 	RowSlot *own = (RowSlot *) slot;
+	const OpenChunk *chunk = own->chunk;
 
 	Assert(slot->tts_ops == &RowSlotOps);
 	forget_row(own);
-	if (likely(own->chunk != NULL && chunk_holds(own->chunk, address)))
-	{
-		own->chunk_row = address->ordinal - own->chunk->first_row;
+	own->rel = rel;
+	own->address = *address;
+	if (chunk != NULL && chunk_holds(chunk, address))
 		own->source = SOURCE_CHUNK;
-	}
-	else if (access == SEALED_SEQUENTIAL)
-	{
-		own->chunk_row = read_chunk(own, rel, *address);
-		own->source = SOURCE_CHUNK;
-	}
+	else if (access == SEALED_LAZY)
+		own->source = SOURCE_CACHE;
 	else
 	{
-		own->rel = rel;
-		own->address = *address;
-		own->source = SOURCE_CACHE;
+		if (chunk == NULL || chunk->leading || !chunk_is_in_stripe(chunk, address))
+			read_chunk(own);
+		own->source = SOURCE_CHUNK;
 	}
 	slot->tts_flags &= ~TTS_FLAG_EMPTY;
 	slot_set_identity(slot, rel, address->row, stamp);
+
+	chunk = own->chunk;
+	if (own->source == SOURCE_CHUNK && own->address.stripe == address->stripe)
+		own->step_end = chunk->leading ? chunk->first_row + chunk->rows : PG_UINT32_MAX;
+}
+
+bool
+slot_step(TupleTableSlot *slot, Relation rel, RowNumber row)
+{
+	RowSlot *own = (RowSlot *) slot;
+
+	Assert(slot->tts_ops == &RowSlotOps);
+	if (unlikely(own->address.ordinal + 1 >= own->step_end || own->address.row != row ||
+				 own->rel != rel))
+		return false;
+	Assert(own->source == SOURCE_CHUNK && own->pieces == NULL && (row + 1) % GROUP_ROWS != 0);
+	own->address.ordinal++;
+	own->address.row++;
+	slot->tts_nvalid = 0;
+	row_to_tid(row + 1, &slot->tts_tid);
+	return true;
 }
 
 void

@@ -19,10 +19,15 @@ typedef struct SealedAddress
 	RowNumber row;
 } SealedAddress;
 
+/*
+ * Either way, a chunk is read when a column is asked for.  A scan also reads the
+ * leading chunks of each stripe unasked, which cover the first blocks of every
+ * data shard.  So even count(*) notices a lost disk or file.
+ */
 typedef enum SealedAccess
 {
-	SEALED_LAZY,	  /* read nothing until a column is asked for */
-	SEALED_SEQUENTIAL /* read and authenticate the chunk now, with read-ahead; decode on demand */
+	SEALED_LAZY,	  /* through the cache of chunks */
+	SEALED_SEQUENTIAL /* with read-ahead */
 } SealedAccess;
 
 extern const TupleTableSlotOps RowSlotOps;
@@ -35,6 +40,13 @@ extern void slot_store_sealed(TupleTableSlot *slot, Relation rel, const SealedAd
 							  const RowStamp *stamp, SealedAccess access);
 extern void slot_store_unsealed(TupleTableSlot *slot, Relation rel, RowNumber row,
 								MinimalTuple tuple, const RowStamp *stamp);
+
+/*
+ * If a scan has left "row" in the slot, go on to the next number.  The caller
+ * knows that one to be in the same group and stripe, and to have the same stamp.
+ * Returns false, and changes nothing, if it takes slot_store_sealed().
+ */
+extern bool slot_step(TupleTableSlot *slot, Relation rel, RowNumber row);
 
 /* Give a row that was just written its identity.  Takes a slot of any kind. */
 extern void slot_set_identity(TupleTableSlot *slot, Relation rel, RowNumber row,
