@@ -36,9 +36,12 @@ clean:
 	rm -rf $(EXTRA_CLEAN) $(DATA_built) dpics.so
 endif
 
+# The three lowest layers know nothing of the server.
+COMPAT = $(if $(filter src/filter/% src/codec/% src/stripe/%,$<),,-include src/compat.h)
+
 build/server-$(SERVER_ID)/%.o: %.c Makefile
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) $(CPPFLAGS) -MMD -MP -c -o $@ $<
+	$(CC) $(CFLAGS) $(CPPFLAGS) $(COMPAT) -MMD -MP -c -o $@ $<
 -include $(OBJS:.o=.d)
 
 # Time stamps do not show a change of server or a removed file; this list does.

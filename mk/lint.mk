@@ -9,7 +9,7 @@ lint:
 # without a warning", the empty files for "clang-tidy found nothing"; both are redone only when a
 # source or header has changed.
 LINT_DIR = build/lint-$(SERVER_ID)
-LINT_CPPFLAGS = -Isrc -Itest/unit -isystem $(includedir_server) -isystem $(includedir) -D_GNU_SOURCE
+LINT_CPPFLAGS = $(if $(filter src/%,$<),$(COMPAT)) -Isrc -Itest/unit -isystem $(includedir_server) -isystem $(includedir) -D_GNU_SOURCE
 LINT_WARNINGS = -Werror -Wextra -Wno-unused-parameter -Wno-missing-field-initializers \
 	-Wno-sign-compare -Wno-clobbered -Wshadow=compatible-local
 

@@ -1,40 +1,144 @@
 /*
  * compat.h
  *		Every difference between the supported versions of PostgreSQL.
+ *
+ * The Makefile puts this ahead of every file that is compiled against the server.
  */
 #ifndef DPICS_COMPAT_H
 #define DPICS_COMPAT_H
 
+#include "postgres.h"
+
+#include "access/heapam.h"
+#include "catalog/pg_tablespace_d.h"
+#include "commands/vacuum.h"
 #include "miscadmin.h"
+#include "pgstat.h"
 #include "storage/lock.h"
+#include "utils/acl.h"
 
 #if PG_VERSION_NUM < 150000
 #error "dpics needs PostgreSQL 15 or later"
 #endif
 
-#include "storage/relfilenode.h"
+/* Changed in 16. */
+#if PG_VERSION_NUM >= 160000
+
+#include "varatt.h"
+
+#define FileLocatorTablespace(file) ((file).spcOid)
+#define RelationFileLocator(rel) ((rel)->rd_locator)
+#define pg_tablespace_aclcheck(oid, role, mode)                                                    \
+	object_aclcheck(TableSpaceRelationId, oid, role, mode)
+#define pg_tablespace_ownercheck(oid, role) object_ownercheck(TableSpaceRelationId, oid, role)
+#define n_tuples_inserted tuples_inserted
+#define n_tuples_updated tuples_updated
+#define rd_firstRelfilenodeSubid rd_firstRelfilelocatorSubid
+#define rd_newRelfilenodeSubid rd_newRelfilelocatorSubid
+#define relation_set_new_filenode relation_set_new_filelocator
+#define HeapTupleHeaderAdvanceLatestRemovedXid HeapTupleHeaderAdvanceConflictHorizon
+
+typedef TU_UpdateIndexes IndexUpdates;
+#define UPDATE_ALL_INDEXES TU_All
+#define UPDATE_NO_INDEX TU_None
+
+#define update_heap_tuple(...) heap_update(__VA_ARGS__, &(TU_UpdateIndexes){TU_None})
+#define count_update(rel) pgstat_count_heap_update(rel, false, true)
+#define end_standby_snapshots(xid, file) ResolveRecoveryConflictWithSnapshot(xid, false, file)
+#define next_sorted_datum(sort, value, isnull)                                                     \
+	tuplesort_getdatum(sort, true, false, value, isnull, NULL)
+#define INDEX_VACUUM_TABLE(rel) .heaprel = (rel)
+
+static inline void
+vacuum_horizons(Relation rel, VacuumParams *params, TransactionId *xid, MultiXactId *multi)
+{
+	struct VacuumCutoffs cutoffs;
+
+	vacuum_get_cutoffs(rel, params, &cutoffs);
+	*xid = cutoffs.OldestXmin;
+	*multi = cutoffs.OldestMxact;
+}
+
+#else
 
 typedef RelFileNode RelFileLocator;
 #define RelFileLocatorEquals(a, b) RelFileNodeEquals(a, b)
 #define FileLocatorTablespace(file) ((file).spcNode)
 #define RelationFileLocator(rel) ((rel)->rd_node)
-#define RelationNewFileSubid(rel) ((rel)->rd_newRelfilenodeSubid)
-#define RelationFirstFileSubid(rel) ((rel)->rd_firstRelfilenodeSubid)
+
+typedef bool IndexUpdates;
+#define UPDATE_ALL_INDEXES true
+#define UPDATE_NO_INDEX false
+
+#define update_heap_tuple heap_update
+#define count_update(rel) pgstat_count_heap_update(rel, false)
+#define end_standby_snapshots ResolveRecoveryConflictWithSnapshot
+#define next_sorted_datum(sort, value, isnull) tuplesort_getdatum(sort, true, value, isnull, NULL)
+#define INDEX_VACUUM_TABLE(rel)
+
+static inline void
+vacuum_horizons(Relation rel, VacuumParams *params, TransactionId *xid, MultiXactId *multi)
+{
+	TransactionId freeze_limit;
+	MultiXactId multi_limit;
+
+	vacuum_set_xid_limits(rel, params->freeze_min_age, params->freeze_table_age,
+						  params->multixact_freeze_min_age, params->multixact_freeze_table_age, xid,
+						  multi, &freeze_limit, &multi_limit);
+}
+
+#endif
+
+/* Changed in 17. */
+#if PG_VERSION_NUM >= 170000
+
+#define ANALYZE_READS_STREAM
+#define SLOT_KNOWS_ITS_WRITER
+#define lock_is_held(tag, mode) LockHeldByMe(tag, mode, false)
+#define reindex_table(relation, params) reindex_relation(NULL, relation, 0, params)
+
+#else
 
 #define RangeVarCallbackMaintainsTable RangeVarCallbackOwnsTable
+#define lock_is_held LockHeldByMe
+#define reindex_table(relation, params) reindex_relation(relation, 0, params)
+
+#endif
+
+/* Changed in 18. */
+#if PG_VERSION_NUM >= 180000
+
+#define TABLE_ITERATES_BITMAP
+#define pg_attribute_noreturn() __attribute__((noreturn))
+#define vacuum_pause() vacuum_delay_point(false)
+#define begin_index_scan(heap, index, snapshot, nkeys)                                             \
+	index_beginscan(heap, index, snapshot, NULL, nkeys, 0)
+#define name_parallel_scan(scan, rel) ((scan)->phs_locator = (rel)->rd_locator)
+#define report_vacuum(relation, live, dead, start)                                                 \
+	pgstat_report_vacuum(relation, false, live, dead, start)
+#define update_relation_stats(rel, pages, rows, indexed, xid, multi)                               \
+	vac_update_relstats(rel, pages, rows, 0, 0, indexed, xid, multi, NULL, NULL, false)
+
+/* The room that a caller wants ahead of a minimal tuple, as a further parameter and argument. */
+#define EXTRA_ROOM_PARAMETER , Size extra
+#define EXTRA_ROOM_ARGUMENT , extra
+#define form_minimal_tuple(desc, values, isnull) heap_form_minimal_tuple(desc, values, isnull, 0)
+
+#else
+
 #define vacuum_pause() vacuum_delay_point()
 #define begin_index_scan(heap, index, snapshot, nkeys)                                             \
 	index_beginscan(heap, index, snapshot, nkeys, 0)
+#define name_parallel_scan(scan, rel) ((scan)->phs_relid = RelationGetRelid(rel))
+#define report_vacuum(relation, live, dead, start)                                                 \
+	((void) (start), pgstat_report_vacuum(relation, false, live, dead))
+#define update_relation_stats(rel, pages, rows, indexed, xid, multi)                               \
+	vac_update_relstats(rel, pages, rows, 0, indexed, xid, multi, NULL, NULL, false)
+
+#define EXTRA_ROOM_PARAMETER
+#define EXTRA_ROOM_ARGUMENT
 #define form_minimal_tuple heap_form_minimal_tuple
-#define update_heap_tuple heap_update
 
-static inline bool
-holds_relation_lock(Oid relation, LOCKMODE mode)
-{
-	LOCKTAG tag;
-
-	SET_LOCKTAG_RELATION(tag, MyDatabaseId, relation);
-	return LockHeldByMe(&tag, mode);
-}
+#endif
 
 #endif /* DPICS_COMPAT_H */

@@ -17,7 +17,6 @@
 #include "storage/standby.h"
 #include "utils/rel.h"
 
-#include "compat.h"
 #include "store/tuple_wal.h"
 #include "store/wal.h"
 
@@ -162,7 +161,7 @@ tuple_wal_redo(XLogReaderState *record)
 	else if (record_code(record) != TUPLE_WAL_HORIZON)
 		elog(PANIC, "unknown dpics WAL record %u", record_code(record));
 	else if (InHotStandby)
-		ResolveRecoveryConflictWithSnapshot(horizon->xid, horizon->file);
+		end_standby_snapshots(horizon->xid, horizon->file);
 }
 
 void

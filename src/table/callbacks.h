@@ -8,6 +8,7 @@
 #include "access/tableam.h"
 
 extern void scan_callbacks(TableAmRoutine *routine);
+extern void bitmap_callbacks(TableAmRoutine *routine);
 extern void sample_callbacks(TableAmRoutine *routine);
 extern void fetch_callbacks(TableAmRoutine *routine);
 extern void modify_callbacks(TableAmRoutine *routine);

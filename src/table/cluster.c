@@ -19,7 +19,6 @@
 #include "utils/snapmgr.h"
 #include "utils/tuplesort.h"
 
-#include "compat.h"
 #include "table/callbacks.h"
 #include "table/draft.h"
 #include "table/moved.h"
@@ -243,7 +242,7 @@ copy_for_cluster(Relation old_table, Relation new_table, Relation index, bool us
 
 	/* The rewriter makes no index entries. */
 	if (copy.has_history)
-		reindex_relation(new_table->rd_rel->reltoastrelid, 0, &reindex);
+		reindex_table(new_table->rd_rel->reltoastrelid, &reindex);
 
 	*rows = copy.rows;
 	*dead = copy.dead;

@@ -13,7 +13,6 @@
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
-#include "compat.h"
 #include "table/directory.h"
 #include "table/draft.h"
 #include "table/maintain.h"

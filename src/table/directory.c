@@ -12,7 +12,6 @@
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
-#include "compat.h"
 #include "table/directory.h"
 
 typedef struct CachedDirectory

@@ -15,6 +15,7 @@
 #include "table/callbacks.h"
 #include "table/directory.h"
 #include "table/moved.h"
+#include "table/prefetch.h"
 #include "table/scan.h"
 #include "table/table.h"
 
@@ -30,9 +31,13 @@
 static uint64
 relation_size(Relation rel, ForkNumber fork)
 {
-	if (fork == MAIN_FORKNUM)
-		return (uint64) groups_below(place_next_row(rel)) * BLCKSZ;
-	return table_block_relation_size(rel, fork);
+	BlockNumber groups;
+
+	if (fork != MAIN_FORKNUM)
+		return table_block_relation_size(rel, fork);
+	groups = groups_below(place_next_row(rel));
+	prefetch_stop_in_analyze(rel, groups);
+	return (uint64) groups * BLCKSZ;
 }
 
 static void

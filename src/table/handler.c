@@ -13,7 +13,6 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "compat.h"
 #include "table/callbacks.h"
 #include "table/ddl.h"
 #include "table/directory.h"
@@ -113,6 +112,7 @@ dpics_table_init(void)
 	routine.relation_needs_toast_table = needs_toast_table;
 	routine.relation_toast_am = toast_access_method;
 	scan_callbacks(&routine);
+	bitmap_callbacks(&routine);
 	sample_callbacks(&routine);
 	fetch_callbacks(&routine);
 	modify_callbacks(&routine);

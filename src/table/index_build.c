@@ -136,7 +136,7 @@ next_indexed_tid(ValidateIndexState *state)
 	Datum value;
 	bool isnull;
 
-	if (!tuplesort_getdatum(state->tuplesort, true, &value, &isnull, NULL))
+	if (!next_sorted_datum(state->tuplesort, &value, &isnull))
 		return PG_INT64_MAX;
 	return DatumGetInt64(value);
 }

@@ -10,7 +10,6 @@
 #include "storage/smgr.h"
 #include "utils/rel.h"
 
-#include "compat.h"
 #include "table/index_page.h"
 
 #define META_BLOCK 0

@@ -17,7 +17,6 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "compat.h"
 #include "store/tuple_wal.h"
 #include "table/callbacks.h"
 #include "table/ddl.h"
@@ -290,7 +289,7 @@ update_lock_mode(Relation rel, ItemPointer tid, TupleTableSlot *new_row)
 static TM_Result
 update_row(Relation rel, ItemPointer tid, TupleTableSlot *slot, CommandId cid, Snapshot snapshot,
 		   Snapshot crosscheck, bool wait, TM_FailureData *failure, LockTupleMode *mode,
-		   bool *update_indexes)
+		   IndexUpdates *update_indexes)
 {
 	ItemPointerData old_tid = *tid; /* may be the slot's own */
 	RowNumber row = InvalidRowNumber;
@@ -314,14 +313,14 @@ update_row(Relation rel, ItemPointer tid, TupleTableSlot *slot, CommandId cid, S
 	}
 	release_claim(&claim);
 
-	*update_indexes = result == TM_Ok;
+	*update_indexes = result == TM_Ok ? UPDATE_ALL_INDEXES : UPDATE_NO_INDEX;
 	if (result == TM_Ok)
 	{
 		RowStamp stamp = {GetCurrentTransactionId(), InvalidTransactionId, cid};
 
 		slot_set_identity(slot, rel, row, &stamp);
 		report_conflict_in(rel, &old_tid);
-		pgstat_count_heap_update(rel, false);
+		count_update(rel);
 	}
 	return result;
 }

@@ -22,7 +22,6 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "compat.h"
 #include "table/reindex.h"
 #include "table/table.h"
 

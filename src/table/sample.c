@@ -1,71 +1,17 @@
 /*
  * sample.c
- *		Scans of groups that somebody else picks: bitmaps, TABLESAMPLE and ANALYZE.
+ *		TABLESAMPLE and ANALYZE, which pick groups of rows as they would blocks.
  */
 #include "postgres.h"
 
 #include "access/tsmapi.h"
 #include "access/xact.h"
 #include "nodes/execnodes.h"
-#include "nodes/tidbitmap.h"
 #include "pgstat.h"
-#include "storage/predicate.h"
 #include "utils/rel.h"
 
 #include "table/callbacks.h"
 #include "table/scan.h"
-
-/* Up to this many rows of a group are cheaper to judge one by one. */
-#define FEW_ROWS 8
-
-/* A serializable reader must conflict over the rows that it wants, and no others. */
-static bool
-row_by_row(TableScanDesc base, const TBMIterateResult *page)
-{
-	return (page->ntuples >= 0 && page->ntuples <= FEW_ROWS) ||
-		   CheckForSerializableConflictOutNeeded(base->rs_rd, base->rs_snapshot);
-}
-
-static bool
-bitmap_next_block(TableScanDesc base, TBMIterateResult *page)
-{
-	RowScan *scan = (RowScan *) base;
-
-	scan->resolver.snapshot = base->rs_snapshot;
-	scan->current = -1;
-	scan->started = !row_by_row(base, page);
-	if (scan->started)
-		scan_load_group(scan, page->blockno);
-	return true;
-}
-
-static bool
-bitmap_next_tuple(TableScanDesc base, TBMIterateResult *page, TupleTableSlot *slot)
-{
-	RowScan *scan = (RowScan *) base;
-	Resolver *resolver = &scan->resolver;
-	bool lossy = page->ntuples < 0;
-
-	while (++scan->current < (lossy ? GROUP_ROWS : page->ntuples))
-	{
-		int index = lossy ? scan->current : page->offsets[scan->current] - 1;
-
-		if (!scan->started)
-		{
-			if (index >= GROUP_ROWS ||
-				!resolve_fetch(resolver, group_first_row(page->blockno) + index))
-				continue;
-			index = 0;
-		}
-		else if (index >= resolver->count || resolver->rows[index].state != ROW_VISIBLE)
-			continue;
-
-		resolve_store(resolver, index, slot, SEALED_LAZY);
-		pgstat_count_heap_fetch(base->rs_rd);
-		return true;
-	}
-	return false;
-}
 
 static bool
 sample_next_block(TableScanDesc base, SampleScanState *state)
@@ -111,14 +57,25 @@ sample_next_tuple(TableScanDesc base, SampleScanState *state, TupleTableSlot *sl
 }
 
 static bool
-analyze_next_block(TableScanDesc base, BlockNumber group, BufferAccessStrategy strategy)
+analyze_next_group(TableScanDesc base, BlockNumber group, BufferAccessStrategy strategy)
 {
 	RowScan *scan = (RowScan *) base;
 
 	scan->group = group;
 	scan->started = false;
-	return true;
+	return group != InvalidBlockNumber;
 }
+
+#ifdef ANALYZE_READS_STREAM
+static bool
+analyze_next_in_stream(TableScanDesc base, ReadStream *stream)
+{
+	BufferAccessStrategy strategy;
+	BlockNumber group = read_stream_next_block(stream, &strategy);
+
+	return analyze_next_group(base, group, strategy);
+}
+#endif
 
 /* Transactions that are still running will count their own rows when they end. */
 static bool
@@ -166,10 +123,12 @@ analyze_next_tuple(TableScanDesc base, TransactionId horizon, double *live, doub
 void
 sample_callbacks(TableAmRoutine *routine)
 {
-	routine->scan_bitmap_next_block = bitmap_next_block;
-	routine->scan_bitmap_next_tuple = bitmap_next_tuple;
 	routine->scan_sample_next_block = sample_next_block;
 	routine->scan_sample_next_tuple = sample_next_tuple;
-	routine->scan_analyze_next_block = analyze_next_block;
+#ifdef ANALYZE_READS_STREAM
+	routine->scan_analyze_next_block = analyze_next_in_stream;
+#else
+	routine->scan_analyze_next_block = analyze_next_group;
+#endif
 	routine->scan_analyze_next_tuple = analyze_next_tuple;
 }

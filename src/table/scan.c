@@ -91,6 +91,8 @@ end_scan(TableScanDesc base)
 	RelationDecrementReferenceCount(base->rs_rd);
 	if (base->rs_flags & SO_TEMP_SNAPSHOT)
 		UnregisterSnapshot(base->rs_snapshot);
+	if (scan->bitmap != NULL)
+		pfree(scan->bitmap);
 	if (base->rs_key != NULL)
 		pfree(base->rs_key);
 	pfree(scan);
@@ -100,9 +102,14 @@ static void
 rescan(TableScanDesc base, ScanKey keys, bool set_params, bool allow_strategy, bool allow_sync,
 	   bool allow_pagemode)
 {
+	RowScan *scan = (RowScan *) base;
+
 	if (keys != NULL && base->rs_nkeys > 0)
 		memcpy(base->rs_key, keys, base->rs_nkeys * sizeof(ScanKeyData));
-	start_over((RowScan *) base);
+	if (scan->bitmap != NULL)
+		pfree(scan->bitmap);
+	scan->bitmap = NULL;
+	start_over(scan);
 }
 
 void
@@ -259,7 +266,7 @@ parallel_initialize(Relation rel, ParallelTableScanDesc base)
 {
 	ParallelRowScan *parallel = (ParallelRowScan *) base;
 
-	base->phs_relid = RelationGetRelid(rel);
+	name_parallel_scan(base, rel);
 	base->phs_syncscan = false;
 	parallel->limit = place_next_row(rel);
 	pg_atomic_init_u64(&parallel->next_row, 0);

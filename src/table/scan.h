@@ -27,6 +27,9 @@ typedef struct RowScan
 
 	/* For sample scans and ANALYZE. */
 	BlockNumber group;
+
+	/* For bitmap scans. */
+	struct BitmapGroup *bitmap;
 } RowScan;
 
 /* Restrict a scan that has not started to these rows. */

@@ -17,7 +17,6 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "compat.h"
 #include "store/tuple_wal.h"
 #include "table/draft.h"
 #include "table/maintain.h"

@@ -23,7 +23,8 @@ static MemoryContextCallback copies_end;
 static SubTransactionId
 file_made_in(Relation rel)
 {
-	return Max(rel->rd_createSubid, Max(RelationFirstFileSubid(rel), RelationNewFileSubid(rel)));
+	return Max(rel->rd_createSubid,
+			   Max(rel->rd_firstRelfilenodeSubid, rel->rd_newRelfilenodeSubid));
 }
 
 /* Does every rollback from here on take the table's present file with it? */

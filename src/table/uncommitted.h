@@ -7,8 +7,6 @@
 
 #include "utils/relcache.h"
 
-#include "compat.h"
-
 /* SET TABLESPACE is about to copy the index table into this file. */
 extern void uncommitted_note_copy(Relation rel, const RelFileLocator *file);
 

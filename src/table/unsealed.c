@@ -18,8 +18,16 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "compat.h"
 #include "table/unsealed.h"
+
+static bool
+holds_relation_lock(Oid relation, LOCKMODE mode)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_RELATION(tag, MyDatabaseId, relation);
+	return lock_is_held(&tag, mode);
+}
 
 void
 unsealed_open(UnsealedHeap *unsealed, Relation rel, LOCKMODE lockmode)

@@ -13,7 +13,6 @@
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
-#include "compat.h"
 #include "store/tuple_wal.h"
 #include "table/unsealed_write.h"
 

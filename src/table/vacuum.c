@@ -20,7 +20,6 @@
 #include "utils/resowner.h"
 #include "utils/snapmgr.h"
 
-#include "compat.h"
 #include "table/callbacks.h"
 #include "table/maintain.h"
 #include "table/reclaim.h"
@@ -150,8 +149,8 @@ cleanup_step(Relation rel, void *arg)
 	IndexBulkDeleteResult *stats = index_vacuum_cleanup(&pass->info, pass->stats);
 
 	if (stats != NULL && !stats->estimated_count)
-		vac_update_relstats(pass->info.index, stats->num_pages, stats->num_index_tuples, 0, false,
-							InvalidTransactionId, InvalidMultiXactId, NULL, NULL, false);
+		update_relation_stats(pass->info.index, stats->num_pages, stats->num_index_tuples, false,
+							  InvalidTransactionId, InvalidMultiXactId);
 }
 
 static void
@@ -160,7 +159,8 @@ vacuum_index(Relation rel, Relation index, bool remove, double rows, BufferAcces
 	IndexPass pass = {.info = {.index = index,
 							   .message_level = DEBUG2,
 							   .num_heap_tuples = rows,
-							   .strategy = strategy}};
+							   .strategy = strategy,
+							   INDEX_VACUUM_TABLE(rel)}};
 
 	if (remove)
 	{
@@ -215,16 +215,13 @@ vacuum_table(Relation rel, VacuumParams *params, BufferAccessStrategy strategy)
 {
 	Sealing sealing = {0};
 	MultiXactId oldest_multi;
-	TransactionId freeze_limit;
-	MultiXactId multi_limit;
+	TimestampTz start = GetCurrentTimestamp();
 	TableCounts counts;
 	int64 live;
 	bool has_parts;
 
 	pgstat_progress_start_command(PROGRESS_COMMAND_VACUUM, RelationGetRelid(rel));
-	vacuum_set_xid_limits(rel, params->freeze_min_age, params->freeze_table_age,
-						  params->multixact_freeze_min_age, params->multixact_freeze_table_age,
-						  &sealing.horizon, &oldest_multi, &freeze_limit, &multi_limit);
+	vacuum_horizons(rel, params, &sealing.horizon, &oldest_multi);
 
 	/* After these two, the index table needs no transaction before the horizon. */
 	clear_away_stripes(rel);
@@ -243,10 +240,10 @@ vacuum_table(Relation rel, VacuumParams *params, BufferAccessStrategy strategy)
 	if (params->index_cleanup != VACOPTVALUE_DISABLED)
 		vacuum_indexes(rel, &counts, strategy);
 
-	vac_update_relstats(rel, RelationGetNumberOfBlocks(rel), (double) live, 0,
-						rel->rd_rel->relhasindex && RelationGetIndexList(rel) != NIL,
-						sealing.horizon, oldest_multi, NULL, NULL, false);
-	pgstat_report_vacuum(RelationGetRelid(rel), false, live, counts.other_versions);
+	update_relation_stats(rel, RelationGetNumberOfBlocks(rel), (double) live,
+						  rel->rd_rel->relhasindex && RelationGetIndexList(rel) != NIL,
+						  sealing.horizon, oldest_multi);
+	report_vacuum(RelationGetRelid(rel), live, counts.other_versions, start);
 	pgstat_progress_end_command();
 
 	ereport((params->options & VACOPT_VERBOSE) ? INFO : DEBUG2,

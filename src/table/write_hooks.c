@@ -12,6 +12,7 @@
 #include "executor/executor.h"
 #include "tcop/utility.h"
 
+#include "table/prefetch.h"
 #include "table/reindex.h"
 #include "table/write_buffer.h"
 
@@ -25,6 +26,7 @@ executor_start(QueryDesc *query, int flags)
 	if (query->plannedstmt->parallelModeNeeded)
 		write_buffer_flush_all();
 	(next_executor_start ? next_executor_start : standard_ExecutorStart)(query, flags);
+	prefetch_stop_in_plan(query->planstate);
 }
 
 static void
