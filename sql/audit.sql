@@ -68,8 +68,8 @@ SELECT ctid, * FROM audited EXCEPT TABLE before_rewrite ORDER BY id \g /dev/null
 SELECT count(*), pg_relation_filenode('audited_pkey') = :index_file AS same_index FROM audited;
 
 -- In a transaction block, it does the same without committing.
-BEGIN;
 ALTER TABLE audited SET (parity = 3);
+BEGIN;
 CALL dpics_rewrite('audited');
 SELECT can_lose, old_stripes FROM audited_status;
 COMMIT;

@@ -57,6 +57,13 @@ audit() {
 	expect status "$1"
 }
 
+# expect_status STATUS CAN_LOSE
+expect_status() {
+	show 'SELECT relid, stripes, sealed_rows, unsealed_rows, status, can_lose FROM dpics_tables;'
+	expect status "$1"
+	expect can_lose "$2"
+}
+
 # shard_paths [TABLESPACE]
 shard_paths() {
 	run_sql -v tablespace="${1:-%}" <<-'SQL'
@@ -78,12 +85,13 @@ load_tables() {
    USING dpics WITH (tablespaces = 'd1,d2,d3,d4,d5,d6', parity = 2);"
 	show "\\copy unihan_heap FROM 'unihan.tsv'"
 	show "\\copy unihan FROM 'unihan.tsv'"
-	show "SELECT dpics_seal('unihan');"
 	show "SELECT pg_size_pretty(heap) AS heap, pg_size_pretty(shards) AS shards_with_parity,
           round(shards / heap, 2) AS ratio, shards < heap AS smaller
    FROM pg_table_size('unihan_heap') AS heap,
         (SELECT sum(blocks * 8192.0) AS shards FROM dpics_shards('unihan')) AS files;"
 	expect smaller t
+	expect_status healthy 2
+	expect unsealed_rows 0
 }
 
 ask_filter() {
@@ -127,6 +135,7 @@ main_job() {
 	files=$(shard_checksums)
 
 	do_damage "$1"
+	heading 'The answer stays the same'
 	expect_answer "$rows" "$checksum"
 
 	heading 'The audit finds the damage'
@@ -134,6 +143,7 @@ main_job() {
 	show "SELECT tablespace, count(*) AS findings, min(problem) AS problem
    FROM dpics_verify('unihan') GROUP BY tablespace ORDER BY tablespace;"
 	expect tablespace d2,d3
+	expect_status degraded 0
 
 	heading 'Accept the blank disk, and repair'
 	show "SELECT dpics_adopt('d2');"
@@ -141,6 +151,7 @@ main_job() {
 	expect status healthy
 	expect blocks_remaining 0
 	audit healthy
+	expect_status healthy 2
 	expect_answer "$rows" "$checksum"
 	[[ $(shard_checksums) == "$files" ]] || die "the repaired shards differ from the originals"
 	printf '\nAll %d shard files are as they were, byte for byte.\n' "$(wc -l <<<"$files")"

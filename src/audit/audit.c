@@ -25,15 +25,6 @@ bool dpics_auto_repair = true;
 static shmem_request_hook_type next_shmem_request_hook;
 static shmem_startup_hook_type next_shmem_startup_hook;
 
-void
-audit_require_preload(void)
-{
-	if (dpics_lanes == NULL)
-		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-				errmsg("dpics tables need the library to be preloaded"),
-				errhint("Add dpics to shared_preload_libraries, and restart the server."));
-}
-
 static void
 request_memory(void)
 {

@@ -8,7 +8,4 @@
 /* Define the settings, ask for shared memory and register the launcher, at preload. */
 extern void audit_init(void);
 
-/* Raise 55000 unless audit_init() ran. */
-extern void audit_require_preload(void);
-
 #endif /* DPICS_AUDIT_AUDIT_H */

@@ -11,8 +11,8 @@
 #include "miscadmin.h"
 #include "utils/builtins.h"
 #include "utils/rel.h"
+#include "utils/snapmgr.h"
 
-#include "audit/audit.h"
 #include "audit/survey.h"
 #include "audit/target.h"
 #include "store/tablespace.h"
@@ -316,24 +316,8 @@ Datum
 dpics_lost_rows(PG_FUNCTION_ARGS)
 {
 	Relation rel = target_open_single(table_argument(fcinfo), RIGHT_INSPECT);
-	int count;
-	StoredStripe *stripes = dpics_table_stripes(rel, false, &count);
-	int64 lost = 0;
+	int64 lost = dpics_table_lost_rows(rel, GetActiveSnapshot());
 
-	for (const StoredStripe *stripe = stripes; stripe < stripes + count; stripe++)
-	{
-		StripeChunk chunk;
-
-		for (uint32 ordinal = 0; ordinal < stripe->info.rows;
-			 ordinal = chunk.first_row + chunk.rows)
-		{
-			CHECK_FOR_INTERRUPTS();
-			if (!store_salvage_chunk(stripe, ordinal, true, dpics_table_stripe_in_use, rel, &chunk))
-				break;
-			if (chunk.data == NULL)
-				lost += chunk.first_row + chunk.rows - ordinal;
-		}
-	}
 	relation_close(rel, AccessShareLock);
 	PG_RETURN_INT64(lost);
 }
@@ -343,7 +327,7 @@ dpics_adopt(PG_FUNCTION_ARGS)
 {
 	const char *name;
 
-	audit_require_preload();
+	store_require_preload();
 	target_require_argument(fcinfo, 0, "tablespace");
 	name = NameStr(*PG_GETARG_NAME(0));
 	if (!superuser())

@@ -9,6 +9,8 @@
 #include "postgres.h"
 
 #include "access/relation.h"
+#include "access/xlog.h"
+#include "access/xlogrecovery.h"
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 #include "utils/memutils.h"
@@ -171,8 +173,8 @@ inspect_rows(Inspection *inspection, uint32 first, uint32 count)
 			inspection->rows[first + i].bad |= bad[i];
 		pfree(bad);
 	}
-	if (first == inspection->rows_checked)
-		inspection->rows_checked += count;
+	if (first <= inspection->rows_checked)
+		inspection->rows_checked = Max(inspection->rows_checked, first + count);
 }
 
 /* Lock the table, if the stripe is still in use.  Else set the outcome, and return NULL. */
@@ -197,6 +199,18 @@ typedef struct Mending
 	ShardSet failed; /* no further write is tried on these */
 } Mending;
 
+/*
+ * Remove the files of a stripe that has gone out of use.  The record that says
+ * so must be durable first, or a crash would bring the stripe back without them.
+ */
+static void
+take_back(const StoredStripe *stripe)
+{
+	if (RecoveryInProgress())
+		XLogFlush(GetCurrentReplayRecPtr(NULL));
+	store_remove_stripe(stripe);
+}
+
 static bool
 write_blocks(void *arg, int shard, uint32 block, uint32 count, const uint8 *data)
 {
@@ -212,7 +226,7 @@ write_blocks(void *arg, int shard, uint32 block, uint32 count, const uint8 *data
 		mending->failed |= SHARD_BIT(shard);
 	if (!dpics_table_stripe_in_use(&inspection->stripe, mending->rel))
 	{
-		shard_unlink_all(&inspection->stripe);
+		take_back(&inspection->stripe);
 		inspection->outcome = OUTCOME_GONE;
 		mending->failed = all_shards(inspection);
 	}

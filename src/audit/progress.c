@@ -17,9 +17,9 @@
 #include "utils/builtins.h"
 #include "utils/timestamp.h"
 
-#include "audit/audit.h"
 #include "audit/progress.h"
 #include "audit/target.h"
+#include "store/store.h"
 
 typedef struct Progress
 {
@@ -155,7 +155,7 @@ dpics_progress_status(PG_FUNCTION_ARGS)
 {
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
 
-	audit_require_preload();
+	store_require_preload();
 	InitMaterializedSRF(fcinfo, 0);
 	for (int i = 0; i < MaxBackends; i++)
 	{

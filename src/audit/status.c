@@ -16,7 +16,6 @@
 #include "utils/rel.h"
 #include "utils/timestamp.h"
 
-#include "audit/audit.h"
 #include "audit/inspect.h"
 #include "audit/rewrite.h"
 #include "audit/target.h"
@@ -150,7 +149,7 @@ scan_of(FunctionCallInfo fcinfo)
 {
 	FmgrInfo *function = fcinfo->flinfo;
 
-	audit_require_preload();
+	store_require_preload();
 	InitMaterializedSRF(fcinfo, 0);
 	if (function->fn_extra == NULL)
 	{

@@ -243,8 +243,11 @@ survey_warn(const Survey *survey)
 	appendStringInfoString(&where,
 						   list_length(survey->tablespaces) == 1 ? "tablespace" : "tablespaces");
 	foreach (cell, survey->tablespaces)
-		appendStringInfo(&where, "%s \"%s\"", foreach_current_index(cell) > 0 ? "," : "",
-						 tablespace_name(lfirst_oid(cell)));
+	{
+		if (foreach_current_index(cell) > 0)
+			appendStringInfoString(&where, lnext(survey->tablespaces, cell) != NULL ? "," : " and");
+		appendStringInfo(&where, " \"%s\"", tablespace_name(lfirst_oid(cell)));
+	}
 
 	if (survey->condition == CONDITION_DEGRADED)
 		ereport(WARNING, errcode(ERRCODE_WARNING), errmsg("table \"%s\" is degraded", table),

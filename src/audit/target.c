@@ -24,7 +24,6 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
-#include "audit/audit.h"
 #include "audit/target.h"
 #include "table/table.h"
 
@@ -64,7 +63,7 @@ has_right(const FormData_pg_class *form, TargetRight right)
 static void
 check_target(Oid relid, TargetRight right, FormData_pg_class *form)
 {
-	audit_require_preload();
+	store_require_preload();
 	if (!look_up(relid, form))
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
 				errmsg("relation with OID %u does not exist", relid));

@@ -75,7 +75,7 @@ writers_have_ended(Relation rel, const TableMark *mark)
 		rel, FullTransactionIdFromU64(U64FromFullTransactionId(mark->next_xid) - 1));
 }
 
-/* Seal a quiet table, if it has rows to seal.  Returns whether none is left. */
+/* Seal a quiet table's rows, and merge its small stripes.  Returns whether no row is left. */
 static bool
 seal(Relation rel)
 {
@@ -83,7 +83,7 @@ seal(Relation rel)
 	int64 sealed;
 
 	dpics_table_count(rel, &counts);
-	if (counts.unsealed_rows == 0)
+	if (counts.unsealed_rows == 0 && counts.stripes <= 1)
 		return true;
 	if (!can_write_stripes(rel) || !ConditionalLockRelation(rel, ShareUpdateExclusiveLock))
 		return false;

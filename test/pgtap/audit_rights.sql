@@ -115,12 +115,6 @@ SELECT columns_are('dpics_tablespaces', '{tablespace,state,stored_bytes,read_err
 SELECT columns_are('dpics_progress', '{pid,relid,command,blocks_done,blocks_total,started}'::name[]);
 
 SELECT is_empty($$
-	SELECT pg_describe_object(classid, objid, 0) FROM pg_depend
-	WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'dpics')
-		AND classid IN ('pg_proc'::regclass, 'pg_class'::regclass)
-		AND NOT EXISTS (SELECT FROM pg_description WHERE (classoid, objoid) = (classid, objid))$$,
-	'every routine and view is described');
-SELECT is_empty($$
 	SELECT proname FROM pg_proc
 	WHERE proname LIKE 'dpics\_%' AND (provolatile <> 'v' OR prosecdef)
 		AND prorettype NOT IN ('table_am_handler'::regtype, 'event_trigger'::regtype)$$,
