@@ -12,7 +12,9 @@
 
 #include "access/relation.h"
 #include "access/xact.h"
+#include "access/xlog.h"
 #include "miscadmin.h"
+#include "storage/fd.h"
 #include "storage/lmgr.h"
 #include "utils/inval.h"
 #include "utils/memutils.h"
@@ -96,8 +98,30 @@ remove_storage(const StorageId *storage)
 	remove_files(&removal, 1);
 }
 
+/*
+ * A standby that starts at a shutdown checkpoint takes no locks for prepared
+ * transactions, until the primary next lists them.  Each has a file then.
+ */
+static bool
+may_lack_locks(void)
+{
+	const char *path = "pg_twophase";
+	const struct dirent *entry;
+	bool found = false;
+	DIR *folder;
+
+	if (!RecoveryInProgress())
+		return false;
+	folder = AllocateDir(path);
+	while (!found && (entry = ReadDir(folder, path)) != NULL)
+		found = entry->d_name[0] != '.';
+	FreeDir(folder);
+	return found;
+}
+
+/* Without "trust_locks", a storage that the catalogs do not know may be one that is being filled. */
 static void
-sweep_storage(const StorageId *storage)
+sweep_storage(const StorageId *storage, bool trust_locks)
 {
 	Relation rel;
 	StorageId present;
@@ -108,7 +132,7 @@ sweep_storage(const StorageId *storage)
 	if (rel != NULL && is_dpics_table(rel) && dpics_table_storage(rel, &present) &&
 		present.id == storage->id)
 		sweep_files(rel, storage);
-	else
+	else if (trust_locks)
 		remove_storage(storage);
 	if (rel != NULL)
 		relation_close(rel, NoLock);
@@ -134,6 +158,7 @@ reclaim_sweep(void)
 	MemoryContext context;
 	MemoryContext caller;
 	const StorageId *storages;
+	bool trust_locks;
 	int count;
 
 	/* Our own locks would not stop us from taking our own uncommitted drop for final. */
@@ -145,6 +170,7 @@ reclaim_sweep(void)
 	tablespace_learn_names();
 	reclaim_finished_prepared();
 	storages = folder_list_storages(&count);
+	trust_locks = !may_lack_locks();
 	AcceptInvalidationMessages();
 	InvalidateCatalogSnapshot();
 
@@ -152,7 +178,7 @@ reclaim_sweep(void)
 	{
 		CHECK_FOR_INTERRUPTS();
 		if (storages[i].database == MyDatabaseId)
-			sweep_storage(&storages[i]);
+			sweep_storage(&storages[i], trust_locks);
 		else if (!SearchSysCacheExists1(DATABASEOID, ObjectIdGetDatum(storages[i].database)))
 			remove_storage(&storages[i]);
 	}

@@ -7,6 +7,7 @@ use Dpics::Test qw(:all);
 use File::Basename qw(dirname);
 use File::Copy qw(copy);
 use File::Path qw(make_path);
+use PostgreSQL::Test::Utils;
 use Test::More;
 
 my $node = new_node(
@@ -57,7 +58,7 @@ leaves("BEGIN; SAVEPOINT a; $add RELEASE a; SAVEPOINT b; $add ROLLBACK TO b; COM
 
 for my $command ('DROP TABLE t', "TRUNCATE t; $add", 'ALTER TABLE t ALTER a TYPE bigint',
 	'ALTER TABLE t SET ACCESS METHOD heap',
-	"ALTER TABLE t SET TABLESPACE d4; $add SELECT dpics_seal('t')",
+	'ALTER TABLE t SET TABLESPACE d4',
 	'ALTER TABLE t SET TABLESPACE d4; TRUNCATE t')
 {
 	my $name = $command =~ s/;.*//r;
@@ -116,14 +117,50 @@ for my $server ($node, $standby)
 $node->stop('immediate');
 $node->start;
 $standby->restart;
-eventually(sub { !grep { -e } @orphans }, 'the sweep takes orphans of every kind, on both servers');
+eventually(sub { !grep { -e } @orphans[ 0 .. 5, 8, 9 ] }, 'the sweep takes orphans of every kind');
 is(unlink(@strangers), 2, 'but no file that dpics would not have made');
+
+# A standby leaves whole storages alone while a transaction may be prepared.
+my @storages = @orphans[ 6, 7 ];
+unlink @storages;
 leaves('VACUUM t', 6, 0, 'and none of a prepared transaction');
 
 leaves(join('', map { (/commit/ ? 'COMMIT' : 'ROLLBACK') . " PREPARED '$_';" } sort keys %prepared),
 	3, 100, 'finishing them');
 is(run('TABLE kept UNION ALL TABLE born'), "1\n1", 'keeps the right ones');
 is_deeply([ glob $node->data_dir . '/dpics/prepared*' ], [], 'and their lists are gone');
+
+make_path(map { dirname($_) } @storages);
+append_to_file($_, 'x') for @storages;
+$standby->restart;
+eventually(sub { !grep { -e } @storages }, 'then a standby sweeps whole storages too');
+
+# A standby that starts at a shutdown checkpoint does not hold the locks of a prepared transaction.
+run("BEGIN; CREATE TABLE late $using AS SELECT 1; PREPARE TRANSACTION 'late'");
+$node->stop;
+$standby->stop;
+my $bait = (glob tablespace_dir($standby, 'd1') . '/PG_*')[0] . '/dpics/4000000000/1_' . '1' x 16;
+make_path($bait);
+$standby->start;
+eventually(sub { !-e $bait }, 'a standby sweeps without its primary');
+$node->start;
+leaves(q{COMMIT PREPARED 'late'}, 4, 100, 'and leaves the files of a prepared new table');
+run('DROP TABLE late');
+
+# DROP TABLESPACE sweeps if it finds files.
+my $stray = (glob tablespace_dir($node, 'd4') . '/PG_*')[0] . '/dpics/4000000000/1_' . '1' x 16;
+make_path($stray);
+append_to_file("$stray/" . 'ab' x 12 . '_0', 'x');
+my $session = $node->background_psql('postgres');
+$session->query_safe("BEGIN; $add CREATE TABLE fresh $using AS SELECT 1");
+leaves('DROP TABLESPACE d4; VACUUM t', 5, 100, 'sweep and VACUUM leave the files of open loads');
+$session->query_safe('ROLLBACK; BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1');
+leaves('DELETE FROM t; VACUUM t', 3, 0, 'a stripe stays while a snapshot sees its rows');
+is($session->query_safe('SELECT sum(a) FROM t'), 5050, 'which reads them');
+$session->query_safe('COMMIT');
+$session->quit;
+eventually(sub { run(q{VACUUM t; SELECT count(*) FROM dpics_shards('t')}) == 0 }, 'and no longer');
+leaves($add, 3, 100, 'its files have gone too');
 
 my ($shard) = shard_files($node, 't');
 my $orphan = dirname($shard) . '/' . 'cd' x 12 . '_0';
