@@ -509,6 +509,36 @@ shard_files_sync(ShardFiles *files)
 	return durable;
 }
 
+ShardSet
+shard_files_confirm(ShardFiles *files, ShardSet shards)
+{
+	const StoredStripe *stripe = &files->stripe;
+	ShardSet failed = 0;
+
+	for (int shard = 0; enableFsync && shard < stored_shards(stripe); shard++)
+	{
+		int fd;
+
+		if (!(shards & SHARD_BIT(shard)))
+			continue;
+
+		/* pg_fsync() insists on a descriptor that can write. */
+		fd = reading_descriptor(files, shard);
+		if (fd >= 0 && pg_fsync_no_writethrough(fd) == 0 &&
+			folder_sync(stripe->tablespaces[shard], &stripe->storage))
+			continue;
+
+		/* A file that has just gone is compaction's doing, or the next check's finding. */
+		if (files->shards[shard].failure == SHARD_FILE_MISSING || (fd >= 0 && errno == ENOENT))
+			continue;
+		if (fd >= 0)
+			note_error(files, shard, HEALTH_WRITE_ERRORS);
+		failed |= SHARD_BIT(shard);
+	}
+	health_note_damage(stripe, failed, false);
+	return failed;
+}
+
 void
 shard_unlink(Oid tablespace, const StorageId *storage, const uint8 *id, int shard)
 {

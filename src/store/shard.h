@@ -61,6 +61,13 @@ extern bool shard_write(ShardFiles *files, int shard, uint32 first, uint32 count
  */
 extern ShardSet shard_files_sync(ShardFiles *files);
 
+/*
+ * Sync files that a check has found right, before their damage is forgotten:
+ * the repair that wrote them may not have got that far.  Changes no file.
+ * Returns the shards for which this fails, which are reported as damaged.
+ */
+extern ShardSet shard_files_confirm(ShardFiles *files, ShardSet shards);
+
 /* Start reading these blocks into the kernel's cache. */
 extern void shard_prefetch(ShardFiles *files, int shard, uint32 first, uint32 count);
 
@@ -83,10 +90,7 @@ extern bool shard_copy_file(int from_folder, int to_folder, const char *name, of
 /* Remove one file, and its folders if that leaves them empty. */
 extern void shard_unlink(Oid tablespace, const StorageId *storage, const uint8 *id, int shard);
 
-/*
- * Remove the stripe's files from this server alone, without WAL.  A repair
- * that finds its stripe out of use afterwards takes its writes back with this.
- */
+/* Remove the stripe's files from this server alone, without WAL. */
 extern void shard_unlink_all(const StoredStripe *stripe);
 
 #endif /* DPICS_STORE_SHARD_H */
