@@ -1,0 +1,275 @@
+# Kill a server again and again, amid writes, chores and damage, and check it after each recovery.
+#
+# usage: perl -I test/perl test/torture/driver.pl FOLDER KILLS SEED
+#
+# FOLDER is empty, and keeps the cluster and its last two logs.  The seed decides the scripts and
+# the faults; how the clients interleave is left to the machine.
+
+use strict;
+use warnings;
+use Cwd qw(realpath);
+use Dpics::Torture::Power;
+use Dpics::Torture::Server qw(slurp wait_until);
+use Dpics::Torture::Workload;
+use Errno qw(EIO ENOSPC EROFS);
+use List::Util qw(any shuffle sum);
+use POSIX qw(WNOHANG);
+use Time::HiRes ();
+
+my ($root, $wanted_kills, $seed) = @ARGV;
+die "usage: $0 FOLDER KILLS SEED\n" if @ARGV != 3 || "$wanted_kills $seed" !~ /^\d+ \d+$/;
+$root = realpath($root);
+umask 077;
+STDOUT->autoflush;
+print "seed $seed\n";
+
+my $PARITY = 2;
+my $power = Dpics::Torture::Power->new($root);
+my $workload = Dpics::Torture::Workload->new;
+my $server = Dpics::Torture::Server->new($root, $workload->schema);
+my %links = map { readlink =~ s{.*/}{}r => $_ } glob "\Q$root\E/data/pg_tblspc/*";
+my %count = map { $_ => 0 } qw(kills power_losses in_recovery faults repaired);
+my $round = 0;
+
+# The faults of this round: by tablespace, and as rules for test/faults/inject.c.
+my (%faults, @rules);
+
+sub pick { my @choices = @_; return $choices[ rand @choices ] }
+
+sub point_link
+{
+	my ($disk, $target) = @_;
+
+	unlink $links{$disk};
+	symlink $target, $links{$disk} or die "could not link $disk: $!\n";
+	return;
+}
+
+# spoil(DISK, CODE): call it with about half of the files, open for writing, and a place in each.
+sub spoil
+{
+	my ($disk, $code) = @_;
+
+	for my $path (grep { rand() < 0.5 } $power->files("$root/disks/$disk"))
+	{
+		open my $file, '+<:raw', $path or next;
+		my $at = int rand -s $file;
+
+		sysseek $file, $at, 0;
+		$code->($file, $at, $path);
+	}
+	return;
+}
+
+sub fail
+{
+	my ($disk, $errno, @calls) = @_;
+
+	return push @rules, map { "fail $_ $errno /disks/$disk/" } @calls;
+}
+
+# Faults that strike a running server, and those that it finds when it starts.
+my %live_faults = (
+	noise => sub { spoil($_[0], sub { syswrite $_[0], pack 'N', rand 2**32 }) },
+	zeros => sub { spoil($_[0], sub { syswrite $_[0], "\0" x 20_000 }) },
+	cut => sub { spoil($_[0], sub { truncate $_[0], $_[1] }) },
+	removed => sub { spoil($_[0], sub { $power->remove($_[2]) }) },
+	failing => sub { fail($_[0], EIO + 0, 'any') },
+	full => sub { fail($_[0], ENOSPC + 0, qw(mkdir write)) },
+	unsyncable => sub { fail($_[0], EIO + 0, 'sync') },
+	read_only => sub { fail($_[0], EROFS + 0, qw(mkdir create write unlink)) });
+my %dead_faults = (
+	missing => sub { point_link($_[0], "$root/nowhere") },
+	blank => sub { $power->remove($_) for glob "\Q$root\E/disks/$_[0]/*" });
+
+sub strike
+{
+	my ($kinds) = @_;
+
+	$kinds->{ $faults{$_} }->($_) for grep { $kinds->{ $faults{$_} } } sort keys %faults;
+	return;
+}
+
+sub check_log
+{
+	my ($line) = grep { !/canceling (autovacuum|statement)/ }
+	  grep { /PANIC|TRAP|ERROR|terminated by signal (?!9:)/ } split /\n/, slurp("$root/server.log");
+
+	die "the server's log says: $line\n" if defined $line;
+	return;
+}
+
+# Kill the server, and take back all, some or none of what it has not synced.
+sub crash
+{
+	my $share = pick(1, 1, 0.5, 0.5, 0);
+
+	$server->kill_all;
+	check_log();
+	$power->cut($share);
+	$power->remove("$root/data/postmaster.pid");
+	$count{kills}++;
+	$count{power_losses}++ if $share > 0;
+	return;
+}
+
+# With a rule to kill it, the server may not get far.
+sub start
+{
+	my @kill = @_;
+
+	$power->settle;
+	$server->set_faults(@rules, @kill);
+	my $started = $server->start('wal_level=' . pick(qw(replica replica minimal)),
+		'dpics.auto_repair=' . pick(qw(on off off)));
+	die "the server does not start\n" if !$started && !@kill;
+	return $started;
+}
+
+# Run the clients up to a crash, and return what they printed.
+sub work_and_crash
+{
+	my @scripts = $workload->scripts;
+	my @clients = map { $server->client("client$_", $scripts[$_]) } keys @scripts;
+	my %running = map { $_ => 1 } @clients;
+	my $outputs = sub { map { slurp("$root/client$_.out") } keys @clients };
+	my $wait_for = sub {
+		my ($commits) = @_;
+
+		wait_until(
+			sub {
+				delete @running{ grep { waitpid $_, WNOHANG } keys %running };
+				keys %running < 2 || $commits <= (() = join('', $outputs->()) =~ /^done/mg);
+			}) or die "the clients hang\n";
+	};
+	my $commits = int rand 10;
+
+	$wait_for->($commits);
+	strike(\%live_faults);
+
+	# Either at a system call on a shard, or at whatever moment.
+	my @kill = map { "kill $_ " . (1 + int rand 40) . ' /dpics/' } pick(qw(create write sync unlink));
+	$server->set_faults(@rules, rand() < 0.4 ? @kill : ());
+	$wait_for->($commits + int rand 30);
+	Time::HiRes::sleep(rand 0.005);
+	crash();
+	waitpid $_, 0 for keys %running;
+	/^psql:.*(ERROR: .*)/m and die "a client was told: $1\n" for $outputs->();
+	return $outputs->();
+}
+
+sub recover
+{
+	strike(\%dead_faults);
+	if (rand() < 0.15)
+	{
+		$count{in_recovery}++ if !start('kill any ' . (1 + int rand 200) . ' /dpics/');
+		crash();
+	}
+	return start();
+}
+
+# Sharper than a look at the rows, which parity would put right.
+sub check_blocks
+{
+	my @bad = grep { !$faults{ (split /[|]/)[0] } } $server->sql(
+		q{
+		SELECT tablespace, stripe, block, problem FROM dpics_verify('t') UNION ALL
+		SELECT tablespace, stripe, block, problem FROM dpics_verify('side')});
+
+	die sprintf "%d blocks are bad on sound disks, such as %s\n", scalar @bad, $bad[0] if @bad;
+	return;
+}
+
+sub mend
+{
+	my $were_away = @rules || any { $_ eq 'missing' } values %faults;
+
+	@rules = ();
+	$server->set_faults;
+	point_link($_, "$root/disks/$_") for grep { $faults{$_} eq 'missing' } keys %faults;
+	my @results = grep { /[|]/ } $server->sql(
+		join '', (map { "SELECT dpics_adopt('$_');" } grep { $faults{$_} eq 'blank' } keys %faults),
+		map { "SELECT status, blocks_repaired FROM dpics_repair('$_');" } qw(t side));
+	die "repair says @results\n" if (grep { /^healthy/ } @results) != 2;
+	$count{repaired} += sum map { /(\d+)/ } @results;
+	%faults = ();
+
+	# The sweep at the start has not seen those disks, and the next is minutes away.
+	if ($were_away)
+	{
+		crash();
+		start();
+	}
+	return;
+}
+
+# VACUUM takes those of a table's present contents, and the background worker the others.
+sub check_orphans
+{
+	my (%known, @orphans);
+	my $asked = 0;
+
+	wait_until(
+		sub {
+			if (time - $asked > 2)
+			{
+				%known = map { s{.*/dpics/}{}r => 1 } $server->sql(
+					q{
+					VACUUM t, side;
+					SELECT path FROM dpics_shards('t') UNION ALL SELECT path FROM dpics_shards('side')});
+				$asked = time;
+			}
+			@orphans = grep { !$known{s{.*/dpics/}{}r} } $power->files("$root/disks");
+			!@orphans;
+		}) or die "orphans remain: @orphans\n";
+	return;
+}
+
+sub play_round
+{
+	my @disks = (shuffle sort keys %links)[ 0 .. pick(0, 1, $PARITY, $PARITY) - 1 ];
+
+	%faults = map { $_ => pick(sort keys(%live_faults), keys %dead_faults) } @disks;
+	$count{faults} += @disks;
+	my @outputs = work_and_crash();
+	recover();
+	$workload->catch_up($server, @outputs);
+	$workload->check($server);
+	check_blocks();
+	mend();
+	check_orphans();
+	return;
+}
+
+local @SIG{qw(HUP INT TERM)} = (sub { die "interrupted\n" }) x 3;
+my $survived = eval {
+	srand $seed;
+	start();
+	while ($count{kills} < $wanted_kills)
+	{
+		# Afresh, because the machine's timing decides how many numbers a round draws.
+		srand $seed * 100_003 + ++$round;
+		play_round();
+		print "round $round: $count{kills} kills\n" if $round % 25 == 0;
+	}
+	$workload->check($server);
+	check_blocks();
+	$server->stop;
+	check_log();
+	1;
+};
+if (!$survived)
+{
+	my $faults = join(', ', map { "$_ $faults{$_}" } sort keys %faults) || 'none';
+
+	print "FAILED with seed $seed in round $round (faults: $faults): $@";
+	$server->kill_all;
+	exit 1;
+}
+
+printf "%d kills, %d of them in recovery and %d with a loss of power, which took writes from %d "
+  . "files and undid %d names\n", @count{qw(kills in_recovery power_losses)},
+  map { $power->lost($_) } qw(files names);
+printf "%d commits, %d faults of tablespaces, %d blocks repaired, nothing lost\n",
+  $workload->commits, @count{qw(faults repaired)};
