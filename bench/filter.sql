@@ -2,7 +2,7 @@
 CREATE EXTENSION dpics;
 
 \echo
-\echo 'Self-sized filters for 0.1%, probed with 2 million absent keys'
+\echo 'Self-sized filters for 0.1%, probed with 2 million absent keys (target: 14 bits an item)'
 SELECT n AS items, round(8.0 * bytes / n, 2) AS bits_an_item,
 	round(100 * fpp::numeric, 4) AS estimated_percent,
 	(SELECT round(100 * avg((f @> -i)::int), 4) FROM generate_series(1, 2000000) AS i)
@@ -20,7 +20,7 @@ SELECT items, round(8.0 * bytes / items, 2) AS bits_an_item,
 		AS measured_percent
 FROM (SELECT scfmbf_agg(word) AS f FROM words) AS built, scfmbf_info(f);
 
-\echo '16-bit fingerprints, made for a million items and overfilled'
+\echo '16-bit fingerprints, made for a million items and overfilled (targets: 1.2% at 1.25, 7.5% at 2)'
 SELECT times AS times_capacity, round(load::numeric, 2) AS load,
 	round(100 * fpp::numeric, 3) AS estimated_percent,
 	(SELECT round(100 * avg((f @> -i)::int), 3) FROM generate_series(1, 2000000) AS i)
@@ -46,24 +46,28 @@ BEGIN
 	RETURN (scfmbf_info(f)).items;
 END $$;
 
+-- The backend's CPU time, which other work on the machine disturbs less than the clock's.
+CREATE FUNCTION cpu_ms() RETURNS numeric
+	RETURN split_part(pg_read_file('/proc/self/schedstat'), ' ', 1)::numeric / 1e6;
+
 -- The queries alternate, and each counts with its best round.
 CREATE FUNCTION race(rounds int, VARIADIC queries text[])
-RETURNS TABLE (query text, best_ms numeric, ratio numeric) LANGUAGE plpgsql AS $$
+RETURNS TABLE (query text, best_cpu_ms numeric, ratio numeric) LANGUAGE plpgsql AS $$
 DECLARE
 	best numeric[];
-	start timestamptz;
+	start numeric;
 BEGIN
 	FOR round IN 1 .. rounds LOOP
 		FOR i IN 1 .. cardinality(queries) LOOP
-			start := clock_timestamp();
+			start := cpu_ms();
 			EXECUTE queries[i];
-			best[i] := least(best[i], 1000 * extract(epoch FROM clock_timestamp() - start));
+			best[i] := least(best[i], cpu_ms() - start);
 		END LOOP;
 	END LOOP;
-	RETURN QUERY SELECT q, round(b, 1), round(b / best[1], 2) FROM unnest(queries, best) AS r(q, b);
+	RETURN QUERY SELECT q, round(b), round(b / best[1], 2) FROM unnest(queries, best) AS r(q, b);
 END $$;
 
-\echo '5 million rows and a stored filter of 5 million'
+\echo '5 million rows and a stored filter of 5 million (target: a ratio of 2)'
 SELECT * FROM race(9,
 	'SELECT count(*) FROM numbers WHERE i <> 0',
 	'SELECT count(*) FROM numbers WHERE (SELECT f FROM stored) @> i',

@@ -196,6 +196,7 @@ main(void)
 	printf("%d items at %g%%: libbloom takes %.2f bits an item, scfmbf %.2f\n", ITEMS, 100 * FPP,
 		   8.0 * contest.bloom.bytes / ITEMS,
 		   8.0 * (double) (IMAGE_HEADER_BYTES + contest.shape.bytes) / ITEMS);
+	printf("Targets: 1 times libbloom's inserts, and 3 times its lookups\n");
 	printf("%-24s %8s %8s %8s %10s %10s\n", "millions a second", "libbloom", "singly", "batched",
 		   "singly/lib", "batch/lib");
 	for (size_t i = 0; i < ITEMS; i++)
