@@ -95,13 +95,11 @@ vacuum_horizons(Relation rel, VacuumParams *params, TransactionId *xid, MultiXac
 #define ANALYZE_READS_STREAM
 #define SLOT_KNOWS_ITS_WRITER
 #define lock_is_held(tag, mode) LockHeldByMe(tag, mode, false)
-#define reindex_table(relation, params) reindex_relation(NULL, relation, 0, params)
 
 #else
 
 #define RangeVarCallbackMaintainsTable RangeVarCallbackOwnsTable
 #define lock_is_held LockHeldByMe
-#define reindex_table(relation, params) reindex_relation(relation, 0, params)
 
 #endif
 

@@ -11,7 +11,6 @@
 
 #include "access/rewriteheap.h"
 #include "access/xact.h"
-#include "catalog/index.h"
 #include "commands/progress.h"
 #include "miscadmin.h"
 #include "pgstat.h"
@@ -31,7 +30,6 @@ typedef struct Copy
 	Relation new_table;
 	UnsealedHeap new_heap;
 	RewriteState rewriter;
-	bool has_history;
 
 	RowNumber next_row;
 	Draft *draft;
@@ -143,7 +141,6 @@ copy_row(Copy *copy, ItemPointer tid, TupleTableSlot *slot)
 		heap_freetuple(stub);
 		heap_freetuple(history);
 		copy->moved[copy->nmoved++] = (uint32) copy->draft->rows.rows;
-		copy->has_history = true;
 	}
 	draft_add(copy->draft, copy->next_row++, slot);
 	if (draft_is_full(copy->draft))
@@ -217,7 +214,6 @@ copy_for_cluster(Relation old_table, Relation new_table, Relation index, bool us
 {
 	TupleTableSlot *slot = table_slot_create(old_table, NULL);
 	Copy copy = {.new_table = new_table, .moved = palloc(STRIPE_MAX_ROWS * sizeof(uint32))};
-	ReindexParams reindex = {0};
 
 	resolver_init(&copy.old, old_table, SnapshotAny, false);
 	copy.old.horizon = horizon;
@@ -235,14 +231,11 @@ copy_for_cluster(Relation old_table, Relation new_table, Relation index, bool us
 	write_stripe(&copy);
 
 	end_heap_rewrite(copy.rewriter);
+	unsealed_index_all(&copy.new_heap);
 	unsealed_close(&copy.new_heap);
 	resolver_end(&copy.old);
 	ExecDropSingleTupleTableSlot(slot);
 	pfree(copy.moved);
-
-	/* The rewriter makes no index entries. */
-	if (copy.has_history)
-		reindex_table(new_table->rd_rel->reltoastrelid, &reindex);
 
 	*rows = copy.rows;
 	*dead = copy.dead;

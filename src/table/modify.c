@@ -293,6 +293,7 @@ update_row(Relation rel, ItemPointer tid, TupleTableSlot *slot, CommandId cid, S
 {
 	ItemPointerData old_tid = *tid; /* may be the slot's own */
 	RowNumber row = InvalidRowNumber;
+	RowStamp stamp;
 	Claim claim;
 	TM_Result result;
 
@@ -307,7 +308,7 @@ update_row(Relation rel, ItemPointer tid, TupleTableSlot *slot, CommandId cid, S
 
 		row = place_take_row(rel);
 		result = unsealed_update(&claim.unsealed, &claim.head, row, tuple, cid, crosscheck, wait,
-								 *mode, failure);
+								 *mode, failure, &stamp);
 		translate_failure(&claim, result, failure);
 		pfree(tuple);
 	}
@@ -316,8 +317,6 @@ update_row(Relation rel, ItemPointer tid, TupleTableSlot *slot, CommandId cid, S
 	*update_indexes = result == TM_Ok ? UPDATE_ALL_INDEXES : UPDATE_NO_INDEX;
 	if (result == TM_Ok)
 	{
-		RowStamp stamp = {GetCurrentTransactionId(), InvalidTransactionId, cid};
-
 		slot_set_identity(slot, rel, row, &stamp);
 		report_conflict_in(rel, &old_tid);
 		count_update(rel);

@@ -85,6 +85,48 @@ place_rows(const IndexTable *table, RowNumber first, int count, Place *places)
 	directory_visit(directory_get(table), search.first, search.last, place_entry, &search);
 }
 
+static void
+find_run(const StripeEntry *entry, void *arg)
+{
+	const PlaceSearch *search = arg;
+	uint32 ordinal = 0;
+
+	if (entry->state != ENTRY_READY)
+		return;
+	for (RowNumber row = search->first; row <= search->last;)
+	{
+		int skip = (int) (row % WORD_ROWS);
+		int count = (int) Min((RowNumber) WORD_ROWS - skip, search->last - row + 1);
+		uint64 wanted = PG_UINT64_MAX >> (WORD_ROWS - count) << skip;
+		MemberWord word;
+
+		if (!members_seek(search->table, entry, row, true, &word) || word.base != row - skip ||
+			(word.bits & wanted) != wanted)
+			return;
+		if (row == search->first)
+			ordinal = word.ordinal + pg_popcount64(word.bits & ((UINT64CONST(1) << skip) - 1));
+		if (moved_get(search->table, entry, ordinal + (uint32) (row - search->first), count) != 0)
+			return;
+		row += count;
+	}
+	*search->places = (Place){.kind = PLACE_SEALED,
+							  .frozen = entry->frozen,
+							  .ordinal = ordinal,
+							  .stripe = entry->number,
+							  .xmin = entry->xmin,
+							  .cmin = entry->cmin};
+}
+
+bool
+place_run(const IndexTable *table, RowNumber first, int count, Place *place)
+{
+	PlaceSearch search = {table, first, first + count - 1, place};
+
+	place->kind = PLACE_NONE;
+	directory_visit(directory_get(table), search.first, search.last, find_run, &search);
+	return place->kind == PLACE_SEALED;
+}
+
 void
 place_put_moved(IndexTable *table, const RowNumber *rows, int count, bool value)
 {

@@ -29,6 +29,9 @@ typedef struct Place
 /* The places of "count" consecutive rows. */
 extern void place_rows(const IndexTable *table, RowNumber first, int count, Place *places);
 
+/* Does one stripe hold them all, none of them moved?  Then *place is that of the first. */
+extern bool place_run(const IndexTable *table, RowNumber first, int count, Place *place);
+
 /* Set or clear the moved bit of those among the rows that are sealed.  Needs the exclusive lock. */
 extern void place_put_moved(IndexTable *table, const RowNumber *rows, int count, bool value);
 

@@ -272,6 +272,7 @@ resolve_rows(Resolver *resolver, RowNumber first, int count)
 							   RelationGetRelationName(resolver->rel))));
 	resolver->first = first;
 	resolver->count = count;
+	resolver->is_run = false;
 	do
 	{
 		IndexTable table;
@@ -294,6 +295,32 @@ resolve_rows(Resolver *resolver, RowNumber first, int count)
 			return;
 		unsealed_visit(resolver_heap(resolver), first, count, judge_head, resolver);
 	} while (place_epoch(resolver->rel) != epoch);
+}
+
+bool
+resolve_run(Resolver *resolver, RowNumber first, int count)
+{
+	IndexTable table;
+	bool found;
+
+	CHECK_FOR_INTERRUPTS();
+	resolver->count = 0;
+	if (resolver->snapshot->snapshot_type == SNAPSHOT_HISTORIC_MVCC ||
+		!index_table_share(&table, resolver->rel))
+		return false;
+	resolver->storage = table.meta->storage;
+	found = place_run(&table, first, count, resolver->places);
+	index_table_release(&table);
+	if (!found)
+		return false;
+
+	judge_place(resolver, resolver->places, resolver->rows);
+	if (resolver->rows->state != ROW_VISIBLE || resolver->rows->foreign)
+		return false;
+	resolver->first = first;
+	resolver->count = count;
+	resolver->is_run = true;
+	return true;
 }
 
 /*
@@ -334,8 +361,9 @@ store_long_row(Resolver *resolver, RowNumber number, const Row *row, TupleTableS
 bool
 resolve_store(Resolver *resolver, int index, TupleTableSlot *slot, SealedAccess access)
 {
-	const Row *row = &resolver->rows[index];
-	Place *place = &resolver->places[index];
+	int at = resolver->is_run ? 0 : index;
+	const Row *row = &resolver->rows[at];
+	Place *place = &resolver->places[at];
 	RowNumber number = resolver->first + index;
 	SealedAddress address;
 
@@ -365,7 +393,8 @@ resolve_store(Resolver *resolver, int index, TupleTableSlot *slot, SealedAccess 
 	}
 
 	/* A row in our own write buffer has no stripe yet, and gets one if its values are read. */
-	address = (SealedAddress){resolver->storage, place->stripe, place->ordinal, number};
+	address =
+		(SealedAddress){resolver->storage, place->stripe, place->ordinal + index - at, number};
 	slot_store_sealed(slot, resolver->rel, &address, &row->stamp, access);
 	return true;
 }

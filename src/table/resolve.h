@@ -53,6 +53,7 @@ typedef struct Resolver
 	uint64 storage;
 	RowNumber first;
 	int count;
+	bool is_run; /* from resolve_run(): the first place and row speak for all */
 	Place *places;
 	Row *rows;
 
@@ -71,6 +72,19 @@ extern UnsealedHeap *resolver_heap(Resolver *resolver);
 
 /* Judge consecutive rows of one group.  Reports read-write conflicts, but takes no predicate lock. */
 extern void resolve_rows(Resolver *resolver, RowNumber first, int count);
+
+/*
+ * The short way for such rows: it answers only if they are all visible, and all
+ * lie unmoved in one stripe.  If it returns false, there is no answer.
+ */
+extern bool resolve_run(Resolver *resolver, RowNumber first, int count);
+
+/* A row of the last answer, of either kind. */
+static inline const Row *
+resolver_row(const Resolver *resolver, int index)
+{
+	return &resolver->rows[resolver->is_run ? 0 : index];
+}
 
 /* Judge one row, and take a predicate lock on it if it is visible. */
 extern bool resolve_fetch(Resolver *resolver, RowNumber row);

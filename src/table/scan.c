@@ -112,8 +112,8 @@ rescan(TableScanDesc base, ScanKey keys, bool set_params, bool allow_strategy, b
 	start_over(scan);
 }
 
-void
-scan_load_group(RowScan *scan, BlockNumber group)
+static void
+load_group(RowScan *scan, BlockNumber group, bool try_run)
 {
 	RowNumber first = Max(group_first_row(group), scan->first);
 	RowNumber end = Min(group_first_row(group) + GROUP_ROWS, scan->end);
@@ -122,8 +122,14 @@ scan_load_group(RowScan *scan, BlockNumber group)
 	if (scan->base.rs_snapshot != NULL)
 		scan->resolver.snapshot = scan->base.rs_snapshot;
 	scan->resolver.count = 0;
-	if (first < end)
+	if (first < end && !(try_run && resolve_run(&scan->resolver, first, (int) (end - first))))
 		resolve_rows(&scan->resolver, first, (int) (end - first));
+}
+
+void
+scan_load_group(RowScan *scan, BlockNumber group)
+{
+	load_group(scan, group, false);
 }
 
 static bool
@@ -131,7 +137,7 @@ answer_is_empty(const Resolver *resolver)
 {
 	for (int i = 0; i < resolver->count; i++)
 	{
-		if (resolver->rows[i].state != ROW_GONE)
+		if (resolver_row(resolver, i)->state != ROW_GONE)
 			return false;
 	}
 	return true;
@@ -159,7 +165,7 @@ load_next_group(RowScan *scan, bool forward)
 		if (group < lowest || group > highest)
 			return false;
 	}
-	scan_load_group(scan, group);
+	load_group(scan, group, scan->salvage == NULL && scan->base.rs_nkeys == 0);
 	scan->group = group;
 	scan->started = true;
 	scan->current = forward ? -1 : scan->resolver.count;
@@ -198,8 +204,8 @@ matches_keys(TableScanDesc base, TupleTableSlot *slot)
 	return true;
 }
 
-static bool
-next_row(TableScanDesc base, ScanDirection direction, TupleTableSlot *slot)
+static pg_noinline bool
+find_next_row(TableScanDesc base, ScanDirection direction, TupleTableSlot *slot)
 {
 	RowScan *scan = (RowScan *) base;
 	Resolver *resolver = &scan->resolver;
@@ -214,7 +220,7 @@ next_row(TableScanDesc base, ScanDirection direction, TupleTableSlot *slot)
 				break;
 			continue;
 		}
-		if (resolver->rows[scan->current].state != ROW_VISIBLE ||
+		if (scan_current_row(scan)->state != ROW_VISIBLE ||
 			(unlikely(scan->salvage != NULL) &&
 			 salvage_skips(scan->salvage, resolver, scan->current)))
 			continue;
@@ -230,6 +236,23 @@ next_row(TableScanDesc base, ScanDirection direction, TupleTableSlot *slot)
 	scan_set_range(scan, scan->first, scan->end);
 	ExecClearTuple(slot);
 	return false;
+}
+
+static bool
+next_row(TableScanDesc base, ScanDirection direction, TupleTableSlot *slot)
+{
+	RowScan *scan = (RowScan *) base;
+	const Resolver *resolver = &scan->resolver;
+
+	if (likely(resolver->is_run && scan->current + 1 < resolver->count &&
+			   ScanDirectionIsForward(direction) &&
+			   slot_step(slot, base->rs_rd, resolver->first + scan->current)))
+	{
+		scan->current++;
+		pgstat_count_heap_getnext(base->rs_rd);
+		return true;
+	}
+	return find_next_row(base, direction, slot);
 }
 
 /* The number of rows whose TID is below this one, which need not be valid. */

@@ -42,7 +42,7 @@ extern void scan_load_group(RowScan *scan, BlockNumber group);
 static inline const Row *
 scan_current_row(const RowScan *scan)
 {
-	return &scan->resolver.rows[scan->current];
+	return resolver_row(&scan->resolver, scan->current);
 }
 
 static inline BlockNumber

@@ -12,6 +12,7 @@
 #include "storage/bufmgr.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
+#include "utils/snapmgr.h"
 
 #include "store/tuple_wal.h"
 #include "table/unsealed_write.h"
@@ -127,6 +128,23 @@ index_tuple(UnsealedHeap *unsealed, RowNumber row, uint32 part, ItemPointer tid)
 	}
 }
 
+/* REINDEX would leave out deleted tuples: it takes a new relation for one that nobody else reads. */
+void
+unsealed_index_all(UnsealedHeap *unsealed)
+{
+	TableScanDesc scan = table_beginscan_strat(unsealed->heap, SnapshotAny, 0, NULL, true, false);
+	HeapTuple tuple;
+
+	while ((tuple = heap_getnext(scan, ForwardScanDirection)) != NULL)
+	{
+		UnsealedTuple parsed;
+
+		if (unsealed_parse(tuple->t_data, &parsed))
+			index_tuple(unsealed, parsed.row, parsed.part, &tuple->t_self);
+	}
+	table_endscan(scan);
+}
+
 /* Parts are never deleted: folding forgets them once their head has gone. */
 static void
 insert_parts(UnsealedHeap *unsealed, RowNumber row, MinimalTuple tuple, CommandId cid, int options)
@@ -188,7 +206,7 @@ choose_update_lock(Relation heap, LockTupleMode mode)
 TM_Result
 unsealed_update(UnsealedHeap *unsealed, ItemPointer old_tid, RowNumber row, MinimalTuple tuple,
 				CommandId cid, Snapshot crosscheck, bool wait, LockTupleMode mode,
-				TM_FailureData *failure)
+				TM_FailureData *failure, RowStamp *stamp)
 {
 	HeapTuple head = form_head(unsealed, row, tuple);
 	LockTupleMode taken;
@@ -204,6 +222,9 @@ unsealed_update(UnsealedHeap *unsealed, ItemPointer old_tid, RowNumber row, Mini
 
 	if (result == TM_Ok)
 	{
+		/* Locks carry over to the new version, which is how applications tell an upsert's update. */
+		*stamp = (RowStamp){HeapTupleHeaderGetRawXmin(head->t_data),
+							HeapTupleHeaderGetRawXmax(head->t_data), cid};
 		insert_parts(unsealed, row, tuple, cid, 0);
 		index_tuple(unsealed, row, 0, &head->t_self);
 	}

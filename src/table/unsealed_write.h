@@ -20,12 +20,15 @@ extern void unsealed_insert(UnsealedHeap *unsealed, RowNumber row, MinimalTuple 
 /* heap_update() of the head at old_tid to a new row, which takes the lock "mode". */
 extern TM_Result unsealed_update(UnsealedHeap *unsealed, ItemPointer old_tid, RowNumber row,
 								 MinimalTuple tuple, CommandId cid, Snapshot crosscheck, bool wait,
-								 LockTupleMode mode, TM_FailureData *failure);
+								 LockTupleMode mode, TM_FailureData *failure, RowStamp *stamp);
 
 /* Add a frozen stub, and return its buffer pinned.  The row has no head, and can get none. */
 extern Buffer unsealed_add_stub(UnsealedHeap *unsealed, RowNumber row, ItemPointer tid);
 
 /* A HEAD_HISTORY tuple, not yet stored. */
 extern HeapTuple unsealed_form_history(UnsealedHeap *unsealed, RowNumber row);
+
+/* Index the tuples that the heap's rewriter has stored. */
+extern void unsealed_index_all(UnsealedHeap *unsealed);
 
 #endif /* DPICS_TABLE_UNSEALED_WRITE_H */
