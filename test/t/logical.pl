@@ -67,6 +67,7 @@ replicates(
 	INSERT INTO ledger VALUES (-1, $large), (-2, NULL);
 	INSERT INTO twin VALUES (-1, $large);
 	INSERT INTO ledger VALUES (-2, 'again') ON CONFLICT (id) DO UPDATE SET note = $large;
+	COPY ledger (id) FROM PROGRAM 'seq -20 -10';
 	INSERT INTO ledger VALUES (-3, 'new') ON CONFLICT DO NOTHING;
 	SELECT FROM ledger WHERE id = 9 FOR UPDATE;
 	UPDATE twin SET id = -2 WHERE id = -1;
