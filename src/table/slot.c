@@ -10,6 +10,7 @@
 #include "postgres.h"
 
 #include "access/sysattr.h"
+#include "access/xact.h"
 #include "utils/expandeddatum.h"
 #include "utils/rel.h"
 
@@ -314,6 +315,17 @@ row_slot_getsysattr(TupleTableSlot *base, int attnum, bool *isnull)
 	pg_unreachable();
 }
 
+#ifdef SLOT_KNOWS_ITS_WRITER
+static bool
+row_slot_is_current_xact_tuple(TupleTableSlot *base)
+{
+	bool isnull;
+	Datum xmin = row_slot_getsysattr(base, MinTransactionIdAttributeNumber, &isnull);
+
+	return TransactionIdIsCurrentTransactionId(DatumGetTransactionId(xmin));
+}
+#endif
+
 static void
 row_slot_materialize(TupleTableSlot *base)
 {
@@ -384,10 +396,11 @@ row_slot_copy_heap_tuple(TupleTableSlot *base)
 }
 
 static MinimalTuple
-row_slot_copy_minimal_tuple(TupleTableSlot *base)
+row_slot_copy_minimal_tuple(TupleTableSlot *base EXTRA_ROOM_PARAMETER)
 {
 	slot_getallattrs(base);
-	return heap_form_minimal_tuple(base->tts_tupleDescriptor, base->tts_values, base->tts_isnull);
+	return heap_form_minimal_tuple(base->tts_tupleDescriptor, base->tts_values,
+								   base->tts_isnull EXTRA_ROOM_ARGUMENT);
 }
 
 const TupleTableSlotOps RowSlotOps = {
@@ -397,6 +410,9 @@ const TupleTableSlotOps RowSlotOps = {
 	.clear = row_slot_clear,
 	.getsomeattrs = row_slot_getsomeattrs,
 	.getsysattr = row_slot_getsysattr,
+#ifdef SLOT_KNOWS_ITS_WRITER
+	.is_current_xact_tuple = row_slot_is_current_xact_tuple,
+#endif
 	.materialize = row_slot_materialize,
 	.copyslot = row_slot_copyslot,
 	.copy_heap_tuple = row_slot_copy_heap_tuple,
