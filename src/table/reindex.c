@@ -104,8 +104,10 @@ reindex_concurrently(Node *statement, const char *text, bool top_level)
 	if (one.kind != REINDEX_OBJECT_TABLE || !is_concurrent(&one) || RecoveryInProgress())
 		return false;
 	PreventInTransactionBlock(top_level, "REINDEX CONCURRENTLY");
-	table = RangeVarGetRelidExtended(one.relation, ShareUpdateExclusiveLock, 0,
+	table = RangeVarGetRelidExtended(one.relation, ShareUpdateExclusiveLock, RVR_MISSING_OK,
 									 RangeVarCallbackMaintainsTable, NULL);
+	if (!OidIsValid(table))
+		return false;
 
 	/* Each rebuild commits. */
 	caller = MemoryContextSwitchTo(PortalContext);
