@@ -11,9 +11,11 @@
 #include "access/tableam.h"
 #include "access/xact.h"
 #include "catalog/namespace.h"
+#include "commands/defrem.h"
 #include "commands/event_trigger.h"
 #include "fmgr.h"
 #include "utils/rel.h"
+#include "utils/syscache.h"
 
 #include "table/ddl_internal.h"
 #include "table/table.h"
@@ -24,6 +26,7 @@ typedef struct NewTable
 	RangeVar *name;
 	char **access_method;
 	List **options;
+	RangeVar *parent; /* of a partition */
 } NewTable;
 
 /* The innermost running statement that creates a dpics table. */
@@ -53,17 +56,35 @@ find_new_table(Node *stmt, NewTable *table)
 	{
 		CreateStmt *create = (CreateStmt *) stmt;
 
-		*table = (NewTable){create->relation, &create->accessMethod, &create->options};
+		*table = (NewTable){create->relation, &create->accessMethod, &create->options,
+							create->partbound != NULL ? linitial(create->inhRelations) : NULL};
 		return true;
 	}
 	return false;
+}
+
+/* From PostgreSQL 17 on, a partitioned table can name an access method for its partitions. */
+static const char *
+implied_access_method(const NewTable *table)
+{
+	Oid parent = table->parent != NULL ? RangeVarGetRelid(table->parent, NoLock, true) : InvalidOid;
+	HeapTuple row = SearchSysCache1(RELOID, ObjectIdGetDatum(parent));
+	const char *name = NULL;
+
+	if (HeapTupleIsValid(row))
+	{
+		if (((Form_pg_class) GETSTRUCT(row))->relkind == RELKIND_PARTITIONED_TABLE)
+			name = get_am_name(((Form_pg_class) GETSTRUCT(row))->relam);
+		ReleaseSysCache(row);
+	}
+	return name != NULL ? name : default_table_access_method;
 }
 
 static Oid
 dpics_handler_of(const NewTable *table)
 {
 	return ddl_dpics_handler(*table->access_method != NULL ? *table->access_method :
-															 default_table_access_method);
+															 implied_access_method(table));
 }
 
 /* The schema can make a table temporary.  A bad schema is left for PostgreSQL to report. */
