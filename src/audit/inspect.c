@@ -385,6 +385,14 @@ inspect_conclude(Inspection *inspection)
 		lost = inspect_found_loss(inspection);
 	}
 
+	if (complete)
+	{
+		ShardSet doubted = inspection->known.bad | inspection->known.suspect;
+
+		inspection->remaining |= shard_files_confirm(
+			inspection->files, doubted & ~inspection->remaining & ~inspection->away);
+	}
+
 	/* The good news goes first: it is ignored once there is a later report. */
 	if (complete)
 		health_note_good(&inspection->stripe, all_shards(inspection) & ~inspection->remaining,
