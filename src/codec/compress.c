@@ -14,8 +14,8 @@
 
 #define PACK_LEVEL 1
 
-/* Levels below 0 do without Huffman codes for the literals. */
-#define ZSTD_LIGHT_LEVEL (-1)
+/* Levels below 0 do without Huffman codes for the literals, and pass over short matches. */
+#define ZSTD_LIGHT_LEVEL (-2)
 
 /* A negative window size asks for deflate without zlib's header and checksum. */
 #define ZLIB_RAW_WINDOW (-MAX_WBITS)

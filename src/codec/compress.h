@@ -53,7 +53,7 @@ extern CompressResult compress_pack(Compressor *compressor, CompressMethod metho
 
 /*
  * The same, but zstd only replaces repeats, and leaves the other bytes as they
- * are.  The output is larger, and unpacks in about 0.6 of the time.
+ * are.  The output is larger, and unpacks in about half the time.
  */
 extern CompressResult compress_pack_lightly(Compressor *compressor, CompressMethod method,
 											const void *input, size_t size, void *output,

@@ -15,6 +15,7 @@
 #include "codec/compress.h"
 #include "table/chunk.h"
 #include "table/chunk_column.h"
+#include "table/draft.h"
 #include "table/row.h"
 
 /* A chunk ends at this many bytes of values, or more if its many columns would outweigh them. */
@@ -34,6 +35,10 @@
 
 /* Light compression is quicker to read, and will do while it leaves no more than a third. */
 #define MAX_LIGHT_SHARE 3
+
+/* Past this size, the data grows to a full stripe's in one step, and so leaves no large holes. */
+#define LAST_SMALL_DATA_BYTES (STRIPE_FULL_BYTES / 4)
+#define FULL_DATA_BYTES (STRIPE_FULL_BYTES + STRIPE_FULL_BYTES / 32)
 
 typedef struct Column
 {
@@ -182,6 +187,7 @@ write_chunk(Builder *builder, uint32 first, uint32 rows, Size value_bytes, Size 
 {
 	Size per_column = sizeof(FrameHeader) + CHUNK_ALIGN(1) + COLUMN_MAX_OVERHEAD(rows);
 	Size most = sizeof(ChunkHeader) + value_bytes + builder->ncolumns * per_column + CHUNK_SLACK;
+	Size needed = offset + most;
 	Size first_cell = (Size) first * builder->ncolumns;
 	ChunkHeader *chunk;
 	FrameHeader *frame = NULL;
@@ -189,10 +195,11 @@ write_chunk(Builder *builder, uint32 first, uint32 rows, Size value_bytes, Size 
 	ColumnWriter column;
 	uint8 *out;
 
-	if (offset + most > STRIPE_MAX_PAYLOAD_BYTES)
+	if (needed > STRIPE_MAX_PAYLOAD_BYTES)
 		elog(ERROR, "too many bytes for one stripe");
-	builder->payload.data =
-		reserve(builder, builder->payload.data, &builder->data_size, offset + most);
+	if (needed > LAST_SMALL_DATA_BYTES && needed > builder->data_size)
+		needed = Max(needed, FULL_DATA_BYTES);
+	builder->payload.data = reserve(builder, builder->payload.data, &builder->data_size, needed);
 
 	chunk = (ChunkHeader *) (builder->payload.data + offset);
 	*chunk = (ChunkHeader){.version = CHUNK_FORMAT_VERSION, .columns = builder->ncolumns};
