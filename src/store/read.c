@@ -19,17 +19,22 @@
 #include "store/read.h"
 #include "store/report.h"
 #include "store/shard.h"
+#include "store/spare.h"
 
 /* Bounds on the readers without their buffers, and on those that keep buffers. */
 #define MAX_READERS 1024
 #define MAX_IDLE_BYTES (8 * 1024 * 1024)
 #define MAX_BUSY_READERS 4
 
+/* A scan gains little from a kept reader, and its memory shall not grow with the table. */
+#define MAX_SCANNED_READERS 8
+
 typedef struct CachedReader
 {
 	uint8 id[STRIPE_ID_BYTES]; /* the hash key */
-	dlist_node node;		   /* in busy_readers or idle_readers, the latest first */
+	dlist_node node;		   /* in one of the three lists, the latest first */
 	bool busy;
+	bool fetched; /* has it served anything but scans? */
 	size_t idle_bytes;
 	StripeReader *reader;
 	ShardFiles *files;
@@ -48,7 +53,10 @@ static MemoryContext cache_context;
 static HTAB *cache;
 static dlist_head busy_readers = DLIST_STATIC_INIT(busy_readers);
 static dlist_head idle_readers = DLIST_STATIC_INIT(idle_readers);
+static dlist_head scanned_readers =
+	DLIST_STATIC_INIT(scanned_readers); /* idle, and not "fetched" */
 static int busy_count;
+static int scanned_count;
 static size_t idle_bytes;
 
 /* A round ends with the statement or the transaction. */
@@ -82,28 +90,43 @@ note_bad_block(void *arg, int shard, uint32_t block, StripeProblem problem)
 	findings.blocks[shard]++;
 }
 
+/* Take a reader that is not busy out of its list. */
+static void
+end_idleness(CachedReader *entry)
+{
+	dlist_delete(&entry->node);
+	if (entry->fetched)
+		idle_bytes -= entry->idle_bytes;
+	else
+		scanned_count--;
+}
+
+static void
+evict_oldest(dlist_head *readers)
+{
+	CachedReader *entry = dlist_tail_element(CachedReader, node, readers);
+
+	end_idleness(entry);
+	stripe_reader_close(entry->reader);
+	shard_files_close(entry->files);
+	hash_search(cache, entry->id, HASH_REMOVE, NULL);
+}
+
 static void
 make_idle(CachedReader *entry)
 {
 	stripe_reader_trim(entry->reader);
 	entry->busy = false;
-	entry->idle_bytes = stripe_reader_memory(entry->reader);
-	idle_bytes += entry->idle_bytes;
 	busy_count--;
 	dlist_delete(&entry->node);
-	dlist_push_head(&idle_readers, &entry->node);
-}
-
-static void
-evict_oldest(void)
-{
-	CachedReader *entry = dlist_tail_element(CachedReader, node, &idle_readers);
-
-	dlist_delete(&entry->node);
-	idle_bytes -= entry->idle_bytes;
-	stripe_reader_close(entry->reader);
-	shard_files_close(entry->files);
-	hash_search(cache, entry->id, HASH_REMOVE, NULL);
+	dlist_push_head(entry->fetched ? &idle_readers : &scanned_readers, &entry->node);
+	if (entry->fetched)
+	{
+		entry->idle_bytes = stripe_reader_memory(entry->reader);
+		idle_bytes += entry->idle_bytes;
+	}
+	else if (++scanned_count > MAX_SCANNED_READERS)
+		evict_oldest(&scanned_readers);
 }
 
 static void
@@ -131,10 +154,11 @@ create_cache(void)
 	cache = hash_create("dpics readers", 64, &control, HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
 }
 
+/* The new reader is in no list yet. */
 static CachedReader *
 add_reader(const StoredStripe *stripe)
 {
-	StripeAllocator allocator = store_allocator(cache_context);
+	StripeAllocator allocator = spare_allocator(cache_context);
 	StripeIo io = {read_blocks, prefetch_blocks, note_bad_block, NULL};
 	MemoryContext caller;
 	StripeReader *reader;
@@ -143,7 +167,7 @@ add_reader(const StoredStripe *stripe)
 
 	while (!dlist_is_empty(&idle_readers) &&
 		   (idle_bytes > MAX_IDLE_BYTES || hash_get_num_entries(cache) >= MAX_READERS))
-		evict_oldest();
+		evict_oldest(&idle_readers);
 
 	caller = MemoryContextSwitchTo(cache_context);
 	io.arg = shard_files_open(stripe, false);
@@ -159,12 +183,11 @@ add_reader(const StoredStripe *stripe)
 	memset(&entry->node, 0, sizeof(CachedReader) - offsetof(CachedReader, node));
 	entry->reader = reader;
 	entry->files = io.arg;
-	dlist_push_head(&idle_readers, &entry->node);
 	return entry;
 }
 
 static CachedReader *
-get_reader(const StoredStripe *stripe)
+get_reader(const StoredStripe *stripe, bool sequential)
 {
 	CachedReader *entry;
 
@@ -179,13 +202,13 @@ get_reader(const StoredStripe *stripe)
 	entry = hash_search(cache, stripe->info.id, HASH_FIND, NULL);
 	if (entry == NULL)
 		entry = add_reader(stripe);
-	if (!entry->busy)
-	{
-		entry->busy = true;
-		idle_bytes -= entry->idle_bytes;
-		busy_count++;
-	}
-	dlist_delete(&entry->node);
+	else if (entry->busy)
+		dlist_delete(&entry->node);
+	else
+		end_idleness(entry);
+	busy_count += !entry->busy;
+	entry->busy = true;
+	entry->fetched |= !sequential;
 	dlist_push_head(&busy_readers, &entry->node);
 	limit_busy_readers(MAX_BUSY_READERS);
 
@@ -226,7 +249,7 @@ read_chunk(const StoredStripe *stripe, uint32 ordinal, bool sequential, StripeIn
 	StripeStatus status;
 	ShardSet news;
 
-	entry = get_reader(stripe);
+	entry = get_reader(stripe, sequential);
 	findings.shards = 0;
 	status = stripe_read_chunk(entry->reader, ordinal, sequential, chunk);
 	if (status == STRIPE_OK && findings.shards == 0)

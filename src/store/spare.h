@@ -1,0 +1,13 @@
+/*
+ * spare.h
+ *		An allocator for readers, which keeps a few freed buffers for the next.
+ */
+#ifndef DPICS_STORE_SPARE_H
+#define DPICS_STORE_SPARE_H
+
+#include "stripe/stripe.h"
+
+/* The context must last as long as the process. */
+extern StripeAllocator spare_allocator(MemoryContext context);
+
+#endif /* DPICS_STORE_SPARE_H */
