@@ -88,6 +88,7 @@ row_history(Copy *copy, HeapTuple head)
 	if (tuple == NULL && recent_stripe)
 	{
 		tuple = unsealed_form_history(&copy->new_heap, copy->old.first);
+		tuple->t_data->t_infomask &= ~HEAP_XACT_MASK;
 		tuple->t_data->t_infomask |= HEAP_XMAX_INVALID;
 		HeapTupleHeaderSetXmax(tuple->t_data, InvalidTransactionId);
 		ItemPointerSet(&tuple->t_self, 0, FirstOffsetNumber);
