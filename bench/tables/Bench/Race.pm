@@ -8,43 +8,51 @@ use warnings;
 use Exporter qw(import);
 use IO::Handle;
 use List::Util qw(min pairkeys);
+use Time::HiRes qw(time);
 
-our @EXPORT_OK = qw(race report_header report report_factors report_amount);
+our @EXPORT_OK = qw(race report_header report report_factors report_memory);
 our %EXPORT_TAGS = (all => \@EXPORT_OK);
 
 # From seconds or bytes to each unit.
 my %convert = (ms => sub { 1000 * $_[0] }, '/s' => sub { 1 / $_[0] }, MB => sub { $_[0] / 2**20 });
 
-# race(ROUNDS, NAME => CODE, ...): the least that each CODE returns, by name.  Each round starts
-# with another contender.
+my $FEWEST_ROUNDS = 3;
+
+# race(ROUNDS, SECONDS, NAME => CODE, ...): the least that each CODE returns, by name, and the
+# number of "rounds".  Each starts with another contender.  It stops short of ROUNDS if the next
+# would end after SECONDS.
 sub race
 {
-	my ($rounds, @contenders) = @_;
+	my ($rounds, $seconds, @contenders) = @_;
 	my %run = @contenders;
 	my @order = pairkeys @contenders;
+	my $start = time;
+	my $done = 0;
 	my %results;
 
-	for (1 .. $rounds)
+	while ($done < $rounds)
 	{
+		last if $done >= $FEWEST_ROUNDS && (time - $start) * ($done + 1) / $done > $seconds;
 		push @{ $results{$_} }, scalar $run{$_}->() for @order;
 		push @order, shift @order;
+		$done++;
 	}
-	return { map { $_ => min @{ $results{$_} } } @order };
+	return { rounds => $done, map { $_ => min @{ $results{$_} } } @order };
 }
 
 sub _row
 {
 	my @cells = @_;
 
-	printf "| %-38s | %10s | %10s | %5s | %9s | %7s | %-13s |\n", @cells;
+	printf "| %-38s | %10s | %10s | %5s | %9s | %7s | %6s | %-13s |\n", @cells;
 	STDOUT->flush;
 	return;
 }
 
 sub report_header
 {
-	_row(qw(measure base dpics ratio target control verdict));
-	_row('-' x 38, (map { '-' x ($_ - 1) . ':' } 10, 10, 5, 9, 7), '-' x 13);
+	_row(qw(measure base dpics ratio target control rounds verdict));
+	_row('-' x 38, (map { '-' x ($_ - 1) . ':' } 10, 10, 5, 9, 7, 6), '-' x 13);
 	return;
 }
 
@@ -63,12 +71,12 @@ sub _meets
 	return $relation eq '<=' ? $value <= $limit : $value >= $limit;
 }
 
-# report(TITLE, UNIT, { heap, dpics, control }, TARGET): TARGET is for dpics over heap, such as
-# "<= 1.2".  The control may be missing.
+# report(TITLE, UNIT, { heap, dpics, control, rounds }, TARGET): TARGET is for dpics over heap,
+# such as "<= 1.2".  The last two results may be missing.
 sub report
 {
 	my ($title, $unit, $results, $target) = @_;
-	my %value = map { $_ => $convert{$unit}->($results->{$_}) } keys %$results;
+	my %value = map { $_ => $convert{$unit}->($results->{$_}) } grep { $_ ne 'rounds' } keys %$results;
 	my $ratio = $value{dpics} / $value{heap};
 	my $control = $value{control} && $value{control} / $value{heap};
 
@@ -78,6 +86,7 @@ sub report
 		sprintf('%.2f', $ratio),
 		$target,
 		$control ? sprintf('%.2f', $control) : '',
+		$results->{rounds} // '',
 		(_meets($ratio, $target) ? 'met' : 'MISSED')
 		  . ($control && abs($control - 1) > 0.1 ? ', noisy' : ''));
 }
@@ -93,17 +102,20 @@ sub report_factors
 	  : _meets($dpics, $target =~ s/\S+$/$heap/r) ? 'met, as heap'
 	  : 'MISSED';
 
-	return _row($title, (map { sprintf '%.2f x', $_ } $heap, $dpics), '', $target, '', $verdict);
+	return _row($title, (map { sprintf '%.2f x', $_ } $heap, $dpics),
+		'', $target, '', $results->{rounds} // '', $verdict);
 }
 
-# report_amount(TITLE, { heap, dpics }, LIMIT): bytes, against a limit in MB.
-sub report_amount
+# report_memory(TITLE, BYTES, LIMIT [, BASE]): against a limit in MB, and perhaps against the bytes
+# that a smaller table took.  These are compared as they are printed.
+sub report_memory
 {
-	my ($title, $results, $limit) = @_;
-	my ($heap, $dpics) = map { $convert{MB}->($_) } @$results{qw(heap dpics)};
+	my ($title, $bytes, $limit, $base_bytes) = @_;
+	my ($peak, $base) = map { $_ && sprintf '%.0f', $convert{MB}->($_) } $bytes, $base_bytes;
 
-	return _row($title, (map { _amount($_, 'MB') } $heap, $dpics),
-		'', "< $limit MB", '', $dpics < $limit ? 'met' : 'MISSED');
+	return _row($title, $base ? "$base MB" : '', "$peak MB",
+		$base ? (sprintf('%.2f', $peak / $base), '<= 1.0') : ('', "< $limit MB"),
+		'', '', $peak < $limit && $peak <= ($base // $peak) ? 'met' : 'MISSED');
 }
 
 1;

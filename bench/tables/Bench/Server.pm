@@ -6,6 +6,7 @@ package Bench::Server;
 use strict;
 use warnings;
 
+use Carp qw(croak);
 use Exporter qw(import);
 use File::Path qw(remove_tree);
 use IO::Handle;
@@ -14,7 +15,7 @@ use List::Util qw(sum);
 use Time::HiRes qw(CLOCK_MONOTONIC clock_gettime);
 
 our @EXPORT_OK = qw(
-  capture sql time_sql time_and_answer pgbench peak_memory
+  capture sql time_sql time_and_answer pgbench pgbench_after time_and_memory
   evict_files make_cold make_warm without_tablespaces time_files);
 our %EXPORT_TAGS = (all => \@EXPORT_OK);
 
@@ -47,7 +48,7 @@ sub time_and_answer
 	my @commands = @_;
 	my $timed = pop @commands;
 	my $output = sql(@commands, '\echo START', '\timing on', $timed);
-	my ($answer, $ms) = $output =~ /^START\n(.*)^Time: ([\d.]+) ms/ms or die "no time in: $output\n";
+	my ($answer, $ms) = $output =~ /^START\n(.*?)^Time: ([\d.]+) ms/ms or die "no time in: $output\n";
 
 	return ($ms / 1000, $answer);
 }
@@ -76,24 +77,43 @@ sub pgbench
 	return 1 / $rate;
 }
 
-# peak_memory(SQL): a bound, in bytes, on the private memory of the backend that runs it.  It is
-# what the backend had at first plus the greatest growth of its address space.  The kernel's own
-# peak of resident memory would count shared buffers, and samples would miss short peaks.
-sub peak_memory
+# pgbench_after(SQL, SCRIPT, COUNT): the same for COUNT transactions, in a session that runs SQL
+# first.  A new backend must map each page of shared buffers that it touches, which favors dpics.
+sub pgbench_after
+{
+	my ($first, $script, $count) = @_;
+
+	pgbench("\\if :first\n$first;\n\\set first 0\n\\else\n$script\\endif\n",
+		qw(-D first=1 --log --log-prefix=times -t), $count + 1);
+
+	my ($log) = glob 'times.*';
+	open my $file, '<', $log or die "could not read $log: $!\n";
+	my @ends = map { /(\d+) (\d+)$/ ? $1 + $2 / 1e6 : () } <$file>;
+	close $file;
+	unlink $log;
+	@ends == $count + 1 or die "pgbench logged too few transactions\n";
+	return ($ends[-1] - $ends[0]) / $count;
+}
+
+# time_and_memory(SQL): its seconds, and a bound in bytes on the private memory of its backend.
+# That is what the backend had at first plus the greatest growth of its address space.  The kernel's
+# own peak of resident memory would count shared buffers, and samples would miss short peaks.
+sub time_and_memory
 {
 	my ($statement) = @_;
 	my $status = q{SELECT pg_read_file('/proc/self/status')};
-	my $output = sql($status, $statement, $status);
+	my $output = sql($status, '\timing on', $statement, '\timing off', $status);
 	my ($private, $size, $peak) = map { [ $output =~ /^$_:\s+(\d+) kB/mg ] } qw(RssAnon VmSize VmPeak);
+	my ($ms) = $output =~ /^Time: ([\d.]+) ms/m or die "no time in: $output\n";
 
-	return 1024 * ($private->[0] + $peak->[-1] - $size->[0]);
+	return ($ms / 1000, 1024 * ($private->[0] + $peak->[-1] - $size->[0]));
 }
 
 # Drop this cluster's files, and no others, from the kernel's cache.
 sub evict_files
 {
 	capture(qw(sync -f .));
-	capture(qw(vmtouch -q -e .));
+	capture(qw(vmtouch -q -e -m 1000G .));
 	return;
 }
 
@@ -105,9 +125,9 @@ sub make_cold
 
 sub make_warm
 {
-	my ($path) = @_;
+	my @paths = @_;
 
-	return capture(qw(vmtouch -q -t), $path);
+	return capture(qw(vmtouch -q -t -m 1000G), @paths);
 }
 
 # without_tablespaces(CODE, TABLESPACE...): what CODE returns while their directories are away.
@@ -116,9 +136,9 @@ sub without_tablespaces
 	my ($code, @tablespaces) = @_;
 
 	rename $_, "$_.away" or die "could not take away $_: $!\n" for @tablespaces;
-	my $result = $code->();
+	my $result = eval { $code->() };
 	rename "$_.away", $_ or die "could not bring back $_: $!\n" for @tablespaces;
-	return $result;
+	return $result // croak $@;
 }
 
 # time_files([PATH...], [PATH...]): the seconds to read the first files, and to write and sync new

@@ -11,11 +11,11 @@ use Exporter qw(import);
 use FindBin;
 use List::Util qw(pairkeys pairmap);
 
-use Bench::Server qw(capture sql);
+use Bench::Server qw(capture make_warm sql time_and_memory);
 
 our @EXPORT_OK = qw(
-  method_of source_file create_table loaded rows_of settle stored_bytes shard_files
-  copy_statement scan_statement index_statement);
+  method_of source_file create_table copy_into loaded rows_of load_of settle prewarm
+  stored_bytes shard_files scan_statement index_statement);
 our %EXPORT_TAGS = (all => \@EXPORT_OK);
 
 my %columns = (
@@ -31,8 +31,8 @@ my %columns = (
 	unihan => [ id => 'int', codepoint => 'text', field => 'text', value => 'text' ]);
 my %indexed = (events => 'id', unihan => 'codepoint, field');
 
-# The rows of each loaded table, and the checksum of each source.
-my (%rows, %checksum);
+# The rows of each loaded table and what its COPY took, and the checksum of each source.
+my (%rows, %load, %checksum);
 
 sub method_of
 {
@@ -50,8 +50,12 @@ sub source_file
 	return $path if -e $path;
 	if ($data eq 'events')
 	{
-		capture(qw(psql -Xq -v ON_ERROR_STOP=1 -v), "rows=$rows", '-c', 'SET search_path = pg_temp',
-			'-f', "$FindBin::Bin/events.sql", '-o', $path, '-c', 'COPY events_source TO STDOUT');
+		my ($longer) = grep { /(\d+)/ && $1 > $rows } glob 'events-*.txt';
+
+		capture(
+			$longer
+			? (qw(sh -c), 'head -n "$1" "$2" >"$3"', 'sh', $rows, $longer, $path)
+			: (qw(psql -Xq -v ON_ERROR_STOP=1 -v), "rows=$rows", '-f', "$FindBin::Bin/events.sql", '-o', $path));
 		return $path;
 	}
 	open my $in, '<', 'unihan.txt' or die "could not read unihan.txt: $!\n";
@@ -70,8 +74,24 @@ sub create_table
 	my ($data, $side, $table) = @_;
 
 	return sql(
-		sprintf 'CREATE TABLE %s (%s) USING %s', $table,
-		join(', ', pairmap { "$a $b" } @{ $columns{$data} }), method_of($side));
+		"DROP TABLE IF EXISTS $table",
+		sprintf 'CREATE TABLE %s (%s) USING %s',
+		$table, join(', ', pairmap { "$a $b" } @{ $columns{$data} }), method_of($side));
+}
+
+# copy_into(DATA, ROWS, TABLE): the "seconds", and the bytes of "memory" and "wal", of a COPY.
+sub copy_into
+{
+	my ($data, $rows, $table) = @_;
+	my $path = source_file($data, $rows) =~ s/'/''/gr;
+	my $start = sql('CHECKPOINT', 'SELECT pg_current_wal_insert_lsn()');
+	my ($seconds, $memory) = time_and_memory("COPY $table FROM '$path'");
+
+	return {
+		seconds => $seconds,
+		memory => $memory,
+		wal => sql("SELECT pg_current_wal_insert_lsn() - '$start'")
+	};
 }
 
 # settle(SIDE, TABLE): leave nothing to seal, and nothing for autovacuum to do.
@@ -91,7 +111,9 @@ sub loaded
 
 	return $table if $rows{$table};
 	create_table($data, $side, $table);
-	sql(copy_statement($data, $rows, $table));
+	make_warm(source_file($data, $rows));
+	capture(qw(sync -f .));
+	$load{$table} = copy_into($data, $rows, $table);
 	settle($side, $table);
 
 	my $sum = sql("SELECT count(*), sum(hash_record_extended(t, 0)) FROM $table AS t", 'CHECKPOINT');
@@ -105,6 +127,29 @@ sub rows_of
 	my ($table) = @_;
 
 	return $rows{$table};
+}
+
+# What copy_into() said of a loaded table.
+sub load_of
+{
+	my ($table) = @_;
+
+	return $load{$table};
+}
+
+# Bring a loaded table and its indexes into shared buffers, and shard files into the kernel's cache.
+# What would take over a quarter of shared buffers goes only there too.
+sub prewarm
+{
+	my ($table) = @_;
+
+	make_warm(shard_files($table)) if $table =~ /_dpics$/;
+	return sql(
+		qq{SELECT pg_prewarm(part, CASE WHEN bytes * 4 <= pg_size_bytes(current_setting('shared_buffers'))
+			THEN 'buffer' ELSE 'read' END, 'main', 0, bytes / 8192 - 1)
+		FROM (SELECT '$table'::regclass UNION ALL
+			  SELECT indexrelid FROM pg_index WHERE indrelid = '$table'::regclass) AS parts (part),
+			 pg_relation_size(part) AS bytes});
 }
 
 # shard_files(TABLE [, TABLESPACE...])
@@ -125,13 +170,6 @@ sub stored_bytes
 
 	$bytes += -s for $table =~ /_dpics$/ ? shard_files($table) : ();
 	return $bytes;
-}
-
-sub copy_statement
-{
-	my ($data, $rows, $table) = @_;
-
-	return "COPY $table FROM '" . (source_file($data, $rows) =~ s/'/''/gr) . "'";
 }
 
 # It needs every column, and does as little as it can with them.
