@@ -12,8 +12,10 @@ SELECT c.oid::pg_catalog.regclass AS relid, s.*, n.nspname AS schemaname, c.reln
 FROM pg_catalog.pg_class AS c
     JOIN pg_catalog.pg_namespace AS n ON n.oid OPERATOR(pg_catalog.=) c.relnamespace,
     LATERAL dpics_table_status(c.oid::pg_catalog.regclass) AS s
-WHERE c.relam OPERATOR(pg_catalog.=)
-    (SELECT oid FROM pg_catalog.pg_am WHERE amname OPERATOR(pg_catalog.=) 'dpics');
+WHERE c.relam OPERATOR(pg_catalog.=) ANY (
+    SELECT other.oid FROM pg_catalog.pg_am AS ours, pg_catalog.pg_am AS other
+    WHERE ours.amname OPERATOR(pg_catalog.=) 'dpics'
+        AND other.amhandler::pg_catalog.oid OPERATOR(pg_catalog.=) ours.amhandler::pg_catalog.oid);
 COMMENT ON VIEW dpics_tables IS 'size and safety of each dpics table';
 
 CREATE FUNCTION dpics_tablespace_status()

@@ -264,7 +264,7 @@ Datum
 dpics_challenge(PG_FUNCTION_ARGS)
 {
 	Relation rel = target_open_single(table_argument(fcinfo), RIGHT_INSPECT);
-	Inspection *inspection = inspect_begin(stripe_argument(fcinfo, rel));
+	Inspection *inspection = inspect_begin(stripe_argument(fcinfo, rel), 0);
 	int shard = index_argument(fcinfo, 2, "shard", inspection->geometry.shards);
 	uint32 block = index_argument(fcinfo, 3, "block", inspection->geometry.blocks);
 	StripeVerdict verdict = inspect_block(inspection, shard, block);

@@ -20,9 +20,6 @@
 #include "audit/target.h"
 #include "table/table.h"
 
-/* Block rows that are checked, and then mended, at a time. */
-#define BATCH_ROWS 512
-
 const char *
 condition_name(Condition condition)
 {
@@ -49,7 +46,7 @@ inspect_blocks(const StoredStripe *stripe)
 }
 
 Inspection *
-inspect_begin(const StoredStripe *stripe)
+inspect_begin(const StoredStripe *stripe, ShardSet in_order)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "dpics inspection", ALLOCSET_DEFAULT_SIZES);
@@ -64,7 +61,8 @@ inspect_begin(const StoredStripe *stripe)
 
 	for (int shard = 0; shard < inspection->geometry.shards; shard++)
 	{
-		ShardFileState state = shard_stat(stripe, shard);
+		ShardFileState state =
+			(in_order & SHARD_BIT(shard)) ? SHARD_FILE_OK : shard_stat(stripe, shard);
 
 		inspection->states[shard] = state;
 		if (state == SHARD_FILE_AWAY)
@@ -99,6 +97,8 @@ read_blocks(void *arg, int shard, uint32 block, uint32 count, uint8 *buffer)
 	CHECK_FOR_INTERRUPTS();
 	if (inspection->absent & SHARD_BIT(shard))
 		return STRIPE_READ_ABSENT;
+	if (batch_get(&inspection->batch, shard, block, count, buffer))
+		return (int) count;
 	return (int) shard_read(inspection->files, shard, block, count, buffer);
 }
 
@@ -158,23 +158,38 @@ all_shards(const Inspection *inspection)
 	return PG_UINT32_MAX >> (STRIPE_MAX_SHARDS - inspection->geometry.shards);
 }
 
-void
-inspect_rows(Inspection *inspection, uint32 first, uint32 count)
+/* Leaves the rows in the batch. */
+static void
+check_rows(Inspection *inspection, uint32 first, uint32 count)
 {
 	ShardSet present = all_shards(inspection) & ~inspection->absent;
 
 	if (present != 0)
 	{
 		ShardSet *bad = palloc0(count * sizeof(ShardSet));
+		StripeReader *reader = reader_of(inspection);
 
-		require(&inspection->stripe,
-				stripe_check(reader_of(inspection), present, first, count, bad));
+		batch_load(&inspection->batch, inspection->files, present, first, count);
+		require(&inspection->stripe, stripe_check(reader, present, first, count, bad));
 		for (uint32 i = 0; i < count; i++)
 			inspection->rows[first + i].bad |= bad[i];
 		pfree(bad);
 	}
 	if (first <= inspection->rows_checked)
 		inspection->rows_checked = Max(inspection->rows_checked, first + count);
+}
+
+static void
+empty_batch(Inspection *inspection)
+{
+	inspection->batch = (BlockBatch){0};
+}
+
+void
+inspect_rows(Inspection *inspection, uint32 first, uint32 count)
+{
+	check_rows(inspection, first, count);
+	empty_batch(inspection);
 }
 
 /* Lock the table, if the stripe is still in use.  Else set the outcome, and return NULL. */
@@ -235,7 +250,7 @@ write_blocks(void *arg, int shard, uint32 block, uint32 count, const uint8 *data
 }
 
 /*
- * Rebuild the bad blocks of up to BATCH_ROWS rows.  A block that failed inside an
+ * Rebuild the bad blocks of the batch's rows.  A block that failed inside an
  * existing file is read back, since its place on the disk may be what is broken.
  */
 static void
@@ -243,8 +258,8 @@ mend_rows(Inspection *inspection, uint32 first, uint32 count)
 {
 	RowFindings *rows = inspection->rows + first;
 	Mending mending = {.inspection = inspection};
-	ShardSet asked[BATCH_ROWS];
-	ShardSet left[BATCH_ROWS];
+	ShardSet asked[BATCH_MAX_ROWS];
+	ShardSet left[BATCH_MAX_ROWS];
 	ShardSet wanted = 0;
 	ShardSet durable;
 	StripeStatus status;
@@ -263,6 +278,7 @@ mend_rows(Inspection *inspection, uint32 first, uint32 count)
 		require(&inspection->stripe, status);
 	durable = shard_files_sync(inspection->files);
 
+	empty_batch(inspection);
 	for (uint32 i = 0; i < count && inspection->outcome == OUTCOME_VALID; i++)
 	{
 		ShardSet written = asked[i] & ~left[i] & durable;
@@ -286,14 +302,16 @@ void
 inspect_all(Inspection *inspection, bool repair)
 {
 	uint32 blocks = inspection->geometry.blocks;
+	uint32 capacity = batch_capacity(inspection->geometry.shards);
 
-	for (uint32 first = 0; first < blocks; first += BATCH_ROWS)
+	for (uint32 first = 0; first < blocks; first += capacity)
 	{
-		uint32 count = Min(BATCH_ROWS, blocks - first);
+		uint32 count = Min(capacity, blocks - first);
 
-		inspect_rows(inspection, first, count);
+		check_rows(inspection, first, count);
 		if (repair && !too_many_away(inspection) && inspection->outcome == OUTCOME_VALID)
 			mend_rows(inspection, first, count);
+		empty_batch(inspection);
 		progress_advance((int64) count * inspection->geometry.shards);
 	}
 }
@@ -385,7 +403,8 @@ inspect_conclude(Inspection *inspection)
 		lost = inspect_found_loss(inspection);
 	}
 
-	if (complete)
+	/* No file has been opened if all are absent. */
+	if (complete && inspection->files != NULL)
 	{
 		ShardSet doubted = inspection->known.bad | inspection->known.suspect;
 

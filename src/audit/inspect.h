@@ -10,6 +10,7 @@
 
 #include "utils/relcache.h"
 
+#include "audit/batch.h"
 #include "store/health.h"
 #include "store/shard.h"
 #include "stripe/stripe.h"
@@ -64,6 +65,7 @@ typedef struct Inspection
 	uint32 rows_checked; /* from the first on, without a gap */
 	ShardFiles *files;
 	StripeReader *reader;
+	BlockBatch batch; /* empty between calls */
 } Inspection;
 
 extern const char *condition_name(Condition condition);
@@ -71,11 +73,11 @@ extern const char *condition_name(Condition condition);
 /* The blocks of all shards together. */
 extern int64 inspect_blocks(const StoredStripe *stripe);
 
-/* Looks at the kind and size of each file, and reads none. */
-extern Inspection *inspect_begin(const StoredStripe *stripe);
+/* Looks at the kind and size of each file but those just found in order, and reads none. */
+extern Inspection *inspect_begin(const StoredStripe *stripe, ShardSet in_order);
 extern void inspect_end(Inspection *inspection);
 
-/* Challenge one block, or all blocks of some rows.  Both read the device. */
+/* Challenge one block, or all blocks of up to batch_capacity() rows.  Both read the device. */
 extern StripeVerdict inspect_block(Inspection *inspection, int shard, uint32 block);
 extern void inspect_rows(Inspection *inspection, uint32 first, uint32 count);
 

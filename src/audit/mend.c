@@ -125,7 +125,7 @@ mend_stripe(void *arg)
 		return true;
 	}
 
-	inspection = inspect_begin(repair->stripe);
+	inspection = inspect_begin(repair->stripe, 0);
 	inspect_all(inspection, true);
 	outcome = inspect_conclude(inspection);
 	if (outcome == OUTCOME_VALID)

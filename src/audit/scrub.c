@@ -21,8 +21,6 @@
 /* The seconds that a scrub waits for a locked table, before it leaves it to the next pass. */
 #define LOCK_TRIES 60
 
-#define MAX_PIECE_ROWS 128
-
 typedef struct Scrub
 {
 	StripeList list;
@@ -50,9 +48,10 @@ pace(TimestampTz began, int64 bytes)
 static uint32
 piece_rows(int shards)
 {
-	int rows = dpics_scrub_rate / 8 / (shards * STRIPE_BLOCK_SIZE);
+	uint32 rows = dpics_scrub_rate / 8 / (shards * STRIPE_BLOCK_SIZE);
+	uint32 most = batch_capacity(shards);
 
-	return dpics_scrub_rate == 0 ? MAX_PIECE_ROWS : Max(1, Min(rows, MAX_PIECE_ROWS));
+	return dpics_scrub_rate == 0 ? most : Max(1, Min(rows, most));
 }
 
 /* A Step: check a stripe from scrub->block on, to its end or for STEP_TIME. */
@@ -60,7 +59,7 @@ static bool
 scrub_some(void *arg)
 {
 	Scrub *scrub = arg;
-	Inspection *inspection = inspect_begin(&scrub->list.stripes[scrub->next]);
+	Inspection *inspection = inspect_begin(&scrub->list.stripes[scrub->next], 0);
 	const StripeGeometry *geometry = &inspection->geometry;
 	TimestampTz began = GetCurrentTimestamp();
 	uint32 block = scrub->block;

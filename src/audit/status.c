@@ -82,7 +82,7 @@ use_of(StatusScan *scan, Oid tablespace)
 static bool
 too_many_files_absent(const StoredStripe *stripe, Relation rel)
 {
-	Inspection *inspection = inspect_begin(stripe);
+	Inspection *inspection = inspect_begin(stripe, 0);
 	bool lost = inspect_found_loss(inspection);
 
 	inspect_end(inspection);

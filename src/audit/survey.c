@@ -15,6 +15,7 @@
 #include "utils/rel.h"
 #include "utils/timestamp.h"
 
+#include "audit/glance.h"
 #include "audit/progress.h"
 #include "audit/survey.h"
 #include "audit/target.h"
@@ -114,9 +115,9 @@ add_findings(Survey *survey, const Inspection *inspection)
 }
 
 static void
-survey_stripe(Survey *survey, const StoredStripe *stripe, Sample *sample)
+survey_stripe(Survey *survey, const StoredStripe *stripe, ShardSet in_order, Sample *sample)
 {
-	Inspection *inspection = inspect_begin(stripe);
+	Inspection *inspection = inspect_begin(stripe, in_order);
 	int64 blocks = inspect_blocks(stripe);
 	int64 checked = blocks;
 
@@ -165,12 +166,16 @@ survey_run(Survey *survey, List *tables)
 	for (int i = 0; i < ntables; i++)
 	{
 		const SurveyedTable *table = &surveyed[i];
+		ShardSet *in_order = NULL;
 		StorageId storage;
 
+		/* A full check takes long, and looks at each file when its turn comes. */
+		if (sample.numbers != NULL)
+			in_order = glance_at_files(table->stripes, table->count);
 		for (int j = 0; j < table->count; j++)
 		{
 			CHECK_FOR_INTERRUPTS();
-			survey_stripe(survey, &table->stripes[j], &sample);
+			survey_stripe(survey, &table->stripes[j], in_order != NULL ? in_order[j] : 0, &sample);
 		}
 		if (sample.numbers == NULL)
 			inspect_acquit_table(table->rel, table->stripes, table->count, began);

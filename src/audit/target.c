@@ -12,6 +12,7 @@
 #include "access/relation.h"
 #include "access/table.h"
 #include "catalog/objectaddress.h"
+#include "catalog/pg_am.h"
 #include "catalog/pg_authid.h"
 #include "catalog/pg_class.h"
 #include "catalog/pg_inherits.h"
@@ -20,7 +21,6 @@
 #include "storage/lmgr.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
@@ -40,17 +40,26 @@ look_up(Oid relid, FormData_pg_class *form)
 	return true;
 }
 
+/* InvalidOid if there is no such method. */
 static Oid
-access_method(void)
+handler_of(Oid method)
+{
+	return GetSysCacheOid1(AMOID, Anum_pg_am_amhandler, ObjectIdGetDatum(method));
+}
+
+static Oid
+dpics_method(void)
 {
 	return get_table_am_oid("dpics", true);
 }
 
+/* A superuser can give the handler a method of another name. */
 static bool
 uses_dpics(const FormData_pg_class *form)
 {
 	return (form->relkind == RELKIND_RELATION || form->relkind == RELKIND_MATVIEW) &&
-		   form->relam == access_method();
+		   form->relam != HEAP_TABLE_AM_OID &&
+		   handler_of(form->relam) == handler_of(dpics_method());
 }
 
 static bool
@@ -171,20 +180,16 @@ target_open_single(Oid relid, TargetRight right)
 List *
 target_all_tables(void)
 {
-	Oid method = access_method();
 	List *tables = NIL;
 	Relation pg_class;
-	ScanKeyData key;
 	SysScanDesc scan;
 	HeapTuple tuple;
 
-	if (!OidIsValid(method))
+	if (!OidIsValid(dpics_method()))
 		return NIL;
 
-	ScanKeyInit(&key, Anum_pg_class_relam, BTEqualStrategyNumber, F_OIDEQ,
-				ObjectIdGetDatum(method));
 	pg_class = table_open(RelationRelationId, AccessShareLock);
-	scan = systable_beginscan(pg_class, InvalidOid, false, NULL, 1, &key);
+	scan = systable_beginscan(pg_class, InvalidOid, false, NULL, 0, NULL);
 	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
 	{
 		Form_pg_class form = (Form_pg_class) GETSTRUCT(tuple);
@@ -209,8 +214,8 @@ target_is_visible(Oid relid)
 		return false;
 	return has_right(&form, RIGHT_INSPECT) ||
 		   has_privs_of_role(GetUserId(), ROLE_PG_READ_ALL_STATS) ||
-		   pg_class_aclmask_ext(relid, GetUserId(), ACL_ALL_RIGHTS_RELATION, ACLMASK_ANY,
-								&is_missing) != 0;
+		   pg_class_aclcheck_ext(relid, GetUserId(), ACL_ALL_RIGHTS_RELATION, &is_missing) ==
+			   ACLCHECK_OK;
 }
 
 char *

@@ -99,6 +99,13 @@ FROM (VALUES
 	('audit_stranger', 'pid', 'dpics_progress', 'done')) AS views(who, what, source, seen);
 SELECT is_empty($$SELECT dpics_table_status('heap')$$, 'a heap has no status');
 
+CREATE ACCESS METHOD other TYPE TABLE HANDLER dpics_handler;
+SET dpics.default_tablespaces = 'd1,d2,d3';
+CREATE TABLE aliased USING other AS SELECT 1 AS id;
+SELECT results_eq($$SELECT status, sealed_rows::int FROM dpics_tables WHERE relname = 'aliased'$$,
+	$$VALUES ('healthy', 1)$$, 'a table is looked after under any name of the access method');
+DROP TABLE aliased;
+
 BEGIN READ ONLY;
 SELECT answer(current_user, $$SELECT dpics_seal('t')$$) AS seal,
 	answer(current_user, $$CALL dpics_rewrite('t')$$) AS rewrite,

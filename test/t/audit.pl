@@ -129,7 +129,11 @@ is(status_of($node, 't'), 'lost|0', 'three are too many');
 flip_bit($files[5], $blocks - 1);
 like(ask(q{SELECT * FROM dpics_repair('t')}), qr/^lost\|0\|/, 'nothing is repaired meanwhile');
 flip_bit($files[5], $blocks - 1);
-bring_back($node, qw(d1 d2 d3));
+take_away($node, qw(d4 d5 d6));
+configure($node, 'fsync = on');
+is(ask(q{SELECT * FROM dpics_repair('t')}), "lost|0|$total", 'nor with all of them away');
+configure($node, 'fsync = off');
+bring_back($node, map { "d$_" } 1 .. 6);
 repairs('t', 0, $before, 'when they are back');
 
 configure($node, q{dpics.offline_tablespaces = 'd4'});

@@ -1,0 +1,68 @@
+/*
+ * glance.c
+ *		A quick look at the kind and size of all shard files of a table.
+ *
+ * This is the one part of a sampled audit that grows with the table.  So a folder
+ * is opened once for many files, which then take one system call each.
+ */
+#include "postgres.h"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+
+#include "miscadmin.h"
+
+#include "audit/glance.h"
+#include "store/folder.h"
+
+/* The files that are looked at between two checks for interrupts, at most. */
+#define RUN_FILES 1024
+
+static bool
+is_in_order(int folder, const StoredStripe *stripe, int shard)
+{
+	char name[FOLDER_NAME_SIZE];
+	StripeGeometry geometry;
+	struct stat status;
+
+	folder_shard_name(stripe->info.id, shard, name);
+	return stripe_geometry(&stripe->info, &geometry) == STRIPE_OK &&
+		   fstatat(folder, name, &status, AT_SYMLINK_NOFOLLOW) == 0 && S_ISREG(status.st_mode) &&
+		   status.st_size == (off_t) geometry.blocks * STRIPE_BLOCK_SIZE;
+}
+
+/* Look at one shard of the first stripes that have it on one tablespace.  Returns how many. */
+static int
+glance_at_run(const StoredStripe *stripes, int count, int shard, ShardSet *in_order)
+{
+	Oid tablespace = stripes->tablespaces[shard];
+	int folder = -1;
+	int i;
+	bool away;
+
+	if (OidIsValid(tablespace))
+		folder = folder_open(tablespace, &stripes->storage, false, &away);
+	for (i = 0; i < count && stripes[i].tablespaces[shard] == tablespace; i++)
+	{
+		if (folder >= 0 && is_in_order(folder, &stripes[i], shard))
+			in_order[i] |= SHARD_BIT(shard);
+	}
+	folder_close(folder);
+	return i;
+}
+
+ShardSet *
+glance_at_files(const StoredStripe *stripes, int count)
+{
+	ShardSet *in_order = palloc0(count * sizeof(ShardSet));
+
+	for (int shard = 0; shard < STRIPE_MAX_SHARDS; shard++)
+	{
+		for (int i = 0; i < count;)
+		{
+			CHECK_FOR_INTERRUPTS();
+			i += glance_at_run(&stripes[i], Min(count - i, RUN_FILES), shard, &in_order[i]);
+		}
+	}
+	return in_order;
+}

@@ -1,0 +1,16 @@
+/*
+ * glance.h
+ *		A quick look at the kind and size of all shard files of a table.
+ */
+#ifndef DPICS_AUDIT_GLANCE_H
+#define DPICS_AUDIT_GLANCE_H
+
+#include "store/store.h"
+
+/*
+ * For each of these stripes, all of one storage, the shards that are regular
+ * files of the right size; palloc'd.  shard_stat() says what ails the others.
+ */
+extern ShardSet *glance_at_files(const StoredStripe *stripes, int count);
+
+#endif /* DPICS_AUDIT_GLANCE_H */
