@@ -60,6 +60,18 @@ flip_bit((shard_files($node, 't'))[0], 1);
 cmp_ok(scalar(grep { $_->[0] eq 'write' } @calls), '>=', 2, 'repair writes');
 is_deeply(unsynced(@calls), [], 'and leaves nothing unsynced');
 
+# A repair whose sync fails leaves a file that reads well, and is not durable.
+my ($shard) = files_of($node, 't');
+unlink $shard;
+set_faults('fail sync ' . EIO . ' /dpics/');
+is(repair_status($node), 'degraded', 'a repair that cannot sync has not helped');
+is(repair_status($node), 'degraded', 'nor has the next, which finds the blocks right');
+my %synced = map { $_->[1] => 1 } grep { $_->[0] eq 'sync' } calls_of(q{SELECT dpics_repair('t')});
+is_deeply(
+	[ table_status($node), @synced{ $shard, dirname($shard) } ],
+	[ 'healthy|2', 1, 1 ],
+	'the damage is forgotten once the file is synced');
+
 # Neither the checkpointer nor recovery may be stopped by these.
 my %faults = (
 	'full' => [ map { "fail $_ " . ENOSPC } qw(mkdir write) ],
