@@ -43,7 +43,8 @@ struct StripeReader
 
 	Buffer filters; /* the body of a filter block */
 	uint32_t filters_segment;
-	Buffer digests; /* of a segment whose filters are being made anew */
+	int filters_copy; /* the shard that they came from */
+	Buffer digests;	  /* of a segment whose filters are being made anew */
 
 	BlockCoder coder;
 };
