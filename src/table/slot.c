@@ -387,6 +387,8 @@ row_slot_copy_heap_tuple(TupleTableSlot *base)
 	tuple->t_tableOid = base->tts_tableOid;
 	if (slot->has_stamp)
 	{
+		/* The stamp overwrites the fields of a datum, so the tuple must not be marked as one. */
+		tuple->t_data->t_infomask &= ~HEAP_XACT_MASK;
 		tuple->t_data->t_ctid = base->tts_tid;
 		HeapTupleHeaderSetXmin(tuple->t_data, slot->stamp.xmin);
 		HeapTupleHeaderSetXmax(tuple->t_data, slot->stamp.xmax);
