@@ -30,6 +30,13 @@ my @foreign = shard_files($node, 'other');
 my $sound = file_checksums(@shards, @later, @foreign);
 my $blocks = (-s $shards[0]) / 8192;
 
+# The same statements in another cluster give the same OIDs and stripe numbers.
+my $stranger = new_node('stranger', conf => 'dpics.direct_write_threshold = 0');
+create_twins($stranger, "compression = 'none'");
+$stranger->safe_psql('postgres', load_sql(8000));
+my @abroad = shard_files($stranger, 't');
+$stranger->stop;
+
 my $outside = PostgreSQL::Test::Utils::tempdir_short();
 append_to_file("$outside/file", 'x' x 100_000);
 my $untouched = file_checksums("$outside/file");
@@ -51,6 +58,7 @@ my %lies = (
 	'another shard of the stripe' => sub { copy($shards[5], $_[0]) },
 	'a shard of another stripe' => sub { copy($later[ $_[1] ], $_[0]) },
 	'a shard of another table' => sub { copy($foreign[ $_[1] ], $_[0]) },
+	'a shard of another cluster' => sub { copy($abroad[ $_[1] ], $_[0]) },
 	'a hard link to another shard' => sub { unlink $_[0]; link $later[ $_[1] ], $_[0] },
 	'a hard link to a file outside' => sub { unlink $_[0]; link "$outside/file", $_[0] },
 	'a symbolic link to a file outside' => sub { unlink $_[0]; symlink "$outside/file", $_[0] },
@@ -85,9 +93,11 @@ $node->safe_psql('postgres', 'DROP TABLE other');
 delete @$sound{@foreign};
 
 my ($version) = glob tablespace_dir($node, 'd1') . '/PG_*';
-move($version, "$version-aside") && symlink $outside, $version or BAIL_OUT("could not link: $!");
+move($version, "$version-aside") or BAIL_OUT("could not move: $!");
+symlink $outside, $version or BAIL_OUT("could not link: $!");
 is(repair_status($node), 'degraded', 'a link for the version directory is not followed');
-unlink($version) && move("$version-aside", $version) or BAIL_OUT("could not unlink: $!");
+unlink $version;
+move("$version-aside", $version) or BAIL_OUT("could not move: $!");
 is_deeply(file_checksums(glob "$outside/*"), $untouched, 'nothing outside was written or removed');
 
 # Two bad blocks in every block row, on all six tablespaces.

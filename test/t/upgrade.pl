@@ -16,7 +16,8 @@ for my $location (map { tablespace_dir($node, "d$_") } 1 .. 6)
 {
 	my ($version) = glob "$location/PG_*";
 
-	rename($version, "$location/PG_14_202107181") && mkdir $version or BAIL_OUT("no move: $!");
+	rename $version, "$location/PG_14_202107181" or BAIL_OUT("could not rename: $!");
+	mkdir $version or BAIL_OUT("could not create $version: $!");
 }
 $node->start;
 my $old = file_checksums(tablespace_files($node));
