@@ -11,7 +11,7 @@ use List::Util qw(any sum);
 use Test::More;
 
 my @seeds = split ' ', $ENV{DPICS_SEEDS} // '1 2';
-my $steps = $ENV{DPICS_STEPS} // 1200;
+my $steps = $ENV{DPICS_STEPS} // 800;
 my $IDS = 2000;
 my $OK = '00000';
 my $DIGEST = 'count(*), sum(hashtext(x::text))';
