@@ -20,6 +20,9 @@
 #include "audit/target.h"
 #include "table/table.h"
 
+/* In blocks. */
+#define FILTER_READ_AHEAD 4
+
 const char *
 condition_name(Condition condition)
 {
@@ -97,6 +100,11 @@ read_blocks(void *arg, int shard, uint32 block, uint32 count, uint8 *buffer)
 	CHECK_FOR_INTERRUPTS();
 	if (inspection->absent & SHARD_BIT(shard))
 		return STRIPE_READ_ABSENT;
+
+	/* A sample that needs one block of filters is likely to need the next ones. */
+	if (block >= inspection->geometry.coded_blocks && inspection->batch.rows == 0)
+		batch_load(&inspection->batch, inspection->files, SHARD_BIT(shard), block,
+				   Min(FILTER_READ_AHEAD, inspection->geometry.blocks - block));
 	if (batch_get(&inspection->batch, shard, block, count, buffer))
 		return (int) count;
 	return (int) shard_read(inspection->files, shard, block, count, buffer);

@@ -65,7 +65,7 @@ typedef struct Inspection
 	uint32 rows_checked; /* from the first on, without a gap */
 	ShardFiles *files;
 	StripeReader *reader;
-	BlockBatch batch; /* empty between calls */
+	BlockBatch batch;
 } Inspection;
 
 extern const char *condition_name(Condition condition);

@@ -43,7 +43,10 @@ challenge_load_filters(StripeReader *reader, uint32_t segment, int shard)
 			status = block_open(&reader->coder, copy, row, reader_stored(reader, 0),
 								reader->filters.data);
 			if (status == STRIPE_OK)
+			{
 				reader->filters_segment = segment;
+				reader->filters_copy = copy;
+			}
 			if (status != STRIPE_LOST)
 				return status;
 			problem = STRIPE_PROBLEM_CORRUPT;
@@ -109,13 +112,18 @@ judge_by_tag(StripeReader *reader, const Challenged *subject, StripeVerdict *ver
 	return STRIPE_OK;
 }
 
-/* Gets the filters that cover the row, if there are any to be had. */
+/*
+ * Gets the filters that cover the row, if there are any to be had.  It keeps to the
+ * shard that gave the last ones, whose filter blocks can then come in one read.
+ */
 static StripeStatus
 seek_filters(StripeReader *reader, int shard, uint32_t row, bool *found)
 {
 	const Layout *layout = &reader->coder.layout;
 	StripeStatus status = STRIPE_LOST;
 
+	if (reader->filters_segment != NO_SEGMENT)
+		shard = reader->filters_copy;
 	if (row < layout->coded_rows)
 		status = challenge_load_filters(reader, row / layout->segment.rows, shard);
 	*found = status == STRIPE_OK;

@@ -224,6 +224,7 @@ remake_filters(StripeReader *reader, uint32_t segment)
 	if (memcmp(again, reader->filters.data, FILTER_BODY_BYTES) != 0)
 		return STRIPE_MALFORMED;
 	reader->filters_segment = segment;
+	reader->filters_copy = 0;
 	return STRIPE_OK;
 }
 
