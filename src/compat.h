@@ -31,6 +31,7 @@
 #define pg_tablespace_aclcheck(oid, role, mode)                                                    \
 	object_aclcheck(TableSpaceRelationId, oid, role, mode)
 #define pg_tablespace_ownercheck(oid, role) object_ownercheck(TableSpaceRelationId, oid, role)
+#define ROWS_RETURNED counts.tuples_returned
 #define n_tuples_inserted tuples_inserted
 #define n_tuples_updated tuples_updated
 #define rd_firstRelfilenodeSubid rd_firstRelfilelocatorSubid
@@ -65,6 +66,8 @@ typedef RelFileNode RelFileLocator;
 #define RelFileLocatorEquals(a, b) RelFileNodeEquals(a, b)
 #define FileLocatorTablespace(file) ((file).spcNode)
 #define RelationFileLocator(rel) ((rel)->rd_node)
+
+#define ROWS_RETURNED t_counts.t_tuples_returned
 
 typedef bool IndexUpdates;
 #define UPDATE_ALL_INDEXES true

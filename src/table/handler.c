@@ -14,6 +14,7 @@
 #include "utils/snapmgr.h"
 
 #include "table/callbacks.h"
+#include "table/count.h"
 #include "table/ddl.h"
 #include "table/directory.h"
 #include "table/reclaim.h"
@@ -121,6 +122,7 @@ dpics_table_init(void)
 	vacuum_callbacks(&routine);
 	cluster_callbacks(&routine);
 
+	count_init();
 	directory_init();
 	salvage_init();
 	write_buffer_init();

@@ -38,6 +38,9 @@ extern void scan_set_range(RowScan *scan, RowNumber first, RowNumber end);
 /* Judge the rows of a group that lie in the scan's range; there may be none. */
 extern void scan_load_group(RowScan *scan, BlockNumber group);
 
+/* After a forward step, pass over the rows known to be visible that follow.  Returns how many. */
+extern int scan_skip_run(RowScan *scan, TupleTableSlot *slot);
+
 /* The row that the scan last returned. */
 static inline const Row *
 scan_current_row(const RowScan *scan)

@@ -480,6 +480,12 @@ slot_step(TupleTableSlot *slot, Relation rel, RowNumber row)
 	return true;
 }
 
+bool
+slot_is_past_leading_chunks(const TupleTableSlot *slot)
+{
+	return ((const RowSlot *) slot)->step_end == PG_UINT32_MAX;
+}
+
 void
 slot_store_unsealed(TupleTableSlot *slot, Relation rel, RowNumber row, MinimalTuple tuple,
 					const RowStamp *stamp)

@@ -48,6 +48,9 @@ extern void slot_store_unsealed(TupleTableSlot *slot, Relation rel, RowNumber ro
  */
 extern bool slot_step(TupleTableSlot *slot, Relation rel, RowNumber row);
 
+/* Has a scan read all that it must of the stripe of the slot's row? */
+extern bool slot_is_past_leading_chunks(const TupleTableSlot *slot);
+
 /* Give a row that was just written its identity.  Takes a slot of any kind. */
 extern void slot_set_identity(TupleTableSlot *slot, Relation rel, RowNumber row,
 							  const RowStamp *stamp);
