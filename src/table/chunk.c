@@ -67,7 +67,8 @@ typedef struct Builder
 	Size buffer_size;
 	Size buffer_used;
 
-	int ncolumns;
+	bool with_xmins;
+	int ncolumns; /* that of the xmins included */
 	Column columns[FLEXIBLE_ARRAY_MEMBER];
 } Builder;
 
@@ -88,15 +89,19 @@ align_log2(char attalign)
 }
 
 Payload *
-payload_create(TupleDesc desc, StripeCompression compression)
+payload_create(TupleDesc desc, StripeCompression compression, bool with_xmins)
 {
-	Size size = offsetof(Builder, columns) + desc->natts * sizeof(Column);
+	Size size = offsetof(Builder, columns) + (desc->natts + with_xmins) * sizeof(Column);
 	Builder *builder = palloc0(size);
 
 	builder->payload.memory = size;
 	builder->compression = compression;
 	builder->target_bytes = Max(CHUNK_TARGET_BYTES, desc->natts * CHUNK_TARGET_COLUMN_BYTES);
-	builder->ncolumns = desc->natts;
+	builder->with_xmins = with_xmins;
+	builder->ncolumns = desc->natts + with_xmins;
+	if (with_xmins)
+		builder->columns[desc->natts].kind =
+			(ColumnKind){sizeof(TransactionId), true, align_log2(TYPALIGN_INT)};
 	for (int i = 0; i < desc->natts; i++)
 	{
 		Form_pg_attribute attribute = TupleDescAttr(desc, i);
@@ -203,6 +208,8 @@ write_chunk(Builder *builder, uint32 first, uint32 rows, Size value_bytes, Size 
 
 	chunk = (ChunkHeader *) (builder->payload.data + offset);
 	*chunk = (ChunkHeader){.version = CHUNK_FORMAT_VERSION, .columns = builder->ncolumns};
+	if (builder->with_xmins)
+		chunk->columns = (builder->ncolumns - 1) | CHUNK_HAS_XMINS;
 	out = (uint8 *) (chunk + 1);
 
 	column.rows = rows;
@@ -365,7 +372,7 @@ check_external_row(const Builder *builder, const Datum *values, const bool *isnu
 
 /* Put a row after the waiting ones, without counting it among them. */
 static RowSize
-stage_row(Builder *builder, const Datum *values, const bool *isnull)
+stage_row(Builder *builder, const Datum *values, const bool *isnull, TransactionId xmin)
 {
 	int ncolumns = builder->ncolumns;
 	Size first = (Size) builder->waiting_rows * ncolumns;
@@ -377,6 +384,14 @@ stage_row(Builder *builder, const Datum *values, const bool *isnull)
 		reserve(builder, builder->cells, &builder->cells_size, (first + ncolumns) * sizeof(Cell));
 	builder->isnull = reserve(builder, builder->isnull, &builder->isnull_size, first + ncolumns);
 
+	if (builder->with_xmins)
+	{
+		ncolumns--;
+		builder->cells[first + ncolumns] =
+			cell_of_integer(TransactionIdGetDatum(xmin), sizeof(xmin));
+		builder->isnull[first + ncolumns] = false;
+		size.value_bytes = sizeof(xmin);
+	}
 	for (int i = 0; i < ncolumns; i++)
 	{
 		const Column *column = &builder->columns[i];
@@ -424,10 +439,10 @@ stage_row(Builder *builder, const Datum *values, const bool *isnull)
 }
 
 void
-payload_add_row(Payload *payload, const Datum *values, const bool *isnull)
+payload_add_row(Payload *payload, const Datum *values, const bool *isnull, TransactionId xmin)
 {
 	Builder *builder = (Builder *) payload;
-	RowSize size = stage_row(builder, values, isnull);
+	RowSize size = stage_row(builder, values, isnull, xmin);
 
 	if (builder->waiting_rows + 1 == CHUNK_MAX_ROWS ||
 		builder->waiting_bytes + size.value_bytes >= builder->target_bytes)

@@ -23,14 +23,15 @@ typedef struct Payload
 } Payload;
 
 /* Lives in the current memory context, and goes with it.  Keeps no pointer to desc. */
-extern Payload *payload_create(TupleDesc desc, StripeCompression compression);
+extern Payload *payload_create(TupleDesc desc, StripeCompression compression, bool with_xmins);
 
 /*
  * Append a row.  External and expanded values are brought inline, and dropped
  * columns stored as nulls.  Raises 54000 past ROW_MAX_BYTES.  After any error
  * the payload is as it was before.
  */
-extern void payload_add_row(Payload *payload, const Datum *values, const bool *isnull);
+extern void payload_add_row(Payload *payload, const Datum *values, const bool *isnull,
+							TransactionId xmin);
 
 /* Finish the last chunk.  Can be repeated, also after an error, and more rows may follow. */
 extern void payload_finish(Payload *payload);

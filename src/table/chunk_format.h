@@ -22,9 +22,12 @@
 typedef struct ChunkHeader
 {
 	uint16 version;
-	uint16 columns;
+	uint16 columns;		   /* the table's, and CHUNK_HAS_XMINS */
 	uint32 unpacked_bytes; /* padded plain size of the frames that are compressed */
 } ChunkHeader;
+
+/* One more column follows the table's, with the transaction that wrote each row. */
+#define CHUNK_HAS_XMINS 0x8000
 
 typedef struct FrameHeader
 {

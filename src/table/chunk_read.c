@@ -33,7 +33,7 @@ read_header(const StripeChunk *stored)
 						errdetail("This build reads versions up to %d.", CHUNK_FORMAT_VERSION),
 						errhint("Install the version of dpics that wrote the table.")));
 	if (stored->rows == 0 || stored->rows > CHUNK_MAX_ROWS ||
-		header.columns > MaxTupleAttributeNumber)
+		(header.columns & ~CHUNK_HAS_XMINS) > MaxTupleAttributeNumber)
 		chunk_malformed();
 	return header;
 }
@@ -53,12 +53,13 @@ chunk_open(MemoryContext context, const SealedAddress *address, const StripeChun
 		   StripeCompression compression)
 {
 	ChunkHeader header = read_header(stored);
-	Size cells = (Size) header.columns * stored->rows;
+	bool has_xmins = (header.columns & CHUNK_HAS_XMINS) != 0;
+	int columns = (header.columns & ~CHUNK_HAS_XMINS) + has_xmins;
+	Size cells = (Size) columns * stored->rows;
 	Size frame_bytes = stored->bytes - sizeof(header);
-	Size memory = CHUNK_ALIGN(sizeof(OpenChunk)) +
-				  CHUNK_ALIGN(header.columns * sizeof(ColumnKind)) + CHUNK_ALIGN(cells) +
-				  CHUNK_ALIGN(cells * sizeof(Datum)) + CHUNK_ALIGN(frame_bytes) +
-				  header.unpacked_bytes + CHUNK_SLACK;
+	Size memory = CHUNK_ALIGN(sizeof(OpenChunk)) + CHUNK_ALIGN(columns * sizeof(ColumnKind)) +
+				  CHUNK_ALIGN(cells) + CHUNK_ALIGN(cells * sizeof(Datum)) +
+				  CHUNK_ALIGN(frame_bytes) + header.unpacked_bytes + CHUNK_SLACK;
 	uint8 *next = MemoryContextAllocHuge(context, memory);
 	OpenChunk *chunk = carve(&next, sizeof(OpenChunk));
 	uint8 *frames;
@@ -69,9 +70,10 @@ chunk_open(MemoryContext context, const SealedAddress *address, const StripeChun
 	chunk->rows = stored->rows;
 	chunk->leading = stored->leading;
 	chunk->memory = memory;
-	chunk->columns = header.columns;
+	chunk->columns = columns - has_xmins;
+	chunk->has_xmins = has_xmins;
 	chunk->decoded = 0;
-	chunk->kinds = carve(&next, header.columns * sizeof(ColumnKind));
+	chunk->kinds = carve(&next, columns * sizeof(ColumnKind));
 	chunk->isnull = carve(&next, cells);
 	chunk->values = carve(&next, cells * sizeof(Datum));
 
@@ -114,7 +116,7 @@ open_next_frame(OpenChunk *chunk)
 void
 chunk_decode(OpenChunk *chunk, int columns)
 {
-	Assert(columns <= chunk->columns);
+	Assert(columns <= chunk->columns + chunk->has_xmins);
 
 	for (; chunk->decoded < columns; chunk->decoded++)
 	{
@@ -128,4 +130,14 @@ chunk_decode(OpenChunk *chunk, int columns)
 					chunk->isnull + first);
 		chunk->frame = cursor;
 	}
+}
+
+TransactionId
+chunk_xmin(OpenChunk *chunk, uint32 ordinal)
+{
+	if (!chunk->has_xmins)
+		return FrozenTransactionId;
+	chunk_decode(chunk, chunk->columns + 1);
+	return DatumGetTransactionId(
+		chunk->values[(Size) chunk->columns * chunk->rows + ordinal - chunk->first_row]);
 }

@@ -19,7 +19,8 @@ typedef struct OpenChunk
 	bool leading; /* as in StripeChunk */
 	Size memory;
 
-	int columns;
+	int columns; /* the table's */
+	bool has_xmins;
 	int decoded; /* the first so many columns are */
 	ColumnKind *kinds;
 	Datum *values; /* column after column */
@@ -47,6 +48,9 @@ chunk_is_in_stripe(const OpenChunk *chunk, const SealedAddress *address)
 {
 	return address->stripe == chunk->stripe && address->storage == chunk->storage;
 }
+
+/* The transaction that wrote one of its rows, or FrozenTransactionId if the chunk does not say. */
+extern TransactionId chunk_xmin(OpenChunk *chunk, uint32 ordinal);
 
 static inline bool
 chunk_holds(const OpenChunk *chunk, const SealedAddress *address)

@@ -126,15 +126,15 @@ static Draft *
 copy_rows(Relation rel, const Batch *batch, const KeptRow *kept, uint32 count)
 {
 	TupleTableSlot *slot = MakeSingleTupleTableSlot(RelationGetDescr(rel), &RowSlotOps);
-	Draft *draft = draft_create(rel);
-	RowStamp stamp = {0};
+	Draft *draft = draft_create(rel, batch->sources[0].entry.frozen);
 	StorageId storage;
 
 	dpics_table_storage(rel, &storage);
 	for (const KeptRow *row = kept; row < kept + count; row++)
 	{
-		SealedAddress address = {storage.id, batch->sources[row->source].entry.number, row->ordinal,
-								 row->row};
+		const StripeEntry *source = &batch->sources[row->source].entry;
+		SealedAddress address = {storage.id, source->number, row->ordinal, row->row};
+		RowStamp stamp = {source->xmin};
 
 		vacuum_pause();
 		slot_store_sealed(slot, rel, &address, &stamp, SEALED_LAZY);

@@ -7,6 +7,7 @@
  */
 #include "postgres.h"
 
+#include "access/sysattr.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
@@ -14,7 +15,7 @@
 #include "table/reclaim.h"
 
 Draft *
-draft_create(Relation rel)
+draft_create(Relation rel, bool with_xmins)
 {
 	TableLayout layout;
 	MemoryContext context;
@@ -27,8 +28,9 @@ draft_create(Relation rel)
 	draft = palloc0(sizeof(Draft));
 	draft->context = context;
 	draft->layout = layout;
-	draft->payload =
-		payload_create(RelationGetDescr(rel), (StripeCompression) layout.coding.compression);
+	draft->payload = payload_create(RelationGetDescr(rel),
+									(StripeCompression) layout.coding.compression, with_xmins);
+	draft->with_xmins = with_xmins;
 	MemoryContextSwitchTo(caller);
 	return draft;
 }
@@ -42,6 +44,12 @@ draft_free(Draft *draft)
 void
 draft_add(Draft *draft, RowNumber row, TupleTableSlot *slot)
 {
+	TransactionId xmin = InvalidTransactionId;
+	bool isnull;
+
+	if (draft->with_xmins)
+		xmin =
+			DatumGetTransactionId(slot_getsysattr(slot, MinTransactionIdAttributeNumber, &isnull));
 	if (draft->rows.nwords == draft->rows.room)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(draft->context);
@@ -50,7 +58,7 @@ draft_add(Draft *draft, RowNumber row, TupleTableSlot *slot)
 		MemoryContextSwitchTo(caller);
 	}
 	slot_getallattrs(slot);
-	payload_add_row(draft->payload, slot->tts_values, slot->tts_isnull);
+	payload_add_row(draft->payload, slot->tts_values, slot->tts_isnull, xmin);
 	row_list_add(&draft->rows, row);
 }
 

@@ -254,7 +254,7 @@ judge_head(HeapTuple tuple, const UnsealedTuple *head, Buffer buffer, void *arg)
 	row->state = judge_tuple(resolver, tuple, buffer, row);
 	if (row->state != ROW_VISIBLE)
 		return;
-	if (head->kind != HEAD_STUB)
+	if (!head_is_stub(head) || !HeapTupleHeaderXminFrozen(tuple->t_data))
 		row->stamp.xmin = HeapTupleHeaderGetRawXmin(tuple->t_data);
 	row->stamp.xmax = HeapTupleHeaderGetRawXmax(tuple->t_data);
 	row->stamp.cid = HeapTupleHeaderGetRawCommandId(tuple->t_data);

@@ -290,6 +290,26 @@ row_slot_clear(TupleTableSlot *base)
 	ItemPointerSetInvalid(&base->tts_tid);
 }
 
+/* A stripe of many transactions' rows has no xmin of its own, and keeps theirs in its chunks. */
+static void
+load_xmin(RowSlot *slot)
+{
+	OpenChunk *chunk;
+
+	if (slot->stamp.xmin != FrozenTransactionId ||
+		(slot->source != SOURCE_CHUNK && slot->source != SOURCE_CACHE))
+		return;
+	if (slot->source == SOURCE_CHUNK &&
+		(slot->chunk == NULL || !chunk_holds(slot->chunk, &slot->address)))
+		read_chunk(slot);
+	chunk =
+		slot->source == SOURCE_CHUNK ? slot->chunk : chunk_cache_fetch(slot->rel, &slot->address);
+	slot->stamp.xmin = chunk_xmin(chunk, slot->address.ordinal);
+
+	/* The stamp no longer suits the next row. */
+	slot->step_end = 0;
+}
+
 static Datum
 row_slot_getsysattr(TupleTableSlot *base, int attnum, bool *isnull)
 {
@@ -303,6 +323,7 @@ row_slot_getsysattr(TupleTableSlot *base, int attnum, bool *isnull)
 	switch (attnum)
 	{
 		case MinTransactionIdAttributeNumber:
+			load_xmin(slot);
 			return TransactionIdGetDatum(slot->stamp.xmin);
 		case MaxTransactionIdAttributeNumber:
 			return TransactionIdGetDatum(slot->stamp.xmax);
@@ -334,6 +355,7 @@ row_slot_materialize(TupleTableSlot *base)
 	if (slot->source == SOURCE_TUPLE)
 		return;
 	slot_getallattrs(base);
+	load_xmin(slot);
 	if (slot->source == SOURCE_CALLER)
 		copy_values(slot, 0, base->tts_nvalid);
 	slot->source = SOURCE_OWNED;
@@ -350,6 +372,8 @@ row_slot_copyslot(TupleTableSlot *base, TupleTableSlot *from)
 
 	Assert(natts <= base->tts_tupleDescriptor->natts);
 	slot_getallattrs(from);
+	if (from->tts_ops == &RowSlotOps)
+		load_xmin((RowSlot *) from);
 
 	/* The other slot's values may point into this one's row, which therefore goes last. */
 	base->tts_flags |= TTS_FLAG_EMPTY;
@@ -382,6 +406,7 @@ row_slot_copy_heap_tuple(TupleTableSlot *base)
 	HeapTuple tuple;
 
 	slot_getallattrs(base);
+	load_xmin(slot);
 	tuple = heap_form_tuple(base->tts_tupleDescriptor, base->tts_values, base->tts_isnull);
 	tuple->t_self = base->tts_tid;
 	tuple->t_tableOid = base->tts_tableOid;

@@ -197,7 +197,7 @@ need_draft(WriteBuffer *buffer, Relation rel)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(buffer_context);
 
-		buffer->draft = draft_create(rel);
+		buffer->draft = draft_create(rel, false);
 		MemoryContextSwitchTo(caller);
 	}
 }
