@@ -100,6 +100,8 @@ process_utility(PlannedStmt *pstmt, const char *query, bool read_only_tree,
 		set_schema(&call);
 	else if (IsA(stmt, RuleStmt) && ((RuleStmt *) stmt)->event == CMD_SELECT)
 		ddl_create_rule(&call);
+	else if (IsA(stmt, ReindexStmt))
+		ddl_reindex(&call);
 	else if (IsA(stmt, DropTableSpaceStmt))
 		ddl_drop_tablespace(&call);
 	else if (IsA(stmt, RenameStmt) && ((RenameStmt *) stmt)->renameType == OBJECT_TABLESPACE)

@@ -105,6 +105,15 @@ run_without_our_options(UtilityCall *call)
 
 	reset->subtype = AT_ResetRelOptions;
 	reset->def = (Node *) options_reset_all();
+
+	/* The options are checked after each subcommand, and the user's may remove a bad one. */
+	if (stmt->cmds != NIL &&
+		linitial_node(AlterTableCmd, stmt->cmds)->subtype == AT_ResetRelOptions)
+	{
+		reset->def = (Node *) list_concat((List *) reset->def,
+										  (List *) linitial_node(AlterTableCmd, stmt->cmds)->def);
+		stmt->cmds = list_delete_first(stmt->cmds);
+	}
 	stmt->cmds = lcons(reset, stmt->cmds);
 	ddl_run(call);
 	CommandCounterIncrement();

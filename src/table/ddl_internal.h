@@ -43,6 +43,9 @@ extern void ddl_relation_created(Oid relid);
 extern void ddl_alter_table(UtilityCall *call);
 extern void ddl_create_rule(UtilityCall *call);
 
+/* ddl_reindex.c */
+extern void ddl_reindex(UtilityCall *call);
+
 /* ddl_layout.c */
 extern void ddl_layout_init(void);
 extern void ddl_set_layout(Oid relid, List *changes);

@@ -13,7 +13,6 @@
 #include "tcop/utility.h"
 
 #include "table/prefetch.h"
-#include "table/reindex.h"
 #include "table/write_buffer.h"
 
 static ExecutorStart_hook_type next_executor_start;
@@ -51,8 +50,6 @@ process_utility(PlannedStmt *statement, const char *text, bool read_only,
 
 	if (flush)
 		write_buffer_flush_all();
-	if (reindex_concurrently(node, text, context == PROCESS_UTILITY_TOPLEVEL))
-		return;
 	(next_process_utility ? next_process_utility : standard_ProcessUtility)(
 		statement, text, read_only, context, parameters, environment, destination, completion);
 	if (flush)

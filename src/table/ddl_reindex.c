@@ -1,5 +1,5 @@
 /*
- * reindex.c
+ * ddl_reindex.c
  *		REINDEX TABLE CONCURRENTLY.
  *
  * PostgreSQL would rebuild the index of the unsealed heap too.  But its last
@@ -11,7 +11,6 @@
 
 #include "access/relation.h"
 #include "access/xact.h"
-#include "access/xlog.h"
 #include "catalog/namespace.h"
 #include "catalog/pg_inherits.h"
 #include "commands/defrem.h"
@@ -22,7 +21,7 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "table/reindex.h"
+#include "table/ddl_internal.h"
 #include "table/table.h"
 
 static bool
@@ -39,27 +38,26 @@ is_concurrent(const ReindexStmt *statement)
 	return concurrent;
 }
 
-/* The indexes of a table or its partitions; NIL unless one of them is a dpics table. */
+/* The indexes of a table or its partitions.  Sets *any if one of those is a dpics table. */
 static List *
-indexes_to_rebuild(Oid table)
+indexes_to_rebuild(Oid table, bool *any)
 {
 	List *tables = get_rel_relkind(table) == RELKIND_PARTITIONED_TABLE ?
 					   find_all_inheritors(table, ShareUpdateExclusiveLock, NULL) :
 					   list_make1_oid(table);
 	List *indexes = NIL;
-	bool any = false;
 	ListCell *cell;
 
 	foreach (cell, tables)
 	{
 		Relation rel = relation_open(lfirst_oid(cell), NoLock);
 
-		any |= is_dpics_table(rel);
+		*any |= is_dpics_table(rel);
 		if (RELKIND_HAS_TABLE_AM(rel->rd_rel->relkind))
 			indexes = list_concat(indexes, RelationGetIndexList(rel));
 		relation_close(rel, NoLock);
 	}
-	return any ? indexes : NIL;
+	return indexes;
 }
 
 /* NULL for an index that has gone, or that PostgreSQL would skip. */
@@ -88,35 +86,40 @@ name_of_index(Oid oid)
 	return name;
 }
 
-bool
-reindex_concurrently(Node *statement, const char *text, bool top_level)
+void
+ddl_reindex(UtilityCall *call)
 {
-	ReindexStmt one;
-	ParseState *parse;
-	MemoryContext caller;
-	List *indexes;
+	ReindexStmt one = *(ReindexStmt *) call->pstmt->utilityStmt;
+	PlannedStmt planned = *call->pstmt;
+	UtilityCall part = *call;
+	const char *name = one.relation != NULL ? one.relation->relname : NULL;
+	List *indexes = NIL;
+	bool ours = false;
+	bool rebuilt = false;
 	ListCell *cell;
-	Oid table;
 
-	if (!IsA(statement, ReindexStmt))
-		return false;
-	one = *(ReindexStmt *) statement;
-	if (one.kind != REINDEX_OBJECT_TABLE || !is_concurrent(&one) || RecoveryInProgress())
-		return false;
-	PreventInTransactionBlock(top_level, "REINDEX CONCURRENTLY");
-	table = RangeVarGetRelidExtended(one.relation, ShareUpdateExclusiveLock, RVR_MISSING_OK,
-									 RangeVarCallbackMaintainsTable, NULL);
-	if (!OidIsValid(table))
-		return false;
+	if (one.kind == REINDEX_OBJECT_TABLE && is_concurrent(&one) &&
+		call->context == PROCESS_UTILITY_TOPLEVEL && !IsInTransactionBlock(true))
+	{
+		Oid table = RangeVarGetRelidExtended(one.relation, ShareUpdateExclusiveLock, RVR_MISSING_OK,
+											 RangeVarCallbackMaintainsTable, NULL);
 
-	/* Each rebuild commits. */
-	caller = MemoryContextSwitchTo(PortalContext);
-	indexes = indexes_to_rebuild(table);
-	parse = make_parsestate(NULL);
-	parse->p_sourcetext = text;
-	MemoryContextSwitchTo(caller);
+		/* Each rebuild commits. */
+		MemoryContext caller = MemoryContextSwitchTo(PortalContext);
+
+		if (OidIsValid(table))
+			indexes = indexes_to_rebuild(table, &ours);
+		MemoryContextSwitchTo(caller);
+	}
+	if (!ours)
+	{
+		ddl_run(call);
+		return;
+	}
 
 	one.kind = REINDEX_OBJECT_INDEX;
+	planned.utilityStmt = (Node *) &one;
+	part.pstmt = &planned;
 	foreach (cell, indexes)
 	{
 		one.relation = name_of_index(lfirst_oid(cell));
@@ -124,7 +127,10 @@ reindex_concurrently(Node *statement, const char *text, bool top_level)
 			continue;
 		if (!ActiveSnapshotSet())
 			PushActiveSnapshot(GetTransactionSnapshot());
-		ExecReindex(parse, &one, top_level);
+		ddl_run(&part);
+		rebuilt = true;
 	}
-	return indexes != NIL;
+	if (!rebuilt)
+		ereport(NOTICE,
+				errmsg("table \"%s\" has no indexes that can be reindexed concurrently", name));
 }
