@@ -49,7 +49,7 @@ typedef struct StripeList
 } StripeList;
 
 /* A Step that fills a StripeList in, given its first two fields. */
-extern bool worker_list_stripes(void *list);
+extern bool worker_list_stripes(void *arg);
 extern void worker_free_stripes(StripeList *list);
 
 extern VisitResult mend_visit(void);

@@ -73,7 +73,7 @@ begin_scan(Relation rel, Snapshot snapshot, int nkeys, ScanKey keys, ParallelTab
 		PredicateLockRelation(rel, snapshot);
 
 	/* The same goes for the limit.  The leader comes here before it starts any worker. */
-	if (parallel != NULL && IsolationIsSerializable() && IsMVCCSnapshot(snapshot) &&
+	if (parallel != NULL && IsolationIsSerializable() && snapshot != SnapshotAny &&
 		!IsParallelWorker())
 		((ParallelRowScan *) parallel)->limit = place_next_row(rel);
 	start_over(scan);

@@ -125,9 +125,10 @@ static void
 collect_settled(Fold *fold, bool parts)
 {
 	Page page = BufferGetPage(fold->buffer);
+	OffsetNumber last = PageGetMaxOffsetNumber(page);
 
 	fold->count = 0;
-	for (OffsetNumber offset = 1; offset <= PageGetMaxOffsetNumber(page); offset++)
+	for (OffsetNumber offset = 1; offset <= last; offset++)
 	{
 		ItemId item = PageGetItemId(page, offset);
 		HeapTupleData tuple = {.t_tableOid = RelationGetRelid(fold->unsealed.heap)};
