@@ -122,6 +122,8 @@ ddl_reindex(UtilityCall *call)
 	part.pstmt = &planned;
 	foreach (cell, indexes)
 	{
+		/* The last rebuild left us in its transaction's memory, which the next one frees. */
+		MemoryContextSwitchTo(PortalContext);
 		one.relation = name_of_index(lfirst_oid(cell));
 		if (one.relation == NULL)
 			continue;

@@ -103,6 +103,7 @@ my @tables = ('pool', map { "pgbench_$_" } qw(accounts tellers branches history)
 my @rebuilds = ('REINDEX TABLE CONCURRENTLY %s', 'VACUUM FULL %s');
 my $janitor = $node->background_psql('postgres');
 $janitor->set_query_timer_restart;
+$janitor->query_safe('SET client_min_messages = warning');
 
 for my $seed (@seeds)
 {
