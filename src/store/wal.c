@@ -17,6 +17,7 @@
 #include "store/tablespace.h"
 #include "store/tuple_wal.h"
 #include "store/wal.h"
+#include "store/word_wal.h"
 #include "store/write.h"
 
 /* These values are stored.  A record whose layout changes gets a new one. */
@@ -119,6 +120,9 @@ redo(XLogReaderState *record)
 		case WAL_PRUNE:
 			folder_prune(*(const Oid *) data);
 			break;
+		case WORD_WAL_PUT:
+			word_wal_redo(record);
+			break;
 		case TUPLE_WAL_MARK:
 		case TUPLE_WAL_HORIZON:
 			tuple_wal_redo(record);
@@ -170,6 +174,8 @@ identify(uint8 info)
 			return "REMOVE";
 		case WAL_PRUNE:
 			return "PRUNE";
+		case WORD_WAL_PUT:
+			return "PUT_WORDS";
 		default:
 			return tuple_wal_identify(info);
 	}

@@ -6,6 +6,7 @@
 
 #include "port/pg_bitutils.h"
 
+#include "store/word_wal.h"
 #include "table/moved.h"
 
 StaticAssertDecl(MOVED_PAGE_ROWS % 64 == 0 && MOVED_PAGE_ROWS / 8 <= INDEX_PAGE_ROOM,
@@ -66,9 +67,34 @@ moved_count(const IndexTable *table, const StripeEntry *entry)
 	return count;
 }
 
+/* The short way for a writer, who sets one bit, mostly on a page that exists. */
+static void
+set_one_bit(IndexTable *table, BlockNumber block, uint32 ordinal)
+{
+	Buffer buffer;
+	const IndexPageHeader *page =
+		index_page_read(table, block, INDEX_PAGE_MOVED, INDEX_PAGE_MOVED, &buffer);
+	const uint64 *word = (const uint64 *) (page + 1) + ordinal % MOVED_PAGE_ROWS / 64;
+	const uint64 *total = (const uint64 *) &table->meta->moved_rows;
+	WordChange changes[] = {{table->buffer, total, *total + 1},
+							{buffer, word, *word | UINT64CONST(1) << (ordinal % 64)}};
+
+	/* The meta page's lock keeps the page as it is meanwhile. */
+	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+	if (changes[1].value != *word)
+		word_wal_put(table->rel, changes, lengthof(changes));
+	UnlockReleaseBuffer(buffer);
+}
+
 void
 moved_put(IndexTable *table, StripeEntry *entry, const uint32 *ordinals, int count, bool value)
 {
+	if (count == 1 && value && entry->moved[ordinals[0] / MOVED_PAGE_ROWS] != NO_PAGE)
+	{
+		set_one_bit(table, entry->moved[ordinals[0] / MOVED_PAGE_ROWS], ordinals[0]);
+		return;
+	}
 	for (int done = 0; done < count;)
 	{
 		uint32 part = ordinals[done] / MOVED_PAGE_ROWS;

@@ -9,6 +9,7 @@
 #include "port/pg_bitutils.h"
 #include "utils/rel.h"
 
+#include "store/word_wal.h"
 #include "table/directory.h"
 #include "table/members.h"
 #include "table/moved.h"
@@ -226,17 +227,23 @@ place_next_row(Relation rel)
 	return row;
 }
 
+static void
+check_room(const IndexTable *table, RowNumber end)
+{
+	uncommitted_check_numbers(table->rel);
+	if (end > ROW_NUMBER_LIMIT)
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("table \"%s\" has used up its row numbers",
+							   RelationGetRelationName(table->rel)),
+						errhint("VACUUM FULL numbers the rows anew.")));
+}
+
 RowNumber
 place_take_rows(IndexEdit *edit, int count)
 {
 	RowNumber first = edit->meta->next_row;
 
-	uncommitted_check_numbers(edit->table->rel);
-	if (first + count > ROW_NUMBER_LIMIT)
-		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-						errmsg("table \"%s\" has used up its row numbers",
-							   RelationGetRelationName(edit->table->rel)),
-						errhint("VACUUM FULL numbers the rows anew.")));
+	check_room(edit->table, first + count);
 	edit->meta->next_row += count;
 	return first;
 }
@@ -245,13 +252,12 @@ RowNumber
 place_take_row(Relation rel)
 {
 	IndexTable table;
-	IndexEdit edit;
 	RowNumber row;
 
 	index_table_exclusive(&table, rel);
-	edit_begin(&edit, &table);
-	row = place_take_rows(&edit, 1);
-	edit_finish(&edit);
+	row = table.meta->next_row;
+	check_room(&table, row + 1);
+	word_wal_put(rel, &(WordChange){table.buffer, &table.meta->next_row, row + 1}, 1);
 	index_table_release(&table);
 	return row;
 }
