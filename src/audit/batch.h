@@ -1,6 +1,6 @@
 /*
  * batch.h
- *		Block rows that were read from the device in one request for each shard.
+ *		Blocks that are read from the device ahead of their use.
  */
 #ifndef DPICS_AUDIT_BATCH_H
 #define DPICS_AUDIT_BATCH_H
@@ -9,26 +9,19 @@
 
 #define BATCH_MAX_ROWS 512
 
-/* All zeros is an empty batch. */
-typedef struct BlockBatch
-{
-	uint32 first;
-	uint32 rows;
-	uint32 held[STRIPE_MAX_SHARDS]; /* blocks from "first" on */
-} BlockBatch;
+/* Only the latest batch holds blocks, and only for the transaction.  Zero holds none. */
+typedef uint64 BlockBatch;
 
-/* The most rows that a batch of so many shards can have. */
+/* The most rows of so many shards that a batch can hold. */
 extern uint32 batch_capacity(int shards);
 
-/*
- * Read these rows of these shards, as far as that works.  All batches share their
- * memory, so this spoils any other, as does the end of the transaction.
- */
-extern void batch_load(BlockBatch *batch, ShardFiles *files, ShardSet shards, uint32 first,
-					   uint32 rows);
+extern BlockBatch batch_begin(void);
 
-/* Copy blocks out, if the batch has them all. */
-extern bool batch_get(const BlockBatch *batch, int shard, uint32 block, uint32 count,
-					  uint8 *buffer);
+/* Start reading these rows of these shards, lowest rows first, as far as there is room. */
+extern void batch_add(BlockBatch batch, ShardFiles *files, ShardSet shards, uint32 first,
+					  uint32 rows);
+
+/* Wait for blocks and copy them out.  Returns false unless the batch has them all. */
+extern bool batch_get(BlockBatch batch, int shard, uint32 block, uint32 count, uint8 *buffer);
 
 #endif /* DPICS_AUDIT_BATCH_H */

@@ -58,6 +58,7 @@ inspect_begin(const StoredStripe *stripe, ShardSet in_order)
 
 	inspection->context = context;
 	inspection->stripe = *stripe;
+	inspection->in_order = in_order;
 	inspection->began = health_now();
 	health_of_stripe(stripe, &inspection->known);
 	require(stripe, stripe_geometry(&stripe->info, &inspection->geometry));
@@ -100,12 +101,7 @@ read_blocks(void *arg, int shard, uint32 block, uint32 count, uint8 *buffer)
 	CHECK_FOR_INTERRUPTS();
 	if (inspection->absent & SHARD_BIT(shard))
 		return STRIPE_READ_ABSENT;
-
-	/* A sample that needs one block of filters is likely to need the next ones. */
-	if (block >= inspection->geometry.coded_blocks && inspection->batch.rows == 0)
-		batch_load(&inspection->batch, inspection->files, SHARD_BIT(shard), block,
-				   Min(FILTER_READ_AHEAD, inspection->geometry.blocks - block));
-	if (batch_get(&inspection->batch, shard, block, count, buffer))
+	if (batch_get(inspection->batch, shard, block, count, buffer))
 		return (int) count;
 	return (int) shard_read(inspection->files, shard, block, count, buffer);
 }
@@ -141,6 +137,7 @@ reader_of(Inspection *inspection)
 	caller = MemoryContextSwitchTo(inspection->context);
 	inspection->files = shard_files_open(stripe, true);
 	MemoryContextSwitchTo(caller);
+	shard_files_seen(inspection->files, inspection->in_order);
 
 	inspection->cleanup = (MemoryContextCallback){.func = close_reader, .arg = inspection};
 	MemoryContextRegisterResetCallback(inspection->context, &inspection->cleanup);
@@ -152,9 +149,21 @@ reader_of(Inspection *inspection)
 StripeVerdict
 inspect_block(Inspection *inspection, int shard, uint32 block)
 {
+	const StripeGeometry *geometry = &inspection->geometry;
+	StripeReader *reader = reader_of(inspection);
 	StripeVerdict verdict;
 
-	require(&inspection->stripe, stripe_challenge(reader_of(inspection), shard, block, &verdict));
+	/* The first challenge needs filters too, and later ones are likely to need the next ones. */
+	if (inspection->batch == 0 && block < geometry->coded_blocks)
+	{
+		ShardSet present = SHARD_BIT(shard) & ~inspection->absent;
+
+		inspection->batch = batch_begin();
+		batch_add(inspection->batch, inspection->files, present, geometry->coded_blocks,
+				  Min(FILTER_READ_AHEAD, geometry->blocks - geometry->coded_blocks));
+		batch_add(inspection->batch, inspection->files, present, block, 1);
+	}
+	require(&inspection->stripe, stripe_challenge(reader, shard, block, &verdict));
 	if (!verdict.ok)
 		note_block(inspection, shard, block, verdict.problem);
 	return verdict;
@@ -176,8 +185,12 @@ check_rows(Inspection *inspection, uint32 first, uint32 count)
 	{
 		ShardSet *bad = palloc0(count * sizeof(ShardSet));
 		StripeReader *reader = reader_of(inspection);
+		uint32 coded = Min(count, Max(first, inspection->geometry.coded_blocks) - first);
 
-		batch_load(&inspection->batch, inspection->files, present, first, count);
+		/* The filters lie last, and are needed first. */
+		inspection->batch = batch_begin();
+		batch_add(inspection->batch, inspection->files, present, first + coded, count - coded);
+		batch_add(inspection->batch, inspection->files, present, first, coded);
 		require(&inspection->stripe, stripe_check(reader, present, first, count, bad));
 		for (uint32 i = 0; i < count; i++)
 			inspection->rows[first + i].bad |= bad[i];
@@ -190,7 +203,7 @@ check_rows(Inspection *inspection, uint32 first, uint32 count)
 static void
 empty_batch(Inspection *inspection)
 {
-	inspection->batch = (BlockBatch){0};
+	inspection->batch = 0;
 }
 
 void
@@ -285,6 +298,7 @@ mend_rows(Inspection *inspection, uint32 first, uint32 count)
 	if (status != STRIPE_LOST)
 		require(&inspection->stripe, status);
 	durable = shard_files_sync(inspection->files);
+	inspection->synced |= durable;
 
 	empty_batch(inspection);
 	for (uint32 i = 0; i < count && inspection->outcome == OUTCOME_VALID; i++)
@@ -414,7 +428,8 @@ inspect_conclude(Inspection *inspection)
 	/* No file has been opened if all are absent. */
 	if (complete && inspection->files != NULL)
 	{
-		ShardSet doubted = inspection->known.bad | inspection->known.suspect;
+		ShardSet doubted =
+			(inspection->known.bad | inspection->known.suspect) & ~inspection->synced;
 
 		inspection->remaining |= shard_files_confirm(
 			inspection->files, doubted & ~inspection->remaining & ~inspection->away);

@@ -62,6 +62,8 @@ typedef struct Inspection
 	MemoryContextCallback cleanup;
 	HealthTime began;
 	Outcome outcome;
+	ShardSet in_order;
+	ShardSet synced;	 /* by this inspection's repair */
 	uint32 rows_checked; /* from the first on, without a gap */
 	ShardFiles *files;
 	StripeReader *reader;

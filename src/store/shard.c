@@ -150,6 +150,13 @@ shard_files_open(const StoredStripe *stripe, bool uncached)
 	return files;
 }
 
+void
+shard_files_seen(ShardFiles *files, ShardSet shards)
+{
+	for (int shard = 0; shard < stored_shards(&files->stripe); shard++)
+		files->shards[shard].seen |= (shards & SHARD_BIT(shard)) != 0;
+}
+
 static void
 stop_reading(Shard *file)
 {
@@ -240,12 +247,13 @@ reading_descriptor(ShardFiles *files, int shard)
 	 * If a folder has become a link since, what is read through it must still
 	 * pass authentication.
 	 */
-	if (file->seen && !files->uncached && !tablespace_is_offline(files->stripe.tablespaces[shard]))
+	if (file->seen && !tablespace_is_offline(files->stripe.tablespaces[shard]))
 	{
 		char path[MAXPGPATH];
 
 		build_path(&files->stripe, shard, path);
-		fd = open(path, O_RDONLY | CAREFUL_FLAGS);
+		file->direct = files->uncached && PG_O_DIRECT != 0;
+		fd = open(path, O_RDONLY | CAREFUL_FLAGS | (file->direct ? PG_O_DIRECT : 0));
 	}
 	if (fd < 0)
 		fd = open_warily(files, shard);
@@ -333,6 +341,17 @@ shard_read(ShardFiles *files, int shard, uint32 first, uint32 count, uint8 *bloc
 		pfree(room);
 	}
 	return done / STRIPE_BLOCK_SIZE;
+}
+
+void
+shard_start_read(ShardFiles *files, int shard, uint32 first, uint32 count, uint8 *blocks,
+				 AsyncRead *request)
+{
+	int fd = reading_descriptor(files, shard);
+
+	if (fd < 0 || !files->shards[shard].direct ||
+		!async_start(request, fd, blocks, bytes_of(count), bytes_of(first)))
+		*request = (AsyncRead){.whole = shard_read(files, shard, first, count, blocks) == count};
 }
 
 void

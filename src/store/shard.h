@@ -9,6 +9,7 @@
 #ifndef DPICS_STORE_SHARD_H
 #define DPICS_STORE_SHARD_H
 
+#include "store/async.h"
 #include "store/store.h"
 
 /* Buffers for uncached reads should be aligned to this, or the bytes are copied once more. */
@@ -41,8 +42,18 @@ typedef struct ShardFiles ShardFiles;
 extern ShardFiles *shard_files_open(const StoredStripe *stripe, bool uncached);
 extern void shard_files_close(ShardFiles *files);
 
+/* The caller has just found these to be files, with no link on the way.  They open faster. */
+extern void shard_files_seen(ShardFiles *files, ShardSet shards);
+
 /* Returns how many blocks, from "first" on, were read whole. */
 extern uint32 shard_read(ShardFiles *files, int shard, uint32 first, uint32 count, uint8 *blocks);
+
+/*
+ * Start such a read into an aligned buffer, for async_wait() to end.  If the system
+ * cannot do that, it is done at once.
+ */
+extern void shard_start_read(ShardFiles *files, int shard, uint32 first, uint32 count,
+							 uint8 *blocks, AsyncRead *request);
 
 /*
  * Write blocks in their place, leaving the file's other blocks as they are.

@@ -21,6 +21,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <linux/aio_abi.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdbool.h>
@@ -28,6 +29,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #define REAL(function) ((__typeof__(&(function))) dlsym(RTLD_NEXT, #function))
@@ -135,6 +137,23 @@ ssize_t
 pread(int fd, void *buf, size_t nbytes, off_t offset)
 {
 	return fails("read", fd, NULL) ? -1 : REAL(pread)(fd, buf, nbytes, offset);
+}
+
+/* Asynchronous reads have no function of their own in the C library.  They come one at a time. */
+long
+syscall(long sysno, ...)
+{
+	void *word[6];
+	va_list arguments;
+
+	va_start(arguments, sysno);
+	for (int i = 0; i < 6; i++)
+		word[i] = va_arg(arguments, void *);
+	va_end(arguments);
+	if (sysno == SYS_io_submit &&
+		fails("read", (int) (*(struct iocb **) word[2])->aio_fildes, NULL))
+		return -1;
+	return REAL(syscall)(sysno, word[0], word[1], word[2], word[3], word[4], word[5]);
 }
 
 ssize_t
