@@ -18,9 +18,16 @@ my %convert = (ms => sub { 1000 * $_[0] }, '/s' => sub { 1 / $_[0] }, MB => sub 
 
 my $FEWEST_ROUNDS = 3;
 
+sub _is_noisy
+{
+	my ($control) = @_;
+
+	return $control > 1.1 || $control < 1 / 1.1;
+}
+
 # race(ROUNDS, SECONDS, NAME => CODE, ...): the least that each CODE returns, by name, and the
 # number of "rounds".  Each starts with another contender.  It stops short of ROUNDS if the next
-# would end after SECONDS.
+# would end after SECONDS, unless "heap" and "control" still disagree.
 sub race
 {
 	my ($rounds, $seconds, @contenders) = @_;
@@ -32,7 +39,10 @@ sub race
 
 	while ($done < $rounds)
 	{
-		last if $done >= $FEWEST_ROUNDS && (time - $start) * ($done + 1) / $done > $seconds;
+		last
+		  if $done >= $FEWEST_ROUNDS
+		  && (time - $start) * ($done + 1) / $done > $seconds
+		  && !($results{control} && _is_noisy(min(@{ $results{control} }) / min(@{ $results{heap} })));
 		push @{ $results{$_} }, scalar $run{$_}->() for @order;
 		push @order, shift @order;
 		$done++;
@@ -88,7 +98,7 @@ sub report
 		$control ? sprintf('%.2f', $control) : '',
 		$results->{rounds} // '',
 		(_meets($ratio, $target) ? 'met' : 'MISSED')
-		  . ($control && abs($control - 1) > 0.1 ? ', noisy' : ''));
+		  . ($control && _is_noisy($control) ? ', noisy' : ''));
 }
 
 # report_factors(TITLE, { "heap above", "heap below", "dpics above", "dpics below" }, TARGET): the
