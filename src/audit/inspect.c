@@ -157,10 +157,11 @@ inspect_block(Inspection *inspection, int shard, uint32 block)
 	if (inspection->batch == 0 && block < geometry->coded_blocks)
 	{
 		ShardSet present = SHARD_BIT(shard) & ~inspection->absent;
+		uint32 filters = geometry->coded_blocks + block / geometry->segment_blocks;
 
 		inspection->batch = batch_begin();
-		batch_add(inspection->batch, inspection->files, present, geometry->coded_blocks,
-				  Min(FILTER_READ_AHEAD, geometry->blocks - geometry->coded_blocks));
+		batch_add(inspection->batch, inspection->files, present, filters,
+				  Min(FILTER_READ_AHEAD, geometry->blocks - filters));
 		batch_add(inspection->batch, inspection->files, present, block, 1);
 	}
 	require(&inspection->stripe, stripe_challenge(reader, shard, block, &verdict));
@@ -181,6 +182,8 @@ check_rows(Inspection *inspection, uint32 first, uint32 count)
 {
 	ShardSet present = all_shards(inspection) & ~inspection->absent;
 
+	/* Another repair may have written these rows since, and not synced them. */
+	inspection->synced = 0;
 	if (present != 0)
 	{
 		ShardSet *bad = palloc0(count * sizeof(ShardSet));
@@ -325,6 +328,14 @@ inspect_all(Inspection *inspection, bool repair)
 {
 	uint32 blocks = inspection->geometry.blocks;
 	uint32 capacity = batch_capacity(inspection->geometry.shards);
+
+	/* A repair must read the files that it will write, so no link may lead to them. */
+	inspection->in_order = 0;
+	if (inspection->files != NULL)
+	{
+		shard_files_retry(inspection->files);
+		shard_files_seen(inspection->files, 0);
+	}
 
 	for (uint32 first = 0; first < blocks; first += capacity)
 	{

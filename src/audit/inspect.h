@@ -63,7 +63,7 @@ typedef struct Inspection
 	HealthTime began;
 	Outcome outcome;
 	ShardSet in_order;
-	ShardSet synced;	 /* by this inspection's repair */
+	ShardSet synced;	 /* since the latest check */
 	uint32 rows_checked; /* from the first on, without a gap */
 	ShardFiles *files;
 	StripeReader *reader;

@@ -154,7 +154,7 @@ void
 shard_files_seen(ShardFiles *files, ShardSet shards)
 {
 	for (int shard = 0; shard < stored_shards(&files->stripe); shard++)
-		files->shards[shard].seen |= (shards & SHARD_BIT(shard)) != 0;
+		files->shards[shard].seen = (shards & SHARD_BIT(shard)) != 0;
 }
 
 static void

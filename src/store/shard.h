@@ -42,7 +42,7 @@ typedef struct ShardFiles ShardFiles;
 extern ShardFiles *shard_files_open(const StoredStripe *stripe, bool uncached);
 extern void shard_files_close(ShardFiles *files);
 
-/* The caller has just found these to be files, with no link on the way.  They open faster. */
+/* These shards, and no others, are known to be files with no link on the way.  They open faster. */
 extern void shard_files_seen(ShardFiles *files, ShardSet shards);
 
 /* Returns how many blocks, from "first" on, were read whole. */

@@ -81,6 +81,7 @@ stripe_geometry(const StripeInfo *info, StripeGeometry *geometry)
 	geometry->shards = layout.shards;
 	geometry->blocks = layout.rows;
 	geometry->coded_blocks = layout.coded_rows;
+	geometry->segment_blocks = layout.segment.rows;
 	return STRIPE_OK;
 }
 

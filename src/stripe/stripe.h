@@ -61,9 +61,10 @@ typedef struct StripeAllocator
 
 typedef struct StripeGeometry
 {
-	int shards;			   /* l + t */
-	uint32_t blocks;	   /* in each shard */
-	uint32_t coded_blocks; /* the first so many of them, which the filters cover */
+	int shards;				 /* l + t */
+	uint32_t blocks;		 /* in each shard */
+	uint32_t coded_blocks;	 /* the first so many of them, which the filters cover */
+	uint32_t segment_blocks; /* the coded ones that each later block has the filters of */
 } StripeGeometry;
 
 /* Also validates the info: a stripe has at least one row, and a row in each chunk. */
