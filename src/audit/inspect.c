@@ -176,31 +176,63 @@ all_shards(const Inspection *inspection)
 	return PG_UINT32_MAX >> (STRIPE_MAX_SHARDS - inspection->geometry.shards);
 }
 
+static ShardSet
+present_shards(const Inspection *inspection)
+{
+	return all_shards(inspection) & ~inspection->absent;
+}
+
+/* How many of these rows, from the first on, hold no filters. */
+static uint32
+coded_rows(const Inspection *inspection, uint32 first, uint32 count)
+{
+	return Min(count, Max(first, inspection->geometry.coded_blocks) - first);
+}
+
+static void
+fill_batch(Inspection *inspection, uint32 first, uint32 count)
+{
+	ShardSet present = present_shards(inspection);
+	uint32 coded = coded_rows(inspection, first, count);
+
+	/* Another repair may have written these rows since, and not synced them. */
+	inspection->synced = 0;
+	if (present == 0)
+		return;
+
+	/* The filters lie last, and are needed first. */
+	reader_of(inspection);
+	inspection->batch = batch_begin();
+	batch_add(inspection->batch, inspection->files, present, first + coded, count - coded);
+	batch_add(inspection->batch, inspection->files, present, first, coded);
+}
+
+static void
+check_blocks(Inspection *inspection, ShardSet shards, uint32 first, uint32 count)
+{
+	ShardSet bad[BATCH_MAX_ROWS];
+
+	if (shards == 0 || count == 0)
+		return;
+	require(&inspection->stripe, stripe_check(reader_of(inspection), shards, first, count, bad));
+	for (uint32 i = 0; i < count; i++)
+		inspection->rows[first + i].bad |= bad[i];
+}
+
+static void
+note_checked(Inspection *inspection, uint32 first, uint32 count)
+{
+	if (first <= inspection->rows_checked)
+		inspection->rows_checked = Max(inspection->rows_checked, first + count);
+}
+
 /* Leaves the rows in the batch. */
 static void
 check_rows(Inspection *inspection, uint32 first, uint32 count)
 {
-	ShardSet present = all_shards(inspection) & ~inspection->absent;
-
-	/* Another repair may have written these rows since, and not synced them. */
-	inspection->synced = 0;
-	if (present != 0)
-	{
-		ShardSet *bad = palloc0(count * sizeof(ShardSet));
-		StripeReader *reader = reader_of(inspection);
-		uint32 coded = Min(count, Max(first, inspection->geometry.coded_blocks) - first);
-
-		/* The filters lie last, and are needed first. */
-		inspection->batch = batch_begin();
-		batch_add(inspection->batch, inspection->files, present, first + coded, count - coded);
-		batch_add(inspection->batch, inspection->files, present, first, coded);
-		require(&inspection->stripe, stripe_check(reader, present, first, count, bad));
-		for (uint32 i = 0; i < count; i++)
-			inspection->rows[first + i].bad |= bad[i];
-		pfree(bad);
-	}
-	if (first <= inspection->rows_checked)
-		inspection->rows_checked = Max(inspection->rows_checked, first + count);
+	fill_batch(inspection, first, count);
+	check_blocks(inspection, present_shards(inspection), first, count);
+	note_checked(inspection, first, count);
 }
 
 static void
@@ -323,6 +355,37 @@ too_many_away(const Inspection *inspection)
 	return pg_popcount32(inspection->away) > inspection->stripe.info.coding.parity_shards;
 }
 
+/*
+ * The short way to make missing files anew.  Their rebuilding authenticates the l
+ * lowest shards that are there, so only the others need a check.  Returns false
+ * unless all is mended and nothing else is wrong.
+ */
+static bool
+refill_rows(Inspection *inspection, uint32 first, uint32 count)
+{
+	ShardSet missing = inspection->absent & ~inspection->away;
+	ShardSet others = present_shards(inspection);
+	uint32 coded = coded_rows(inspection, first, count);
+
+	if (missing == 0 || pg_popcount32(others) < inspection->stripe.info.coding.data_shards)
+		return false;
+	for (int i = 0; i < inspection->stripe.info.coding.data_shards; i++)
+		others &= others - 1;
+
+	fill_batch(inspection, first, count);
+	check_blocks(inspection, present_shards(inspection), first + coded, count - coded);
+	check_blocks(inspection, others, first, coded);
+	mend_rows(inspection, first, count);
+	for (const RowFindings *row = inspection->rows + first; row < inspection->rows + first + count;
+		 row++)
+	{
+		if (row->bad != inspection->absent || row->mended != missing)
+			return false;
+	}
+	note_checked(inspection, first, count);
+	return true;
+}
+
 void
 inspect_all(Inspection *inspection, bool repair)
 {
@@ -340,10 +403,14 @@ inspect_all(Inspection *inspection, bool repair)
 	for (uint32 first = 0; first < blocks; first += capacity)
 	{
 		uint32 count = Min(capacity, blocks - first);
+		bool mend = repair && !too_many_away(inspection) && inspection->outcome == OUTCOME_VALID;
 
-		check_rows(inspection, first, count);
-		if (repair && !too_many_away(inspection) && inspection->outcome == OUTCOME_VALID)
-			mend_rows(inspection, first, count);
+		if (!mend || !refill_rows(inspection, first, count))
+		{
+			check_rows(inspection, first, count);
+			if (mend && inspection->outcome == OUTCOME_VALID)
+				mend_rows(inspection, first, count);
+		}
 		empty_batch(inspection);
 		progress_advance((int64) count * inspection->geometry.shards);
 	}

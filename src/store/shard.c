@@ -29,6 +29,9 @@
 /* How often a file's creation starts over because an empty folder was removed. */
 #define CREATE_ATTEMPTS 10
 
+/* A disk starts on each run of so many blocks while the next ones are being made. */
+#define WRITE_BEHIND_BLOCKS 64
+
 typedef struct Shard
 {
 	Ticket reading;
@@ -469,6 +472,16 @@ writing_descriptor(const ShardFiles *files, int shard)
 	return descriptor_get(files->shards[shard].writing);
 }
 
+/* Set the disk to work, without waiting for it.  A failure shows again in the sync. */
+static void
+start_writeback(int fd)
+{
+#ifdef HAVE_SYNC_FILE_RANGE
+	if (enableFsync)
+		(void) sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+#endif
+}
+
 bool
 shard_write(ShardFiles *files, int shard, uint32 first, uint32 count, const uint8 *blocks)
 {
@@ -486,10 +499,14 @@ shard_write(ShardFiles *files, int shard, uint32 first, uint32 count, const uint
 		files->written |= SHARD_BIT(shard);
 	}
 
-	if (fd >= 0 && write_fully(fd, blocks, bytes_of(count), bytes_of(first)))
-		return true;
-	give_up(files, shard);
-	return false;
+	if (fd < 0 || !write_fully(fd, blocks, bytes_of(count), bytes_of(first)))
+	{
+		give_up(files, shard);
+		return false;
+	}
+	if (first / WRITE_BEHIND_BLOCKS != (first + count) / WRITE_BEHIND_BLOCKS)
+		start_writeback(fd);
+	return true;
 }
 
 ShardSet
@@ -500,12 +517,9 @@ shard_files_sync(ShardFiles *files)
 	ShardSet durable;
 
 	pgstat_report_wait_start(WAIT_EVENT_DATA_FILE_IMMEDIATE_SYNC);
-#ifdef HAVE_SYNC_FILE_RANGE
-	/* Set all disks to work first.  A failure shows again below. */
-	for (int shard = 0; enableFsync && shard < stored_shards(stripe); shard++)
+	for (int shard = 0; shard < stored_shards(stripe); shard++)
 		if (pending & SHARD_BIT(shard))
-			(void) sync_file_range(writing_descriptor(files, shard), 0, 0, SYNC_FILE_RANGE_WRITE);
-#endif
+			start_writeback(writing_descriptor(files, shard));
 	for (int shard = 0; shard < stored_shards(stripe); shard++)
 	{
 		int fd = writing_descriptor(files, shard);

@@ -208,10 +208,10 @@ typedef bool (*StripePut)(void *arg, int shard, uint32_t block, uint32_t count,
 
 /*
  * Rebuilds, in row block + i, the blocks of the shards in bad[i], checks them, and
- * hands them to put(); each that it accepts is cleared from bad[i].  Reads only l
- * good blocks a row, and none where bad[i] is empty, so a missing shard needs no
- * check first.  Does all that can be done, and then returns STRIPE_LOST if some
- * block could not be rebuilt.
+ * hands them to put(); each that it accepts is cleared from bad[i].  In a coded row
+ * it authenticates the other blocks, lowest shard first, until it has l good ones,
+ * and reports the bad ones; it reads none where bad[i] is empty.  Does all that can
+ * be done, and then returns STRIPE_LOST if some block could not be rebuilt.
  */
 extern StripeStatus stripe_rebuild(StripeReader *reader, uint32_t block, uint32_t count,
 								   uint32_t *bad, StripePut put, void *put_arg);

@@ -81,6 +81,16 @@ for my $case (
 	repairs('t', $bad, $before, $problem);
 }
 
+# The shards that a missing one is rebuilt from are judged on the way, and the others by their filters.
+for my $case ([ 'a source', 2, 1 ], [ 'a spare shard', 5, 1 ], [ 'filters', 2, $blocks - 1 ])
+{
+	my ($place, $shard, $block) = @$case;
+
+	unlink $files[0] or die "could not remove $files[0]: $!\n";
+	flip_bit($files[$shard], $block);
+	repairs('t', $blocks + 1, $before, "a missing file, and a bad block in $place");
+}
+
 # Two bad blocks in every row, on all six tablespaces.
 for my $row (0 .. $blocks - 1)
 {
