@@ -358,7 +358,7 @@ too_many_away(const Inspection *inspection)
 /*
  * The short way to make missing files anew.  Their rebuilding authenticates the l
  * lowest shards that are there, so only the others need a check.  Returns false
- * unless all is mended and nothing else is wrong.
+ * if that does not apply, or if anything else is wrong.
  */
 static bool
 refill_rows(Inspection *inspection, uint32 first, uint32 count)
@@ -376,10 +376,9 @@ refill_rows(Inspection *inspection, uint32 first, uint32 count)
 	check_blocks(inspection, present_shards(inspection), first + coded, count - coded);
 	check_blocks(inspection, others, first, coded);
 	mend_rows(inspection, first, count);
-	for (const RowFindings *row = inspection->rows + first; row < inspection->rows + first + count;
-		 row++)
+	for (uint32 block = first; block < first + count; block++)
 	{
-		if (row->bad != inspection->absent || row->mended != missing)
+		if (inspection->outcome != OUTCOME_VALID || inspection->rows[block].bad != inspection->absent)
 			return false;
 	}
 	note_checked(inspection, first, count);
