@@ -98,6 +98,20 @@ $node->safe_psql('model', 'DROP TABLE t');
 is(sql_state($node, 'CREATE DATABASE copy TEMPLATE model'), '00000', 'the extension alone is no bar');
 $node->safe_psql('postgres', 'DROP DATABASE copy; DROP DATABASE model');
 
+SKIP:
+{
+	skip 'a partitioned table has no access method before version 17', 1 if $node->pg_version < 17;
+	is( $node->safe_psql(
+			'other', q{
+			CREATE TABLE parent (a int) PARTITION BY LIST (a) USING dpics;
+			CREATE TABLE child PARTITION OF parent DEFAULT WITH (tablespaces = 'd1,d2', parity = 1);
+			INSERT INTO parent VALUES (1);
+			SELECT string_agg(tablespace, ',' ORDER BY shard) FROM dpics_shards('child');
+			DROP TABLE parent}),
+		'd1,d2',
+		'a partition that inherits the access method takes its options');
+}
+
 # Moving a database, from and to tablespaces with shards
 $node->safe_psql('other',
 	"CREATE TABLE home USING dpics WITH (tablespaces = 'pg_default,d3', parity = 1) AS $rows");
