@@ -14,7 +14,7 @@ SOURCES = $(sort $(wildcard src/*.c src/*/*.c))
 OBJS = $(SOURCES:%.c=build/server-$(SERVER_ID)/%.o)
 
 # Calls inside the library are direct, and no symbol of the server can capture one.
-DPICS_LIBS = -lisal -lcrypto -lz -lzstd -lxxhash -lm
+DPICS_LIBS = -lisal -lcrypto -lz -lzstd -lm
 PG_CPPFLAGS = -Isrc
 PG_CFLAGS = -fno-semantic-interposition
 SHLIB_LINK = -Wl,-Bsymbolic $(DPICS_LIBS)
