@@ -98,11 +98,18 @@ vacuum_horizons(Relation rel, VacuumParams *params, TransactionId *xid, MultiXac
 #define ANALYZE_READS_STREAM
 #define SLOT_KNOWS_ITS_WRITER
 #define lock_is_held(tag, mode) LockHeldByMe(tag, mode, false)
+#define warn_of_invalid_index(schema, name)                                                        \
+	ereport(WARNING, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),                            \
+			errmsg("skipping reindex of invalid index \"%s.%s\"", schema, name),                   \
+			errhint("Use DROP INDEX or REINDEX INDEX."))
 
 #else
 
 #define RangeVarCallbackMaintainsTable RangeVarCallbackOwnsTable
 #define lock_is_held LockHeldByMe
+#define warn_of_invalid_index(schema, name)                                                        \
+	ereport(WARNING, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),                                       \
+			errmsg("cannot reindex invalid index \"%s.%s\" concurrently, skipping", schema, name))
 
 #endif
 

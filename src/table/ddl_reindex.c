@@ -71,14 +71,15 @@ name_of_index(Oid oid)
 		return NULL;
 	name = makeRangeVar(get_namespace_name(RelationGetNamespace(index)),
 						pstrdup(RelationGetRelationName(index)), -1);
-	if (!index->rd_index->indisvalid || index->rd_index->indisexclusion)
+	if (!index->rd_index->indisvalid)
 	{
-		ereport(
-			WARNING, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-			index->rd_index->indisvalid ?
+		warn_of_invalid_index(name->schemaname, name->relname);
+		name = NULL;
+	}
+	else if (index->rd_index->indisexclusion)
+	{
+		ereport(WARNING, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("cannot reindex exclusion constraint index \"%s.%s\" concurrently, skipping",
-					   name->schemaname, name->relname) :
-				errmsg("cannot reindex invalid index \"%s.%s\" concurrently, skipping",
 					   name->schemaname, name->relname));
 		name = NULL;
 	}
@@ -95,6 +96,7 @@ ddl_reindex(UtilityCall *call)
 	const char *name = one.relation != NULL ? one.relation->relname : NULL;
 	List *indexes = NIL;
 	bool ours = false;
+	bool partitioned = false;
 	bool rebuilt = false;
 	ListCell *cell;
 
@@ -109,6 +111,7 @@ ddl_reindex(UtilityCall *call)
 
 		if (OidIsValid(table))
 			indexes = indexes_to_rebuild(table, &ours);
+		partitioned = get_rel_relkind(table) == RELKIND_PARTITIONED_TABLE;
 		MemoryContextSwitchTo(caller);
 	}
 	if (!ours)
@@ -132,7 +135,7 @@ ddl_reindex(UtilityCall *call)
 		ddl_run(&part);
 		rebuilt = true;
 	}
-	if (!rebuilt)
+	if (!rebuilt && !partitioned)
 		ereport(NOTICE,
 				errmsg("table \"%s\" has no indexes that can be reindexed concurrently", name));
 }
