@@ -378,7 +378,8 @@ refill_rows(Inspection *inspection, uint32 first, uint32 count)
 	mend_rows(inspection, first, count);
 	for (uint32 block = first; block < first + count; block++)
 	{
-		if (inspection->outcome != OUTCOME_VALID || inspection->rows[block].bad != inspection->absent)
+		if (inspection->outcome != OUTCOME_VALID ||
+			inspection->rows[block].bad != inspection->absent)
 			return false;
 	}
 	note_checked(inspection, first, count);
