@@ -40,7 +40,6 @@
 #define MAX_FAILURES 3
 
 #define SCRUB_FILE STATE_FILE_FOLDER "/scrub"
-#define SCRUB_FILE_VERSION 1
 
 extern PGDLLEXPORT void dpics_launcher_main(Datum arg);
 
@@ -172,7 +171,7 @@ save_scrub(void)
 
 	if (record.cursor.database != pass->database)
 		record.cursor = (ScrubCursor){.database = pass->database};
-	state_file_write(SCRUB_FILE, SCRUB_FILE_VERSION, &record, sizeof(record));
+	state_file_write(SCRUB_FILE, &record, sizeof(record));
 	scrub_saved = now;
 }
 
@@ -182,8 +181,7 @@ load_scrub(void)
 	ScrubRecord *record;
 	uint32 size;
 
-	if (state_file_read(SCRUB_FILE, SCRUB_FILE_VERSION, (void **) &record, &size) !=
-			STATE_FILE_OK ||
+	if (state_file_read(SCRUB_FILE, (void **) &record, &size) != STATE_FILE_OK ||
 		size != sizeof(ScrubRecord))
 		return;
 	passes[JOB_SCRUB] = (Pass){.running = record->running != 0,

@@ -25,8 +25,6 @@
 #include "table/reclaim.h"
 #include "table/table.h"
 
-#define MARKS_FILE_VERSION 1
-
 /* Stored as it is; no padding. */
 typedef struct TableMark
 {
@@ -139,7 +137,7 @@ seal_quiet_tables(void)
 	bool settled = true;
 	ListCell *cell;
 
-	if (state_file_read(path, MARKS_FILE_VERSION, (void **) &old, &old_size) == STATE_FILE_OK)
+	if (state_file_read(path, (void **) &old, &old_size) == STATE_FILE_OK)
 		nold = (int) (old_size / sizeof(TableMark));
 
 	foreach (cell, tables)
@@ -156,7 +154,7 @@ seal_quiet_tables(void)
 	}
 
 	if (nold != list_length(tables) || (nold > 0 && memcmp(old, marks, size) != 0))
-		state_file_write(path, MARKS_FILE_VERSION, marks, size);
+		state_file_write(path, marks, size);
 	return settled;
 }
 

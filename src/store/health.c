@@ -19,7 +19,6 @@
 #include "store/state_file.h"
 
 #define HEALTH_FILE STATE_FILE_FOLDER "/health"
-#define HEALTH_FILE_VERSION 1
 #define HEALTH_LOCKS "dpics_health"
 
 typedef enum HealthTable
@@ -171,7 +170,7 @@ health_save(void)
 	image = take_image();
 	if (image != NULL)
 	{
-		if (!state_file_write(HEALTH_FILE, HEALTH_FILE_VERSION, image, image_size(image)))
+		if (!state_file_write(HEALTH_FILE, image, image_size(image)))
 		{
 			LWLockAcquire(shared->lock, LW_EXCLUSIVE);
 			shared->changed = true;
@@ -212,7 +211,7 @@ load(void)
 {
 	void *contents;
 	uint32 size;
-	StateFileResult result = state_file_read(HEALTH_FILE, HEALTH_FILE_VERSION, &contents, &size);
+	StateFileResult result = state_file_read(HEALTH_FILE, &contents, &size);
 	const HealthImage *image;
 	const char *next;
 	bool whole;
@@ -274,6 +273,7 @@ health_attach(void)
 	*shared = (HealthShared){.lock = &GetNamedLWLockTranche(HEALTH_LOCKS)[0].lock,
 							 .file_lock = &GetNamedLWLockTranche(HEALTH_LOCKS)[1].lock,
 							 .clock = 1};
+	state_file_refuse_newer();
 	if (!load())
 	{
 		shared->all_suspect = ++shared->clock;

@@ -13,6 +13,9 @@
 
 #include "store/state_file.h"
 
+/* One version for all the files, so that it can be checked before any of them is needed. */
+#define STATE_FILE_VERSION 1
+
 typedef struct StateFileHeader
 {
 	uint32 version;
@@ -31,9 +34,9 @@ checksum_of(const void *contents, uint32 size)
 }
 
 bool
-state_file_write(const char *path, uint32 version, const void *contents, uint32 size)
+state_file_write(const char *path, const void *contents, uint32 size)
 {
-	StateFileHeader header = {version, checksum_of(contents, size)};
+	StateFileHeader header = {STATE_FILE_VERSION, checksum_of(contents, size)};
 	char draft[MAXPGPATH];
 	bool written;
 	int fd;
@@ -58,24 +61,21 @@ state_file_write(const char *path, uint32 version, const void *contents, uint32 
 	return false;
 }
 
-StateFileResult
-state_file_read(const char *path, uint32 version, void **contents, uint32 *size)
+/* Reads a file of any version.  errno tells why a file is unusable, and is 0 if it is damaged. */
+static StateFileResult
+read_file(const char *path, uint32 *version, void **contents, uint32 *size)
 {
-	StateFileHeader header = {0};
+	StateFileHeader header;
 	struct stat status;
 	bool sound = false;
 	int fd = OpenTransientFile(path, O_RDONLY);
 
 	if (fd < 0)
+		return errno == ENOENT ? STATE_FILE_ABSENT : STATE_FILE_UNUSABLE;
+	if (read(fd, &header, sizeof(header)) == (ssize_t) sizeof(header) && fstat(fd, &status) == 0 &&
+		status.st_size < PG_INT32_MAX / 2)
 	{
-		if (errno == ENOENT)
-			return STATE_FILE_ABSENT;
-		ereport(WARNING, errcode_for_file_access(), errmsg("could not open file \"%s\": %m", path));
-		return STATE_FILE_UNUSABLE;
-	}
-	if (read(fd, &header, sizeof(header)) == (ssize_t) sizeof(header) &&
-		header.version == version && fstat(fd, &status) == 0 && status.st_size < PG_INT32_MAX / 2)
-	{
+		*version = header.version;
 		*size = status.st_size - sizeof(header);
 		*contents = palloc(*size);
 		sound = read(fd, *contents, *size) == (ssize_t) *size &&
@@ -84,13 +84,54 @@ state_file_read(const char *path, uint32 version, void **contents, uint32 *size)
 			pfree(*contents);
 	}
 	CloseTransientFile(fd);
-	if (sound)
-		return STATE_FILE_OK;
+	errno = 0;
+	return sound ? STATE_FILE_OK : STATE_FILE_UNUSABLE;
+}
 
-	ereport(WARNING, errcode(ERRCODE_DATA_CORRUPTED), errmsg("ignoring file \"%s\"", path),
-			header.version > version ?
-				errdetail("It has format version %u, and this build of dpics knows version %u.",
-						  header.version, version) :
+StateFileResult
+state_file_read(const char *path, void **contents, uint32 *size)
+{
+	uint32 version = 0;
+	StateFileResult result = read_file(path, &version, contents, size);
+
+	if (result == STATE_FILE_ABSENT || (result == STATE_FILE_OK && version == STATE_FILE_VERSION))
+		return result;
+	if (errno != 0)
+		ereport(WARNING, errcode_for_file_access(), errmsg("could not open file \"%s\": %m", path));
+	else
+		ereport(WARNING, errcode(ERRCODE_DATA_CORRUPTED), errmsg("ignoring file \"%s\"", path),
 				errdetail("It is damaged."));
+	if (result == STATE_FILE_OK)
+		pfree(*contents);
 	return STATE_FILE_UNUSABLE;
+}
+
+void
+state_file_refuse_newer(void)
+{
+	DIR *folder = AllocateDir(STATE_FILE_FOLDER);
+	const struct dirent *entry;
+
+	if (folder == NULL)
+		return;
+	while ((entry = ReadDirExtended(folder, STATE_FILE_FOLDER, LOG)) != NULL)
+	{
+		char path[MAXPGPATH];
+		uint32 version = 0;
+		void *contents;
+		uint32 size;
+
+		snprintf(path, sizeof(path), STATE_FILE_FOLDER "/%s", entry->d_name);
+		if (read_file(path, &version, &contents, &size) != STATE_FILE_OK)
+			continue;
+		pfree(contents);
+		if (version > STATE_FILE_VERSION)
+			ereport(
+				FATAL, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("file \"%s\" has format version %u", path, version),
+				errdetail("This build of dpics knows version %d.", STATE_FILE_VERSION),
+				errhint(
+					"Install a newer release of dpics, or empty the file.  No row depends on it."));
+	}
+	FreeDir(folder);
 }

@@ -11,17 +11,19 @@ typedef enum StateFileResult
 {
 	STATE_FILE_OK,
 	STATE_FILE_ABSENT,
-	STATE_FILE_UNUSABLE /* unreadable, damaged or of another version; a warning said so */
+	STATE_FILE_UNUSABLE /* unreadable or damaged; a warning said so */
 } StateFileResult;
 
 /*
  * Replace the file, atomically and durably; a failure is only logged.  The
  * caller sees to it that one process at a time writes a path.
  */
-extern bool state_file_write(const char *path, uint32 version, const void *contents, uint32 size);
+extern bool state_file_write(const char *path, const void *contents, uint32 size);
 
 /* *contents is palloc'd. */
-extern StateFileResult state_file_read(const char *path, uint32 version, void **contents,
-									   uint32 *size);
+extern StateFileResult state_file_read(const char *path, void **contents, uint32 *size);
+
+/* At the server's start, before any file is replaced: FATAL if a later release wrote one. */
+extern void state_file_refuse_newer(void);
 
 #endif /* DPICS_STORE_STATE_FILE_H */

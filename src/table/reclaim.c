@@ -35,7 +35,6 @@
 #include "table/table.h"
 
 #define PREPARED_PREFIX "prepared_"
-#define PREPARED_FILE_VERSION 1
 
 /* Stored as it is for a prepared transaction; no padding. */
 typedef struct Pending
@@ -193,7 +192,7 @@ end_transaction(XactEvent event, void *arg)
 	if (event == XACT_EVENT_PREPARE)
 	{
 		prepared_path(GetTopFullTransactionIdIfAny(), path);
-		state_file_write(path, PREPARED_FILE_VERSION, items, count * sizeof(Pending));
+		state_file_write(path, items, count * sizeof(Pending));
 	}
 	else
 		settle(items, count, event == XACT_EVENT_COMMIT, InvalidSubTransactionId);
@@ -233,8 +232,7 @@ settle_prepared(FullTransactionId xid)
 	if (strcmp(status, "in progress") == 0)
 		return;
 	prepared_path(xid, path);
-	if (status[0] != '\0' &&
-		state_file_read(path, PREPARED_FILE_VERSION, &items, &size) == STATE_FILE_OK)
+	if (status[0] != '\0' && state_file_read(path, &items, &size) == STATE_FILE_OK)
 	{
 		settle(items, (int) (size / sizeof(Pending)), strcmp(status, "committed") == 0,
 			   InvalidSubTransactionId);

@@ -52,6 +52,16 @@ sub is_refused
 		qr/\AERROR:  0A000: $message.*^HINT:  Install /ms, $name);
 }
 
+sub stops_start
+{
+	my ($message, $name) = @_;
+	my $seen = -s $node->logfile;
+
+	$node->start(fail_ok => 1);
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	return like(slurp_file($node->logfile, $seen), qr/FATAL:  $message.*\n.*HINT:  Install /, $name);
+}
+
 sub crc32c
 {
 	my ($bytes) = @_;
@@ -80,7 +90,20 @@ patch($forks{index_table}, 24 + 8 => pack 'L', $newer);
 my ($entry) = grep { unpack("\@$_ x56 S", slurp_file($forks{entry})) == 3 }
   map { 8192 + 24 + 8 + 248 * $_ } 0 .. 31;
 patch($forks{entry}, $entry + 80 + 16 => pack 'L', $newer);
-patch("$data/dpics/health", 0 => pack 'L', $newer);
+for my $name (qw(health scrub marks_1 prepared_1))
+{
+	my $path = "$data/dpics/$name";
+	my $bytes = pack 'L L a*', $newer, crc32c('later'), 'later';
+
+	unlink $path;
+	append_to_file($path, $bytes);
+	stops_start(qq{file "dpics/$name" has format version $newer\\n.*DETAIL: }, "the state file $name");
+	is(slurp_file($path), $bytes, 'which stays as it is');
+	truncate $path, 0 or BAIL_OUT("could not empty $path: $!");
+}
+
+# A version counts only in a file whose checksum is right.
+append_to_file("$data/dpics/scrub", pack 'L L a*', $newer, 0, 'noise');
 $node->start;
 
 is_refused($_, qq{table "index_table" has format version $newer}, "an index table, by $_")
@@ -92,8 +115,8 @@ is_refused($_, 'could not process stripe 1 of table "entry": .*newer', "a stripe
 is(scalar(tablespace_files($node)), 9, 'their files stay');
 like(
 	slurp_file($node->logfile),
-	qr/WARNING:  ignoring file "dpics\/health"\n.*It has format version $newer,/,
-	'a state file is set aside');
+	qr/WARNING:  ignoring file "dpics\/health"\n.*It is damaged/,
+	'an emptied state file is set aside');
 is(messages($node, 'DROP TABLE index_table, entry, layout'), '', 'the tables can be dropped');
 
 # The WAL has a stripe's chunks in the clear, and redo writes its shards from them.
@@ -124,20 +147,10 @@ sub change_record
 	return patch("$data/pg_wal/$segment", map { $places[$_] => substr $record, $_, 1 } keys @places);
 }
 
-sub stops_recovery
-{
-	my ($message, $name) = @_;
-	my $seen = -s $node->logfile;
-
-	$node->start(fail_ok => 1);
-	local $Test::Builder::Level = $Test::Builder::Level + 1;
-	return like(slurp_file($node->logfile, $seen), qr/FATAL:  $message.*\n.*HINT:  Install /, $name);
-}
-
 change_record(16, chr 0x70);
-stops_recovery('WAL record of dpics has the unknown kind 0x70', 'a kind of WAL record');
+stops_start('WAL record of dpics has the unknown kind 0x70', 'a kind of WAL record');
 change_record($contents + 24 + 16, pack 'L', $newer);
-stops_recovery('could not process stripe 1 .*newer', 'a stripe in the WAL');
+stops_start('could not process stripe 1 .*newer', 'a stripe in the WAL');
 change_record($contents + 224 + 8, pack 'S', $newer);
 $node->start;
 is_refused('TABLE chunk', "chunk of a dpics table has format version $newer", 'a chunk');
