@@ -2,9 +2,9 @@ PG_CONFIG ?= pg_config
 export PG_CONFIG
 
 EXTENSION = dpics
-EXTVERSION = 1.0
 MODULE_big = dpics
-DATA_built = sql/dpics--$(EXTVERSION).sql
+# CREATE EXTENSION runs the script of the first version, and then the updates.
+DATA_built = sql/dpics--1.0.sql
 DATA = $(wildcard sql/updates/dpics--*--*.sql)
 EXTRA_CLEAN = build results regression.diffs regression.out output_iso
 

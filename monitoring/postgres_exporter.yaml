@@ -22,7 +22,8 @@ dpics_tablespace:
   query: |
     SELECT current_database() AS datname, tablespace, (state = 'ok')::int AS ok, stored_bytes,
            read_errors AS read_errors_total, write_errors AS write_errors_total,
-           blocks_damaged AS blocks_damaged_total, blocks_repaired AS blocks_repaired_total
+           blocks_damaged AS blocks_damaged_total, blocks_repaired AS blocks_repaired_total,
+           parked_bytes, orphan_bytes
     FROM dpics_tablespaces
   metrics:
     - datname: {usage: LABEL, description: Database}
@@ -33,3 +34,5 @@ dpics_tablespace:
     - write_errors_total: {usage: COUNTER, description: Failed writes and syncs}
     - blocks_damaged_total: {usage: COUNTER, description: Bad blocks met}
     - blocks_repaired_total: {usage: COUNTER, description: Blocks rebuilt}
+    - parked_bytes: {usage: GAUGE, description: Size of its shards that wait in the data directory}
+    - orphan_bytes: {usage: GAUGE, description: Size of its files that no table names}

@@ -118,6 +118,7 @@ vacuum_horizons(Relation rel, VacuumParams *params, TransactionId *xid, MultiXac
 
 #define TABLE_ITERATES_BITMAP
 #define pg_attribute_noreturn() __attribute__((noreturn))
+#define handle_startup_interrupts ProcessStartupProcInterrupts
 #define vacuum_pause() vacuum_delay_point(false)
 #define begin_index_scan(heap, index, snapshot, nkeys)                                             \
 	index_beginscan(heap, index, snapshot, NULL, nkeys, 0)
@@ -134,6 +135,7 @@ vacuum_horizons(Relation rel, VacuumParams *params, TransactionId *xid, MultiXac
 
 #else
 
+#define handle_startup_interrupts HandleStartupProcInterrupts
 #define vacuum_pause() vacuum_delay_point()
 #define begin_index_scan(heap, index, snapshot, nkeys)                                             \
 	index_beginscan(heap, index, snapshot, nkeys, 0)

@@ -76,7 +76,7 @@ audit_init(void)
 	shmem_request_hook = request_memory;
 	next_shmem_startup_hook = shmem_startup_hook;
 	shmem_startup_hook = attach_memory;
-	lanes_watch_drops();
+	lanes_install_hooks();
 
 	/* During pg_upgrade, tables and their files do not match yet. */
 	if (!IsBinaryUpgrade)

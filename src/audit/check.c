@@ -15,7 +15,7 @@
 
 #include "audit/survey.h"
 #include "audit/target.h"
-#include "store/tablespace.h"
+#include "store/tablespace_state.h"
 #include "table/table.h"
 
 PG_FUNCTION_INFO_V1(dpics_adopt);
@@ -153,7 +153,7 @@ file_problem(const Inspection *inspection, int shard)
 	switch (inspection->states[shard])
 	{
 		case SHARD_FILE_OK:
-			break;
+			return (inspection->parked & SHARD_BIT(shard)) ? "file parked" : NULL;
 		case SHARD_FILE_AWAY:
 			return psprintf("tablespace %s", tablespace_state_name(tablespace_state(
 												 inspection->stripe.tablespaces[shard])));

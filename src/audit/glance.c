@@ -14,19 +14,21 @@
 
 #include "audit/glance.h"
 #include "store/folder.h"
+#include "store/stall.h"
 
 /* The files that are looked at between two checks for interrupts, at most. */
 #define RUN_FILES 1024
 
 static bool
-is_in_order(int folder, const StoredStripe *stripe, int shard)
+is_in_order(int folder, int parking, const StoredStripe *stripe, int shard)
 {
-	char name[FOLDER_NAME_SIZE];
+	char name[FILE_NAME_SIZE];
 	StripeGeometry geometry;
 	struct stat status;
 
 	folder_shard_name(stripe->info.id, shard, name);
 	return stripe_geometry(&stripe->info, &geometry) == STRIPE_OK &&
+		   (parking < 0 || !file_is_regular(parking, name)) &&
 		   fstatat(folder, name, &status, AT_SYMLINK_NOFOLLOW) == 0 && S_ISREG(status.st_mode) &&
 		   status.st_size == (off_t) geometry.blocks * STRIPE_BLOCK_SIZE;
 }
@@ -36,19 +38,29 @@ static int
 glance_at_run(const StoredStripe *stripes, int count, int shard, ShardSet *in_order)
 {
 	Oid tablespace = stripes->tablespaces[shard];
-	int folder = -1;
-	int i;
+	int parking;
+	int folder;
+	int run = 0;
 	bool away;
 
-	if (OidIsValid(tablespace))
-		folder = folder_open(tablespace, &stripes->storage, false, &away);
-	for (i = 0; i < count && stripes[i].tablespaces[shard] == tablespace; i++)
+	while (run < count && stripes[run].tablespaces[shard] == tablespace)
+		run++;
+	if (!OidIsValid(tablespace))
+		return run;
+
+	parking = folder_open(PARKING_OF(tablespace), &stripes->storage, FOLDER_READ, &away);
+	folder_enter(HOME_OF(tablespace));
+	folder = folder_open(HOME_OF(tablespace), &stripes->storage, FOLDER_READ, &away);
+	for (int i = 0; folder >= 0 && i < run; i++)
 	{
-		if (folder >= 0 && is_in_order(folder, &stripes[i], shard))
+		if (is_in_order(folder, parking, &stripes[i], shard))
 			in_order[i] |= SHARD_BIT(shard);
+		stall_progress();
 	}
-	folder_close(folder);
-	return i;
+	file_close(folder);
+	stall_leave();
+	file_close(parking);
+	return run;
 }
 
 ShardSet *

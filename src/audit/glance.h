@@ -9,7 +9,8 @@
 
 /*
  * For each of these stripes, all of one storage, the shards that are regular
- * files of the right size; palloc'd.  shard_stat() says what ails the others.
+ * files of the right size, at home and not parked; palloc'd.  shard_stat() says
+ * what ails the others.
  */
 extern ShardSet *glance_at_files(const StoredStripe *stripes, int count);
 

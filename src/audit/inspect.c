@@ -1,19 +1,18 @@
 /*
  * inspect.c
- *		Checking and mending the shards of one stripe.
+ *		Checking the shards of one stripe.
  *
  * Compaction and DROP remove a stripe's files without waiting for anyone, after
  * the stripe has left the index table.  So a finding counts only if the stripe
- * is still in use afterwards, and a write is taken back unless it is.
+ * is still in use afterwards.
  */
 #include "postgres.h"
 
 #include "access/relation.h"
-#include "access/xlog.h"
-#include "access/xlogrecovery.h"
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 #include "utils/memutils.h"
+#include "utils/snapmgr.h"
 
 #include "audit/inspect.h"
 #include "audit/progress.h"
@@ -65,8 +64,9 @@ inspect_begin(const StoredStripe *stripe, ShardSet in_order)
 
 	for (int shard = 0; shard < inspection->geometry.shards; shard++)
 	{
-		ShardFileState state =
-			(in_order & SHARD_BIT(shard)) ? SHARD_FILE_OK : shard_stat(stripe, shard);
+		ShardFileState state = (in_order & SHARD_BIT(shard)) ?
+								   SHARD_FILE_OK :
+								   shard_stat(stripe, shard, &inspection->parked);
 
 		inspection->states[shard] = state;
 		if (state == SHARD_FILE_AWAY)
@@ -123,8 +123,8 @@ close_reader(void *arg)
 }
 
 /* Most stripes of a large table get no more than a look at their files, and need no reader. */
-static StripeReader *
-reader_of(Inspection *inspection)
+StripeReader *
+inspect_reader(Inspection *inspection)
 {
 	const StoredStripe *stripe = &inspection->stripe;
 	StripeAllocator allocator = store_allocator(inspection->context);
@@ -150,7 +150,7 @@ StripeVerdict
 inspect_block(Inspection *inspection, int shard, uint32 block)
 {
 	const StripeGeometry *geometry = &inspection->geometry;
-	StripeReader *reader = reader_of(inspection);
+	StripeReader *reader = inspect_reader(inspection);
 	StripeVerdict verdict;
 
 	/* The first challenge needs filters too, and later ones are likely to need the next ones. */
@@ -171,249 +171,108 @@ inspect_block(Inspection *inspection, int shard, uint32 block)
 }
 
 static ShardSet
-all_shards(const Inspection *inspection)
-{
-	return PG_UINT32_MAX >> (STRIPE_MAX_SHARDS - inspection->geometry.shards);
-}
-
-static ShardSet
 present_shards(const Inspection *inspection)
 {
-	return all_shards(inspection) & ~inspection->absent;
+	return stored_shard_set(&inspection->stripe) & ~inspection->absent;
 }
 
-/* How many of these rows, from the first on, hold no filters. */
-static uint32
-coded_rows(const Inspection *inspection, uint32 first, uint32 count)
+uint32
+inspect_coded_rows(const Inspection *inspection, uint32 first, uint32 count)
 {
 	return Min(count, Max(first, inspection->geometry.coded_blocks) - first);
 }
 
-static void
-fill_batch(Inspection *inspection, uint32 first, uint32 count)
+void
+inspect_fill_batch(Inspection *inspection, uint32 first, uint32 count)
 {
 	ShardSet present = present_shards(inspection);
-	uint32 coded = coded_rows(inspection, first, count);
+	uint32 coded = inspect_coded_rows(inspection, first, count);
 
-	/* Another repair may have written these rows since, and not synced them. */
-	inspection->synced = 0;
 	if (present == 0)
 		return;
 
 	/* The filters lie last, and are needed first. */
-	reader_of(inspection);
+	inspect_reader(inspection);
 	inspection->batch = batch_begin();
 	batch_add(inspection->batch, inspection->files, present, first + coded, count - coded);
 	batch_add(inspection->batch, inspection->files, present, first, coded);
 }
 
-static void
-check_blocks(Inspection *inspection, ShardSet shards, uint32 first, uint32 count)
+void
+inspect_check(Inspection *inspection, ShardSet shards, uint32 first, uint32 count)
 {
 	ShardSet bad[BATCH_MAX_ROWS];
 
 	if (shards == 0 || count == 0)
 		return;
-	require(&inspection->stripe, stripe_check(reader_of(inspection), shards, first, count, bad));
+	require(&inspection->stripe,
+			stripe_check(inspect_reader(inspection), shards, first, count, bad));
 	for (uint32 i = 0; i < count; i++)
 		inspection->rows[first + i].bad |= bad[i];
-}
-
-static void
-note_checked(Inspection *inspection, uint32 first, uint32 count)
-{
-	if (first <= inspection->rows_checked)
-		inspection->rows_checked = Max(inspection->rows_checked, first + count);
 }
 
 /* Leaves the rows in the batch. */
 static void
 check_rows(Inspection *inspection, uint32 first, uint32 count)
 {
-	fill_batch(inspection, first, count);
-	check_blocks(inspection, present_shards(inspection), first, count);
-	note_checked(inspection, first, count);
-}
-
-static void
-empty_batch(Inspection *inspection)
-{
-	inspection->batch = 0;
+	inspect_fill_batch(inspection, first, count);
+	inspect_check(inspection, present_shards(inspection), first, count);
+	if (first <= inspection->rows_checked)
+		inspection->rows_checked = Max(inspection->rows_checked, first + count);
 }
 
 void
 inspect_rows(Inspection *inspection, uint32 first, uint32 count)
 {
 	check_rows(inspection, first, count);
-	empty_batch(inspection);
-}
-
-/* Lock the table, if the stripe is still in use.  Else set the outcome, and return NULL. */
-static Relation
-open_table(Inspection *inspection)
-{
-	bool busy;
-	Relation rel = target_open_nowait(inspection->stripe.storage.relation, AccessShareLock, &busy);
-
-	if (rel != NULL && dpics_table_stripe_in_use(&inspection->stripe, rel))
-		return rel;
-	if (rel != NULL)
-		relation_close(rel, AccessShareLock);
-	inspection->outcome = busy ? OUTCOME_BUSY : OUTCOME_GONE;
-	return NULL;
-}
-
-typedef struct Mending
-{
-	Inspection *inspection;
-	Relation rel;
-	ShardSet failed; /* no further write is tried on these */
-} Mending;
-
-/*
- * Remove the files of a stripe that has gone out of use.  The record that says
- * so must be durable first, or a crash would bring the stripe back without them.
- */
-static void
-take_back(const StoredStripe *stripe)
-{
-	if (RecoveryInProgress())
-		XLogFlush(GetCurrentReplayRecPtr(NULL));
-	store_remove_stripe(stripe);
-}
-
-static bool
-write_blocks(void *arg, int shard, uint32 block, uint32 count, const uint8 *data)
-{
-	Mending *mending = arg;
-	Inspection *inspection = mending->inspection;
-
-	if (mending->failed & SHARD_BIT(shard))
-		return false;
-
-	/* A cancel between these steps could leave a file that nothing owns. */
-	HOLD_INTERRUPTS();
-	if (!shard_write(inspection->files, shard, block, count, data))
-		mending->failed |= SHARD_BIT(shard);
-	if (!dpics_table_stripe_in_use(&inspection->stripe, mending->rel))
-	{
-		take_back(&inspection->stripe);
-		inspection->outcome = OUTCOME_GONE;
-		mending->failed = all_shards(inspection);
-	}
-	RESUME_INTERRUPTS();
-	return (mending->failed & SHARD_BIT(shard)) == 0;
-}
-
-/*
- * Rebuild the bad blocks of the batch's rows.  A block that failed inside an
- * existing file is read back, since its place on the disk may be what is broken.
- */
-static void
-mend_rows(Inspection *inspection, uint32 first, uint32 count)
-{
-	RowFindings *rows = inspection->rows + first;
-	Mending mending = {.inspection = inspection};
-	ShardSet asked[BATCH_MAX_ROWS];
-	ShardSet left[BATCH_MAX_ROWS];
-	ShardSet wanted = 0;
-	ShardSet durable;
-	StripeStatus status;
-
-	for (uint32 i = 0; i < count; i++)
-	{
-		asked[i] = left[i] = rows[i].bad & ~inspection->away;
-		wanted |= asked[i];
-	}
-	if (wanted == 0 || (mending.rel = open_table(inspection)) == NULL)
-		return;
-
-	status = stripe_rebuild(reader_of(inspection), first, count, left, write_blocks, &mending);
-	relation_close(mending.rel, AccessShareLock);
-	if (status != STRIPE_LOST)
-		require(&inspection->stripe, status);
-	durable = shard_files_sync(inspection->files);
-	inspection->synced |= durable;
-
-	empty_batch(inspection);
-	for (uint32 i = 0; i < count && inspection->outcome == OUTCOME_VALID; i++)
-	{
-		ShardSet written = asked[i] & ~left[i] & durable;
-		ShardSet in_place = written & ~inspection->absent;
-		ShardSet still_bad = 0;
-
-		if (in_place != 0)
-			require(&inspection->stripe,
-					stripe_check(inspection->reader, in_place, first + i, 1, &still_bad));
-		rows[i].mended = written & ~still_bad;
-	}
-}
-
-static bool
-too_many_away(const Inspection *inspection)
-{
-	return pg_popcount32(inspection->away) > inspection->stripe.info.coding.parity_shards;
-}
-
-/*
- * The short way to make missing files anew.  Their rebuilding authenticates the l
- * lowest shards that are there, so only the others need a check.  Returns false
- * if that does not apply, or if anything else is wrong.
- */
-static bool
-refill_rows(Inspection *inspection, uint32 first, uint32 count)
-{
-	ShardSet missing = inspection->absent & ~inspection->away;
-	ShardSet others = present_shards(inspection);
-	uint32 coded = coded_rows(inspection, first, count);
-
-	if (missing == 0 || pg_popcount32(others) < inspection->stripe.info.coding.data_shards)
-		return false;
-	for (int i = 0; i < inspection->stripe.info.coding.data_shards; i++)
-		others &= others - 1;
-
-	fill_batch(inspection, first, count);
-	check_blocks(inspection, present_shards(inspection), first + coded, count - coded);
-	check_blocks(inspection, others, first, coded);
-	mend_rows(inspection, first, count);
-	for (uint32 block = first; block < first + count; block++)
-	{
-		if (inspection->outcome != OUTCOME_VALID ||
-			inspection->rows[block].bad != inspection->absent)
-			return false;
-	}
-	note_checked(inspection, first, count);
-	return true;
+	inspection->batch = 0;
 }
 
 void
-inspect_all(Inspection *inspection, bool repair)
+inspect_reopen(Inspection *inspection)
+{
+	inspection->in_order = 0;
+	inspection->batch = 0;
+	if (inspection->files == NULL)
+		return;
+	shard_files_retry(inspection->files);
+	shard_files_seen(inspection->files, 0);
+}
+
+/* Leaves the last rows in the batch, for a repair. */
+void
+inspect_all(Inspection *inspection)
 {
 	uint32 blocks = inspection->geometry.blocks;
 	uint32 capacity = batch_capacity(inspection->geometry.shards);
 
 	/* A repair must read the files that it will write, so no link may lead to them. */
-	inspection->in_order = 0;
-	if (inspection->files != NULL)
-	{
-		shard_files_retry(inspection->files);
-		shard_files_seen(inspection->files, 0);
-	}
-
+	inspect_reopen(inspection);
 	for (uint32 first = 0; first < blocks; first += capacity)
 	{
 		uint32 count = Min(capacity, blocks - first);
-		bool mend = repair && !too_many_away(inspection) && inspection->outcome == OUTCOME_VALID;
 
-		if (!mend || !refill_rows(inspection, first, count))
-		{
-			check_rows(inspection, first, count);
-			if (mend && inspection->outcome == OUTCOME_VALID)
-				mend_rows(inspection, first, count);
-		}
-		empty_batch(inspection);
+		check_rows(inspection, first, count);
 		progress_advance((int64) count * inspection->geometry.shards);
 	}
+}
+
+Relation
+inspect_open_table(Inspection *inspection)
+{
+	bool busy;
+	Relation rel = target_open_nowait(inspection->stripe.storage.relation, AccessShareLock, &busy);
+
+	if (rel != NULL && dpics_table_stripe_in_use(&inspection->stripe, rel))
+	{
+		/* On a disk that hangs, a snapshot would hold all of VACUUM back. */
+		InvalidateCatalogSnapshot();
+		return rel;
+	}
+	if (rel != NULL)
+		relation_close(rel, AccessShareLock);
+	inspection->outcome = busy ? OUTCOME_BUSY : OUTCOME_GONE;
+	return NULL;
 }
 
 bool
@@ -424,7 +283,7 @@ inspect_found_damage(const Inspection *inspection)
 		if (inspection->rows[block].bad != 0)
 			return true;
 	}
-	return false;
+	return inspection->parked != 0;
 }
 
 bool
@@ -440,7 +299,10 @@ inspect_found_loss(const Inspection *inspection)
 	return false;
 }
 
-/* Add up the findings, for the inspection and for the tablespaces that are at fault. */
+/*
+ * Add up the findings, for the inspection and for the tablespaces that are at fault.
+ * A parked shard counts as damaged throughout, as its tablespace lacks it.
+ */
 static void
 count_findings(Inspection *inspection)
 {
@@ -455,45 +317,69 @@ count_findings(Inspection *inspection)
 			damaged += (inspection->rows[block].bad >> shard) & 1;
 			repaired += (inspection->rows[block].mended >> shard) & 1;
 		}
+		if (inspection->parked & SHARD_BIT(shard))
+		{
+			damaged = inspection->geometry.blocks;
+			repaired = (inspection->unparked & SHARD_BIT(shard)) ? damaged : 0;
+		}
 		inspection->blocks_damaged += damaged;
 		inspection->blocks_repaired += repaired;
 		if (damaged > repaired)
 			inspection->remaining |= SHARD_BIT(shard);
-		if (damaged > 0 && (inspection->away & SHARD_BIT(shard)) == 0)
-		{
+		if (((inspection->away | inspection->parked) & SHARD_BIT(shard)) == 0)
 			health_count(tablespace, HEALTH_BLOCKS_DAMAGED, damaged);
-			health_count(tablespace, HEALTH_BLOCKS_REPAIRED, repaired);
-		}
+		health_count(tablespace, HEALTH_BLOCKS_REPAIRED, repaired);
 	}
 }
 
-/* Tell store/health.h of the bad shards that remain. */
+/* Tell store/health.h of the bad shards that remain.  Being away is no damage. */
 static void
-report_damage(const Inspection *inspection, Relation rel, bool complete, bool lost)
+report_damage(const Inspection *inspection, bool complete, bool lost)
 {
-	const StoredStripe *stripe = &inspection->stripe;
-	ShardSet bad = inspection->remaining & ~inspection->away;
+	Damage damage = {.bad = inspection->remaining & ~inspection->away};
 
-	/* Being away is no damage, but a suspect that could not be checked must not go free. */
+	for (uint32 block = 0; block < inspection->geometry.coded_blocks; block++)
+	{
+		const RowFindings *row = &inspection->rows[block];
+		ShardSet bad = row->bad & ~row->mended & ~inspection->away;
+
+		damage.coded |= bad;
+		if (pg_popcount32(bad) > pg_popcount32(damage.row))
+			damage.row = bad;
+	}
+	damage.lost = lost && damage.row != 0;
+
+	/* A suspect that could not be checked must not go free. */
 	if (complete)
-		bad |= inspection->known.suspect & inspection->away;
-	if (bad == 0)
-		return;
+		damage.bad |= inspection->known.suspect & inspection->away;
+	health_note_damage(&inspection->stripe, damage);
+}
 
-	health_note_damage(stripe, bad, lost && !too_many_away(inspection));
-	if (!dpics_table_stripe_in_use(stripe, rel))
-		health_forget_stripe(&stripe->storage, stripe->number);
+/* Whoever wrote a doubted file that is right may not have synced it.  Returns those that fail. */
+static ShardSet
+confirm_doubted(Inspection *inspection)
+{
+	ShardSet doubted = (inspection->known.bad | inspection->known.suspect) &
+					   present_shards(inspection) & ~inspection->synced;
+
+	for (uint32 block = 0; block < inspection->geometry.blocks; block++)
+		doubted &= ~inspection->rows[block].bad;
+	return doubted == 0 ? 0 : doubted & ~shard_files_confirm(inspection->files, doubted);
 }
 
 Outcome
 inspect_conclude(Inspection *inspection)
 {
+	const StoredStripe *stripe = &inspection->stripe;
 	bool complete = inspection->rows_checked == inspection->geometry.blocks;
 	Relation rel = NULL;
 	bool lost = false;
 
-	if (inspection->outcome == OUTCOME_VALID && inspect_found_damage(inspection))
-		rel = open_table(inspection);
+	if (inspection->outcome == OUTCOME_VALID && complete)
+		inspection->remaining = confirm_doubted(inspection);
+	if (inspection->outcome == OUTCOME_VALID &&
+		(inspection->remaining != 0 || inspect_found_damage(inspection)))
+		rel = inspect_open_table(inspection);
 	if (inspection->outcome != OUTCOME_VALID)
 		return inspection->outcome;
 
@@ -503,29 +389,21 @@ inspect_conclude(Inspection *inspection)
 		lost = inspect_found_loss(inspection);
 	}
 
-	/* No file has been opened if all are absent. */
-	if (complete && inspection->files != NULL)
-	{
-		ShardSet doubted =
-			(inspection->known.bad | inspection->known.suspect) & ~inspection->synced;
-
-		inspection->remaining |= shard_files_confirm(
-			inspection->files, doubted & ~inspection->remaining & ~inspection->away);
-	}
-
 	/* The good news goes first: it is ignored once there is a later report. */
 	if (complete)
-		health_note_good(&inspection->stripe, all_shards(inspection) & ~inspection->remaining,
-						 !lost, inspection->began);
+		health_note_good(stripe, stored_shard_set(stripe) & ~inspection->remaining, !lost,
+						 inspection->began);
 	if (rel != NULL)
 	{
-		report_damage(inspection, rel, complete, lost);
+		report_damage(inspection, complete, lost);
+		if (!dpics_table_stripe_in_use(stripe, rel))
+			health_forget_stripe(&stripe->storage, stripe->number);
 		relation_close(rel, AccessShareLock);
 	}
 
 	if (!complete)
 	{
-		inspection->remaining |= inspection->known.bad;
+		inspection->remaining |= inspection->known.bad | inspection->known.suspect;
 		lost |= inspection->known.lost;
 	}
 	if (lost)
@@ -557,8 +435,7 @@ inspect_acquit_table(Relation rel, const StoredStripe *checked, int nchecked, He
 		if (next < nchecked && checked[next].number == stripes[i].number)
 			continue;
 		health_of_stripe(&stripes[i], &health);
-		if (health.suspect != 0)
-			health_note_damage(&stripes[i], health.suspect, false);
+		health_keep_suspicion(&stripes[i], &health);
 	}
 	health_note_storage_checked(&storage, since);
 }

@@ -1,6 +1,6 @@
 /*
  * inspect.h
- *		Checking and mending the shards of one stripe.
+ *		Checking the shards of one stripe.
  *
  * Checks need a transaction, but no lock on the table.  What does need one takes
  * it without waiting, which always succeeds if the caller holds it already.
@@ -49,7 +49,12 @@ typedef struct Inspection
 	ShardSet away;	   /* their tablespace is out of reach */
 	ShardSet absent;   /* those, and the files of which no block can be read */
 	ShardSet missized; /* their last block counts as bad */
+	ShardSet parked;   /* they were found in the data directory */
 	RowFindings *rows;
+
+	/* Set by remake_stripe(). */
+	ShardSet deferred; /* left for later, through no failure of this repair */
+	ShardSet unparked;
 
 	/* Set by inspect_conclude(). */
 	Condition condition;
@@ -57,13 +62,13 @@ typedef struct Inspection
 	int64 blocks_damaged;
 	int64 blocks_repaired;
 
-	/* The rest is private. */
+	/* The rest is for inspect.c and remake.c. */
 	MemoryContext context;
 	MemoryContextCallback cleanup;
 	HealthTime began;
 	Outcome outcome;
 	ShardSet in_order;
-	ShardSet synced;	 /* since the latest check */
+	ShardSet synced;	 /* by this inspection's own writes */
 	uint32 rows_checked; /* from the first on, without a gap */
 	ShardFiles *files;
 	StripeReader *reader;
@@ -83,10 +88,10 @@ extern void inspect_end(Inspection *inspection);
 extern StripeVerdict inspect_block(Inspection *inspection, int shard, uint32 block);
 extern void inspect_rows(Inspection *inspection, uint32 first, uint32 count);
 
-/* Check every block and, if asked, rebuild the bad ones.  Advances the progress report. */
-extern void inspect_all(Inspection *inspection, bool repair);
+/* Check every block.  Advances the progress report. */
+extern void inspect_all(Inspection *inspection);
 
-/* Has any block been found bad; has a row been found to be beyond repair? */
+/* Has any block been found bad or parked; has a row been found to be beyond repair? */
 extern bool inspect_found_damage(const Inspection *inspection);
 extern bool inspect_found_loss(const Inspection *inspection);
 
@@ -94,10 +99,26 @@ extern bool inspect_found_loss(const Inspection *inspection);
 extern Outcome inspect_conclude(Inspection *inspection);
 
 /*
- * Of these stripes, which dpics_table_stripes() gave after "since", all that were
- * suspect have been checked in full.  End the table's share in that suspicion.
+ * Of these stripes, which dpics_table_stripes() gave, all that were suspect have
+ * been checked in full after "since".  End the table's share in that suspicion.
  */
 extern void inspect_acquit_table(Relation rel, const StoredStripe *checked, int nchecked,
 								 HealthTime since);
+
+/* ---- For remake.c ---- */
+
+/* Forget what was learned of the files' paths, and close them. */
+extern void inspect_reopen(Inspection *inspection);
+extern StripeReader *inspect_reader(Inspection *inspection);
+
+/* Start reading these rows into the batch; check them, in these shards. */
+extern void inspect_fill_batch(Inspection *inspection, uint32 first, uint32 count);
+extern void inspect_check(Inspection *inspection, ShardSet shards, uint32 first, uint32 count);
+
+/* How many of these rows, from the first on, hold no filters. */
+extern uint32 inspect_coded_rows(const Inspection *inspection, uint32 first, uint32 count);
+
+/* Lock the table, if the stripe is still in use.  Else set the outcome, and return NULL. */
+extern Relation inspect_open_table(Inspection *inspection);
 
 #endif /* DPICS_AUDIT_INSPECT_H */

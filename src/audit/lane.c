@@ -11,6 +11,7 @@
 
 #include <signal.h>
 
+#include "access/xact.h"
 #include "catalog/objectaccess.h"
 #include "catalog/pg_database.h"
 #include "miscadmin.h"
@@ -24,18 +25,21 @@
 #include "utils/memutils.h"
 
 #include "audit/lane.h"
+#include "store/health.h"
+#include "store/stall.h"
 
 /* How long DROP DATABASE waits here for a worker, in steps of 5 ms. */
 #define DROP_PATIENCE 1000
 
 Lanes *dpics_lanes;
 
-static const char *const job_names[JOBS] = {"repair", "refill", "scrub", "tidy"};
+static const char *const job_names[JOBS] = {"repair", "refill", "scrub", "tidy", "label"};
 
 static object_access_hook_type next_object_access_hook;
 
 /* In the launcher: the workers that it has started and not yet reaped. */
-static BackgroundWorkerHandle *handles[JOBS];
+static BackgroundWorkerHandle *handles[LANES];
+static bool left_behind[LANES];
 
 void
 lanes_attach(void)
@@ -91,9 +95,8 @@ leave_dropped_database(ObjectAccessType access, Oid catalog, Oid object, int sub
 	if (access != OAT_DROP || catalog != DatabaseRelationId)
 		return;
 
-	for (int job = 0; job < JOBS; job++)
+	for (volatile Lane *lane = dpics_lanes->lanes; lane < dpics_lanes->lanes + LANES; lane++)
 	{
-		volatile Lane *lane = &dpics_lanes->lanes[job];
 		pid_t pid = lane->pid;
 
 		if (pid == 0 || lane->visit.database != object)
@@ -111,9 +114,21 @@ leave_dropped_database(ObjectAccessType access, Oid catalog, Oid object, int sub
 	}
 }
 
-void
-lanes_watch_drops(void)
+/* A commit that writes no shard sets this data directory apart from its copies too. */
+static void
+note_commit(XactEvent event, void *arg)
 {
+	if (event != XACT_EVENT_COMMIT || dpics_lanes->committed ||
+		!TransactionIdIsValid(GetTopTransactionIdIfAny()))
+		return;
+	dpics_lanes->committed = true;
+	health_wake_worker();
+}
+
+void
+lanes_install_hooks(void)
+{
+	RegisterXactCallback(note_commit, NULL);
 	next_object_access_hook = object_access_hook;
 	object_access_hook = leave_dropped_database;
 }
@@ -124,6 +139,8 @@ database_is_wanted(Oid database)
 {
 	LOCKTAG tag;
 
+	if (!OidIsValid(database))
+		return false;
 	SET_LOCKTAG_OBJECT(tag, InvalidOid, DatabaseRelationId, database, 0);
 	if (LockAcquire(&tag, RowExclusiveLock, true, true) == LOCKACQUIRE_NOT_AVAIL)
 		return true;
@@ -131,17 +148,44 @@ database_is_wanted(Oid database)
 	return false;
 }
 
+/* A worker can outlive the launcher that started it. */
+static bool
+is_taken(int lane)
+{
+	return handles[lane] != NULL || dpics_lanes->lanes[lane].pid != 0;
+}
+
+/* The lane of the job's worker, or -1. */
+static int
+lane_of(Job job)
+{
+	for (int lane = 0; lane < LANES; lane++)
+		if (is_taken(lane) && !left_behind[lane] && dpics_lanes->lanes[lane].job == job)
+			return lane;
+	return -1;
+}
+
+/* Or -1. */
+static int
+free_lane(void)
+{
+	for (int lane = 0; lane < LANES; lane++)
+		if (!is_taken(lane))
+			return lane;
+	return -1;
+}
+
 bool
 lane_is_busy(Job job)
 {
-	/* A worker can outlive the launcher that started it. */
-	return handles[job] != NULL || dpics_lanes->lanes[job].pid != 0;
+	return lane_of(job) >= 0;
 }
 
 bool
 lane_start(Job job, Visit visit)
 {
 	static bool warned = false;
+	int lane = free_lane();
 	BackgroundWorker worker = {.bgw_flags =
 								   BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION,
 							   .bgw_start_time = BgWorkerStart_ConsistentState,
@@ -149,18 +193,19 @@ lane_start(Job job, Visit visit)
 							   .bgw_type = "dpics worker",
 							   .bgw_library_name = "dpics",
 							   .bgw_function_name = "dpics_worker_main",
-							   .bgw_main_arg = Int32GetDatum(job),
+							   .bgw_main_arg = Int32GetDatum(lane),
 							   .bgw_notify_pid = MyProcPid};
 	MemoryContext caller;
 	bool started;
 
-	if (database_is_wanted(visit.database))
+	if (lane < 0 || database_is_wanted(visit.database))
 		return false;
 
-	dpics_lanes->lanes[job] = (Lane){.visit = visit, .result = VISIT_FAILED};
+	left_behind[lane] = false;
+	dpics_lanes->lanes[lane] = (Lane){.job = job, .visit = visit, .result = VISIT_FAILED};
 	snprintf(worker.bgw_name, BGW_MAXLEN, "dpics %s worker", job_names[job]);
 	caller = MemoryContextSwitchTo(TopMemoryContext);
-	started = RegisterDynamicBackgroundWorker(&worker, &handles[job]);
+	started = RegisterDynamicBackgroundWorker(&worker, &handles[lane]);
 	MemoryContextSwitchTo(caller);
 
 	if (!started && !warned)
@@ -172,17 +217,44 @@ lane_start(Job job, Visit visit)
 	return started;
 }
 
-bool
-lane_reap(Job job, VisitResult *result)
+/* True once for each worker of this launcher's that has ended. */
+static bool
+has_ended(int lane)
 {
 	pid_t pid;
 
-	if (handles[job] == NULL || GetBackgroundWorkerPid(handles[job], &pid) != BGWH_STOPPED)
+	if (handles[lane] == NULL || GetBackgroundWorkerPid(handles[lane], &pid) != BGWH_STOPPED)
 		return false;
-	pfree(handles[job]);
-	handles[job] = NULL;
-	*result = dpics_lanes->lanes[job].result;
+	pfree(handles[lane]);
+	handles[lane] = NULL;
 	return true;
+}
+
+/* A repair that is left behind goes on, as nobody else will see to its disk. */
+bool
+lane_reap(Job job, Lane *lane)
+{
+	int own = lane_of(job);
+
+	for (int other = 0; other < LANES; other++)
+		if (left_behind[other])
+			has_ended(other);
+	if (own < 0)
+		return false;
+	if (has_ended(own))
+	{
+		*lane = dpics_lanes->lanes[own];
+		return true;
+	}
+
+	*lane = dpics_lanes->lanes[own];
+	if (lane->pid == 0 || !stall_holds(lane->process))
+		return false;
+	left_behind[own] = true;
+	if (job != JOB_MEND && job != JOB_REFILL)
+		interrupt(&dpics_lanes->lanes[own], true);
+	lane->result = VISIT_INTERRUPTED;
+	return handles[own] != NULL;
 }
 
 /* Cancel the workers' steps that this process waits for. */
@@ -195,23 +267,21 @@ unblock(int waiter)
 
 	for (int i = 0; i < count; i++)
 	{
-		for (int job = 0; job < JOBS; job++)
+		for (int lane = 0; lane < LANES; lane++)
 		{
-			if (dpics_lanes->lanes[job].pid == ((int32 *) ARR_DATA_PTR(blockers))[i])
-				interrupt(&dpics_lanes->lanes[job], false);
+			if (dpics_lanes->lanes[lane].pid == ((int32 *) ARR_DATA_PTR(blockers))[i])
+				interrupt(&dpics_lanes->lanes[lane], false);
 		}
 	}
 }
 
-void
+bool
 lanes_clear_the_way(void)
 {
 	bool any = false;
 
-	for (int job = 0; job < JOBS; job++)
+	for (volatile Lane *lane = dpics_lanes->lanes; lane < dpics_lanes->lanes + LANES; lane++)
 	{
-		volatile Lane *lane = &dpics_lanes->lanes[job];
-
 		if (lane->pid == 0)
 			continue;
 		any = true;
@@ -233,14 +303,15 @@ lanes_clear_the_way(void)
 							 lock->tag.locktag_type == LOCKTAG_VIRTUALTRANSACTION))
 			unblock(proc->pid);
 	}
+	return any;
 }
 
 void
 lanes_stop(void)
 {
-	for (int job = 0; job < JOBS; job++)
+	for (int lane = 0; lane < LANES; lane++)
 	{
-		if (handles[job] != NULL)
-			TerminateBackgroundWorker(handles[job]);
+		if (handles[lane] != NULL)
+			TerminateBackgroundWorker(handles[lane]);
 	}
 }

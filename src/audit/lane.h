@@ -2,8 +2,9 @@
  * lane.h
  *		What the launcher and its workers share.
  *
- * Each job has a lane, in which one worker at a time visits one database.  So a
- * scrub that takes days delays no repair, and a repair no sealing.
+ * Each job has one worker at a time, which visits one database and has a lane.  So
+ * a scrub that takes days delays no repair, and a repair no sealing.  A worker that
+ * a disk keeps waiting is left behind in its lane, and its job goes on in another.
  */
 #ifndef DPICS_AUDIT_LANE_H
 #define DPICS_AUDIT_LANE_H
@@ -17,8 +18,11 @@ typedef enum Job
 	JOB_REFILL, /* check and repair all that lies on a suspect tablespace */
 	JOB_SCRUB,	/* check every block */
 	JOB_TIDY,	/* seal quiet tables, and remove orphaned files */
+	JOB_LABEL,	/* judge the disks by their labels, and stamp them */
 	JOBS
 } Job;
+
+#define LANES (2 * JOBS)
 
 typedef enum VisitResult
 {
@@ -41,22 +45,27 @@ typedef struct ScrubCursor
 /* What a worker is asked to do. */
 typedef struct Visit
 {
-	Oid database;
-	bool seal; /* these two are for JOB_TIDY */
+	Oid database; /* none for JOB_LABEL */
+	bool stamp;	  /* for that job */
+	bool seal;	  /* the rest is for JOB_TIDY */
 	bool sweep;
+	TimestampTz next_sweep; /* the worker's answer: when an orphan's time is up */
 } Visit;
 
 typedef struct Lane
 {
-	Visit visit;		/* written by the launcher before the worker starts */
+	Job job;			/* written by the launcher before the worker starts */
+	Visit visit;		/* likewise */
 	VisitResult result; /* read by it after the worker has ended */
 	pid_t pid;			/* 0 if there is no worker */
+	int process;		/* its place among the PGPROCs; set before the pid */
 	bool leave;			/* the worker must get out of its database */
 } Lane;
 
 typedef struct Lanes
 {
-	volatile Lane lanes[JOBS];
+	volatile Lane lanes[LANES];
+	volatile bool committed; /* has a transaction since the labels' last stamp? */
 
 	slock_t mutex; /* guards the rest */
 	ScrubCursor cursor;
@@ -74,18 +83,18 @@ extern bool dpics_auto_repair;
 /* The caller holds AddinShmemInitLock. */
 extern void lanes_attach(void);
 
-/* The rest is for the launcher, but for the hook that lanes_watch_drops() installs. */
-extern void lanes_watch_drops(void);
+/* The rest is for the launcher, but for the hooks that this installs. */
+extern void lanes_install_hooks(void);
 
 /* Start a worker.  False if the database is in use for DDL, or no process is to be had. */
 extern bool lane_start(Job job, Visit visit);
 extern bool lane_is_busy(Job job);
 
-/* True once for each worker that has ended. */
-extern bool lane_reap(Job job, VisitResult *result);
+/* True once for each worker, when it has ended or is left behind.  Gives a copy of its lane. */
+extern bool lane_reap(Job job, Lane *lane);
 
-/* Make each worker that keeps someone waiting give way. */
-extern void lanes_clear_the_way(void);
+/* Make each worker that keeps someone waiting give way.  Returns whether there is any worker. */
+extern bool lanes_clear_the_way(void);
 extern void lanes_stop(void);
 
 extern ScrubCursor lanes_get_cursor(void);

@@ -7,14 +7,9 @@
  */
 #include "postgres.h"
 
-#include "access/heapam.h"
-#include "access/htup_details.h"
-#include "access/tableam.h"
-#include "access/xact.h"
+#include "access/transam.h"
 #include "access/xlog.h"
-#include "catalog/pg_database.h"
 #include "miscadmin.h"
-#include "pgstat.h"
 #include "postmaster/autovacuum.h"
 #include "postmaster/bgworker.h"
 #include "postmaster/interrupt.h"
@@ -22,11 +17,14 @@
 #include "storage/latch.h"
 #include "utils/guc.h"
 #include "utils/memutils.h"
-#include "utils/snapmgr.h"
 #include "utils/timestamp.h"
+#include "utils/wait_event.h"
 
+#include "audit/database_list.h"
 #include "audit/worker.h"
 #include "store/health.h"
+#include "store/label_notes.h"
+#include "store/orphan_list.h"
 #include "store/state_file.h"
 
 /* Times, in milliseconds. */
@@ -34,7 +32,8 @@
 #define RETRY_TIME 1000				/* before another try at a visit; the first pause in repairs */
 #define MAX_REPAIR_PAUSE 20000		/* between attempts at damage that stays */
 #define SWEEP_TIME (15 * 60 * 1000) /* between searches for orphaned files */
-#define CURSOR_TIME 10000			/* between saves of a scrub's place */
+#define LABEL_TIME 60000  /* between looks at the labels, and between stamps for commits */
+#define CURSOR_TIME 10000 /* between saves of a scrub's place */
 
 /* A database whose visit fails so many times is left to the next pass. */
 #define MAX_FAILURES 3
@@ -49,19 +48,9 @@ typedef struct Pass
 	Oid database;	 /* the one in hand; or the next is the first from this OID on */
 	TimestampTz due; /* the job does nothing earlier */
 	TimestampTz began;
-	HealthTime since;
 	int failures;  /* in this database */
 	bool complete; /* has every visit so far been VISIT_DONE? */
 } Pass;
-
-typedef struct Database
-{
-	Oid oid;
-	int64 writes;	   /* by the cumulative statistics */
-	int64 writes_seen; /* when a visit last began that left nothing to seal */
-	int64 writes_at_visit;
-	TimestampTz swept;
-} Database;
 
 /* Stored as it is; no padding. */
 typedef struct ScrubRecord
@@ -72,96 +61,18 @@ typedef struct ScrubRecord
 } ScrubRecord;
 
 static Pass passes[JOBS];
-static List *databases; /* by OID, in TopMemoryContext */
 static long repair_pause = RETRY_TIME;
 static bool repair_was_cut_short;
 static TimestampTz scrub_saved;
 static TimestampTz now;
 
-static int
-compare_databases(const ListCell *a, const ListCell *b)
-{
-	Oid first = ((const Database *) lfirst(a))->oid;
-	Oid second = ((const Database *) lfirst(b))->oid;
+/* The suspicion that a refill is to end, and the first transaction that began after it. */
+static HealthTime suspicion;
+static TransactionId suspicion_xid;
 
-	return (first > second) - (first < second);
-}
-
-/* The first database from this OID on, or NULL. */
-static Database *
-database_from(Oid oid)
-{
-	ListCell *cell;
-
-	foreach (cell, databases)
-	{
-		if (((Database *) lfirst(cell))->oid >= oid)
-			return lfirst(cell);
-	}
-	return NULL;
-}
-
-static Database *
-find_database(Oid oid)
-{
-	Database *database = database_from(oid);
-
-	return database != NULL && database->oid == oid ? database : NULL;
-}
-
-/* Move a database from the list of the known ones to the new list, or make it. */
-static List *
-keep_database(List *found, Oid oid)
-{
-	const PgStat_StatDBEntry *stats = pgstat_fetch_stat_dbentry(oid);
-	MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
-	Database *database = find_database(oid);
-
-	if (database == NULL)
-	{
-		database = palloc(sizeof(Database));
-		*database = (Database){.oid = oid, .writes_seen = -1};
-	}
-	database->writes = stats != NULL ? stats->n_tuples_inserted + stats->n_tuples_updated : 0;
-	databases = list_delete_ptr(databases, database);
-	found = lappend(found, database);
-	MemoryContextSwitchTo(caller);
-	return found;
-}
-
-static void
-list_databases(void)
-{
-	MemoryContext caller = CurrentMemoryContext;
-	List *found = NIL;
-	Relation pg_database;
-	TableScanDesc scan;
-	HeapTuple tuple;
-	ListCell *cell;
-
-	StartTransactionCommand();
-	(void) GetTransactionSnapshot();
-	pg_database = table_open(DatabaseRelationId, AccessShareLock);
-	scan = table_beginscan_catalog(pg_database, 0, NULL);
-	while ((tuple = heap_getnext(scan, ForwardScanDirection)) != NULL)
-	{
-		Form_pg_database form = (Form_pg_database) GETSTRUCT(tuple);
-
-		/* Nobody expects a visitor in a template that is closed to connections. */
-		if ((form->datallowconn || !form->datistemplate) && !database_is_invalid_form(form))
-			found = keep_database(found, form->oid);
-	}
-	table_endscan(scan);
-	table_close(pg_database, AccessShareLock);
-	CommitTransactionCommand();
-	MemoryContextSwitchTo(caller);
-
-	foreach (cell, databases)
-		tidy_forget(((Database *) lfirst(cell))->oid);
-	list_free_deep(databases);
-	list_sort(found, compare_databases);
-	databases = found;
-}
+/* When the last pass began that looked for quiet tables; when commits last got a stamp. */
+static TimestampTz sealing_began;
+static TimestampTz stamped;
 
 static void
 save_scrub(void)
@@ -208,15 +119,19 @@ has_damage(Oid database)
 static bool
 has_suspects(void)
 {
-	int count;
-	const TablespaceHealth *tablespaces = health_tablespaces(&count);
+	return health_latest_suspicion() != 0;
+}
 
-	for (int i = 0; i < count; i++)
-	{
-		if (tablespaces[i].suspect != 0)
-			return true;
-	}
-	return false;
+static TimestampTz
+next_sealing(void)
+{
+	return sealing_began + autovacuum_naptime * USECS_PER_SEC;
+}
+
+static TimestampTz
+next_stamp(void)
+{
+	return dpics_lanes->committed ? TimestampTzPlusMilliseconds(stamped, LABEL_TIME) : DT_NOEND;
 }
 
 /* When the job next has something to do, unless news comes; DT_NOEND for never. */
@@ -236,8 +151,13 @@ next_time(Job job)
 			if (dpics_scrub_interval == 0)
 				return DT_NOEND;
 			return pass->running ? pass->due : pass->began + dpics_scrub_interval * USECS_PER_SEC;
+		case JOB_TIDY:
+			return pass->running ? pass->due :
+								   Max(TimestampTzPlusMilliseconds(pass->began, RETRY_TIME),
+									   Min(next_sealing(), databases_next_sweep()));
 		default:
-			return pass->running ? pass->due : pass->began + autovacuum_naptime * USECS_PER_SEC;
+			return Max(pass->due,
+					   Min(TimestampTzPlusMilliseconds(pass->began, LABEL_TIME), next_stamp()));
 	}
 }
 
@@ -245,37 +165,43 @@ next_time(Job job)
 static bool
 plan_visit(Job job, Database *database, Visit *visit)
 {
-	*visit = (Visit){.database = database->oid};
+	*visit = (Visit){.database = database->oid, .next_sweep = DT_NOEND};
 	if (job == JOB_MEND)
 		return has_damage(database->oid);
+	if (database->pristine)
+		return job == JOB_REFILL;
 	if (job == JOB_SCRUB && lanes_get_cursor().database != database->oid)
 		lanes_set_cursor((ScrubCursor){.database = database->oid});
 	if (job != JOB_TIDY)
 		return true;
 
 	database->writes_at_visit = database->writes;
-	visit->seal =
-		AutoVacuumingActive() && !RecoveryInProgress() && database->writes != database->writes_seen;
-	visit->sweep = TimestampDifferenceExceeds(database->swept, now, SWEEP_TIME);
+	visit->seal = sealing_began == passes[job].began && AutoVacuumingActive() &&
+				  !RecoveryInProgress() && database->writes != database->writes_seen;
+	visit->sweep = database->sweep_due <= now;
 	return visit->seal || visit->sweep;
-}
-
-static void
-sweep_soon(void)
-{
-	ListCell *cell;
-
-	foreach (cell, databases)
-		((Database *) lfirst(cell))->swept = 0;
 }
 
 static void
 begin_pass(Job job)
 {
-	passes[job] = (Pass){.running = true, .began = now, .since = health_now(), .complete = true};
-	list_databases();
-	if (job == JOB_SCRUB)
+	TransactionId xmin;
+
+	if (job == JOB_REFILL && suspicion != health_latest_suspicion())
+	{
+		suspicion = health_latest_suspicion();
+		suspicion_xid = ReadNextTransactionId();
+	}
+	xmin = databases_list();
+	passes[job] = (Pass){.running = true, .began = now};
+
+	/* An older transaction may have made a table that no worker can see yet. */
+	if (job == JOB_REFILL)
+		passes[job].complete = !TransactionIdPrecedes(xmin, suspicion_xid);
+	else if (job == JOB_SCRUB)
 		lanes_set_cursor((ScrubCursor){0});
+	else if (job == JOB_TIDY && next_sealing() <= now)
+		sealing_began = now;
 }
 
 static void
@@ -289,7 +215,7 @@ end_pass(Job job)
 	else if (job == JOB_REFILL)
 	{
 		if (pass->complete)
-			health_note_all_checked(pass->since);
+			health_note_all_checked(suspicion);
 		health_save();
 		pass->due = TimestampTzPlusMilliseconds(now, has_suspects() ? MAX_REPAIR_PAUSE : 0);
 	}
@@ -299,7 +225,7 @@ end_pass(Job job)
 
 		/* A disk that was away has also missed removals. */
 		if (!stuck && repair_pause > RETRY_TIME)
-			sweep_soon();
+			databases_sweep_soon();
 		repair_pause = stuck ? Min(repair_pause * 2, MAX_REPAIR_PAUSE) : RETRY_TIME;
 		repair_was_cut_short = false;
 		pass->due = TimestampTzPlusMilliseconds(now, repair_pause);
@@ -311,32 +237,30 @@ static void
 retry_soon(Pass *pass)
 {
 	pass->due = TimestampTzPlusMilliseconds(now, RETRY_TIME);
-	list_databases();
+	databases_list();
 }
 
 static void
-end_visit(Job job, VisitResult result)
+end_visit(Job job, const Lane *lane)
 {
 	Pass *pass = &passes[job];
-	Database *database = find_database(pass->database);
-	Visit visit = dpics_lanes->lanes[job].visit;
+	Database *database = database_find(pass->database);
+	VisitResult result = lane->result;
+	bool again = job != JOB_MEND && (result == VISIT_INTERRUPTED ||
+									 (result == VISIT_FAILED && ++pass->failures < MAX_FAILURES));
 
-	if (job == JOB_MEND)
-		repair_was_cut_short |= result == VISIT_INTERRUPTED;
-	else if (result == VISIT_INTERRUPTED ||
-			 (result == VISIT_FAILED && ++pass->failures < MAX_FAILURES))
+	if (database != NULL && lane->visit.sweep)
+		database->sweep_due = again ? 0 : Min(database->sweep_due, lane->visit.next_sweep);
+	if (again)
 	{
 		retry_soon(pass);
 		return;
 	}
 
-	if (job == JOB_TIDY && database != NULL)
-	{
-		if (visit.sweep)
-			database->swept = now;
-		if (visit.seal)
-			database->writes_seen = result == VISIT_DONE ? database->writes_at_visit : -1;
-	}
+	if (job == JOB_MEND)
+		repair_was_cut_short |= result == VISIT_INTERRUPTED;
+	if (database != NULL && lane->visit.seal)
+		database->writes_seen = result == VISIT_DONE ? database->writes_at_visit : -1;
 	pass->complete &= result == VISIT_DONE;
 	pass->failures = 0;
 	pass->database++;
@@ -362,7 +286,12 @@ go_on(Job job)
 	}
 	pass->database = database->oid;
 	if (lane_start(job, visit))
+	{
+		/* Set now, so that a request which comes during the visit stands. */
+		if (visit.sweep)
+			database->sweep_due = TimestampTzPlusMilliseconds(now, SWEEP_TIME);
 		return;
+	}
 
 	/* The jobs that come round often need not keep the other databases waiting. */
 	if (job == JOB_MEND || job == JOB_TIDY)
@@ -371,25 +300,59 @@ go_on(Job job)
 		retry_soon(pass);
 }
 
+/* This job goes through no databases. */
+static void
+look_at_labels(void)
+{
+	Pass *pass = &passes[JOB_LABEL];
+	Visit visit = {.stamp = next_stamp() <= now};
+
+	if (visit.stamp)
+		dpics_lanes->committed = false;
+	if (notes_tablespaces() == NIL || lane_start(JOB_LABEL, visit))
+	{
+		pass->began = now;
+		stamped = visit.stamp ? now : stamped;
+		return;
+	}
+	if (visit.stamp)
+		dpics_lanes->committed = true;
+	pass->due = TimestampTzPlusMilliseconds(now, RETRY_TIME);
+}
+
 /* Do what is due, and return the milliseconds until more is. */
 static long
 attend(void)
 {
 	TimestampTz next = DT_NOEND;
 
+	/* A disk has changed, so repairs that were in vain may now succeed. */
+	if (health_take_sweep_request())
+	{
+		databases_sweep_soon();
+		passes[JOB_MEND].due = Min(passes[JOB_MEND].due, now + USECS_PER_SEC);
+		passes[JOB_REFILL].due = Min(passes[JOB_REFILL].due, now + USECS_PER_SEC);
+	}
+
 	for (int job = 0; job < JOBS; job++)
 	{
-		VisitResult result;
+		Lane ended;
 
-		if (lane_reap(job, &result))
-			end_visit(job, result);
+		if (lane_reap(job, &ended) && job != JOB_LABEL)
+			end_visit(job, &ended);
 		if (!lane_is_busy(job) && next_time(job) <= now)
-			go_on(job);
+		{
+			if (job == JOB_LABEL)
+				look_at_labels();
+			else
+				go_on(job);
+		}
 		next = Min(next, lane_is_busy(job) ? TimestampTzPlusMilliseconds(now, WATCH_TIME) :
 											 next_time(job));
 	}
 
-	lanes_clear_the_way();
+	if (lanes_clear_the_way())
+		next = Min(next, TimestampTzPlusMilliseconds(now, WATCH_TIME));
 	if (lane_is_busy(JOB_SCRUB) && TimestampDifferenceExceeds(scrub_saved, now, CURSOR_TIME))
 		save_scrub();
 	return TimestampDifferenceMilliseconds(now, Min(next, now + USECS_PER_HOUR));
@@ -421,22 +384,26 @@ dpics_launcher_main(Datum arg)
 	MemoryContextSwitchTo(context);
 	scrub_saved = now = GetCurrentTimestamp();
 	load_scrub();
-	list_databases();
+	databases_list();
 
 	while (!ShutdownRequestPending)
 	{
 		CHECK_FOR_INTERRUPTS();
 		if (ConfigReloadPending)
 		{
+			int retention = dpics_orphan_retention;
+
 			ConfigReloadPending = false;
 			ProcessConfigFile(PGC_SIGHUP);
+			if (dpics_orphan_retention != retention)
+				databases_sweep_soon();
 		}
 
 		/* A promotion aborts the transactions that were open. */
 		if (in_recovery && !RecoveryInProgress())
 		{
 			in_recovery = false;
-			sweep_soon();
+			databases_sweep_soon();
 		}
 
 		now = GetCurrentTimestamp();

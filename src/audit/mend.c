@@ -17,9 +17,11 @@
 
 #include "audit/inspect.h"
 #include "audit/progress.h"
+#include "audit/remake.h"
 #include "audit/target.h"
 #include "audit/worker.h"
-#include "store/tablespace.h"
+#include "store/tablespace_state.h"
+#include "table/orphans.h"
 #include "table/table.h"
 
 /* The attempts in vain that a visit allows for each tablespace, and for lost stripes. */
@@ -81,7 +83,7 @@ is_worth_trying(const StoredStripe *stripe, const StripeHealth *health)
 		Oid tablespace = stripe->tablespaces[shard];
 
 		if (tablespace_state(tablespace) != TABLESPACE_OK)
-			away++;
+			away += shard_stat(stripe, shard, NULL) == SHARD_FILE_AWAY;
 		else if ((health->bad | health->suspect) & SHARD_BIT(shard))
 			mendable |= !is_struck_out(tablespace);
 	}
@@ -93,11 +95,10 @@ note_failure(Repair *repair, const Inspection *inspection)
 {
 	ShardSet failed = inspection->remaining & ~inspection->away;
 
-	repair->failed |= failed != 0;
+	repair->failed |= (failed & ~inspection->deferred) != 0;
 	if (inspection->condition == CONDITION_LOST)
 	{
-		if (inspection->blocks_repaired == 0)
-			strike(LOST_STRIPES);
+		strike(LOST_STRIPES);
 		return;
 	}
 	for (int shard = 0; shard < inspection->geometry.shards; shard++)
@@ -119,14 +120,13 @@ mend_stripe(void *arg)
 	health_of_stripe(repair->stripe, &health);
 	if (!is_worth_trying(repair->stripe, &health))
 	{
-		if ((health.suspect & ~health.bad) != 0)
-			health_note_damage(repair->stripe, health.suspect, false);
+		health_keep_suspicion(repair->stripe, &health);
 		progress_advance(inspect_blocks(repair->stripe));
 		return true;
 	}
 
 	inspection = inspect_begin(repair->stripe, 0);
-	inspect_all(inspection, true);
+	remake_stripe(inspection);
 	outcome = inspect_conclude(inspection);
 	if (outcome == OUTCOME_VALID)
 	{
@@ -208,26 +208,40 @@ compare_number(const void *number, const void *stripe)
 	return (a > b) - (a < b);
 }
 
+/* A Step. */
+static bool
+forget_if_unknown(void *storage)
+{
+	if (orphans_storage_is_unknown(storage))
+		health_forget_storage(storage);
+	return true;
+}
+
 /*
  * Forget the reports on stripes that the table no longer has, as after a crash
  * during a removal.  They were copied before the table is listed here, and a stripe
- * is in the index table before it can be damaged.  Whoever is filling another
- * storage for the table holds a lock that keeps it from being listed.
+ * is in the index table before it can be damaged.
  */
 static void
-forget_stale_reports(Oid relid, const DamagedStripe *reports, int count)
+forget_stale_reports(Oid relid, DamagedStripe *reports, int count)
 {
 	StripeList list = {.relid = relid, .all = true};
+	uint64 asked = 0;
 
 	if (worker_step(worker_list_stripes, &list) != STEP_DONE)
 		return;
-	for (const DamagedStripe *report = reports; report < reports + count; report++)
+	for (DamagedStripe *report = reports; report < reports + count; report++)
 	{
-		if (report->storage.database != MyDatabaseId || report->storage.relation != relid)
+		if (report->storage.database != MyDatabaseId || report->storage.relation != relid ||
+			report->storage.id == asked)
 			continue;
-		if (report->storage.id != list.storage.id ||
-			bsearch(&report->number, list.stripes, list.count, sizeof(StoredStripe),
-					compare_number) == NULL)
+		if (report->storage.id != list.storage.id)
+		{
+			asked = report->storage.id;
+			worker_step(forget_if_unknown, &report->storage);
+		}
+		else if (bsearch(&report->number, list.stripes, list.count, sizeof(StoredStripe),
+						 compare_number) == NULL)
 			health_forget_stripe(&report->storage, report->number);
 	}
 	worker_free_stripes(&list);
@@ -328,16 +342,18 @@ refill_table(Oid relid)
 	return complete;
 }
 
+/* Only the suspects are looked at: another disk may hang. */
 static bool
 any_suspect_within_reach(void)
 {
-	int count;
-	TablespaceHealth *tablespaces = health_tablespaces(&count);
+	ListCell *cell;
 
-	for (int i = 0; i < count; i++)
+	foreach (cell, tablespace_list())
 	{
-		if (tablespaces[i].suspect != 0 &&
-			tablespace_state(tablespaces[i].tablespace) == TABLESPACE_OK)
+		TablespaceHealth health;
+
+		health_of_tablespace(lfirst_oid(cell), &health);
+		if (health.suspect != 0 && tablespace_state(lfirst_oid(cell)) == TABLESPACE_OK)
 			return true;
 	}
 	return false;
@@ -350,7 +366,7 @@ refill_visit(void)
 	VisitResult result = VISIT_DONE;
 	ListCell *cell;
 
-	if (!any_suspect_within_reach())
+	if (tables != NIL && !any_suspect_within_reach())
 		return VISIT_PENDING;
 	foreach (cell, tables)
 	{

@@ -2,24 +2,25 @@
  * status.c
  *		The views dpics_tables and dpics_tablespaces.
  *
- * They read no shard.  A stripe is judged by what store/health.h knows of it,
- * and by the present state of its tablespaces.
+ * They read no shard, and keep off a disk that is known to hang.  The functions of
+ * version 1.0 share this code, and take the first of its columns.
  */
 #include "postgres.h"
 
 #include "access/relation.h"
+#include "catalog/pg_authid_d.h"
 #include "funcapi.h"
 #include "miscadmin.h"
-#include "port/pg_bitutils.h"
+#include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/memutils.h"
-#include "utils/rel.h"
 #include "utils/timestamp.h"
 
-#include "audit/inspect.h"
-#include "audit/rewrite.h"
+#include "audit/assess.h"
 #include "audit/target.h"
-#include "store/tablespace.h"
+#include "store/parking.h"
+#include "store/stall.h"
+#include "table/orphans.h"
 #include "table/table.h"
 
 PG_FUNCTION_INFO_V1(dpics_table_status);
@@ -28,126 +29,24 @@ PG_FUNCTION_INFO_V1(dpics_tablespace_status);
 /* How long a view waits for a table that DDL has locked, in steps of 10 ms. */
 #define LOCK_PATIENCE 100
 
-#define TABLE_COLUMNS 12
+#define TABLE_COLUMNS 13
+#define TABLESPACE_COLUMNS 11
+#define FIRST_TABLESPACE_COLUMNS 8
 
-typedef struct TablespaceUse
-{
-	Oid tablespace;
-	TablespaceState state;
-	int64 stored_bytes;
-	int64 bad_shards;
-} TablespaceUse;
-
-/* One scan of a view.  Each tablespace is looked at once. */
+/* One scan of a view. */
 typedef struct StatusScan
 {
-	MemoryContext context;
-	List *uses;
+	Assessment assessment;
 	int patience;
 } StatusScan;
 
-/* What the stripes of a table add up to. */
-typedef struct TableStatus
-{
-	Condition condition;
-	int can_lose;
-	int64 stored_bytes;
-	int64 damaged_stripes;
-	int64 old_stripes;
-} TableStatus;
+typedef void (*RowMaker)(StatusScan *scan, FunctionCallInfo fcinfo);
 
-static TablespaceUse *
-use_of(StatusScan *scan, Oid tablespace)
-{
-	MemoryContext caller;
-	TablespaceUse *use;
-	ListCell *cell;
-
-	foreach (cell, scan->uses)
-	{
-		use = lfirst(cell);
-		if (use->tablespace == tablespace)
-			return use;
-	}
-
-	caller = MemoryContextSwitchTo(scan->context);
-	use = palloc(sizeof(TablespaceUse));
-	*use = (TablespaceUse){.tablespace = tablespace, .state = tablespace_state(tablespace)};
-	scan->uses = lappend(scan->uses, use);
-	MemoryContextSwitchTo(caller);
-	return use;
-}
-
-/* More than t shards are in doubt, but their bad blocks may lie in different rows. */
-static bool
-too_many_files_absent(const StoredStripe *stripe, Relation rel)
-{
-	Inspection *inspection = inspect_begin(stripe, 0);
-	bool lost = inspect_found_loss(inspection);
-
-	inspect_end(inspection);
-	return lost && dpics_table_stripe_in_use(stripe, rel);
-}
-
-static void
-add_stripe(StatusScan *scan, Relation rel, const StoredStripe *stripe, TableStatus *status)
-{
-	int shards = stored_shards(stripe);
-	int64 bytes = inspect_blocks(stripe) * STRIPE_BLOCK_SIZE;
-	StripeHealth health;
-	ShardSet bad;
-	int margin;
-
-	health_of_stripe(stripe, &health);
-	bad = health.bad | health.suspect;
-	for (int shard = 0; shard < shards; shard++)
-	{
-		TablespaceUse *use = use_of(scan, stripe->tablespaces[shard]);
-
-		if (use->state != TABLESPACE_OK)
-			bad |= SHARD_BIT(shard);
-		use->stored_bytes += bytes / shards;
-		use->bad_shards += (bad >> shard) & 1;
-	}
-
-	margin = stripe->info.coding.parity_shards - pg_popcount32(bad);
-	status->can_lose = Min(status->can_lose, Max(margin, 0));
-	status->stored_bytes += bytes;
-	status->damaged_stripes += bad != 0;
-	if (status->condition == CONDITION_LOST)
-		return;
-	if (health.lost || (margin < 0 && too_many_files_absent(stripe, rel)))
-		status->condition = CONDITION_LOST;
-	else if (bad != 0)
-		status->condition = CONDITION_DEGRADED;
-}
-
-static TableStatus
-add_table(StatusScan *scan, Relation rel, TableLayout *layout)
-{
-	TableStatus status = {.can_lose = STRIPE_MAX_SHARDS};
-	int count;
-	StoredStripe *stripes = dpics_table_stripes(rel, false, &count);
-
-	options_get_layout(rel, layout);
-	for (int shard = 0; shard < options_shards(layout); shard++)
-		use_of(scan, layout->tablespaces[shard]);
-
-	if (count == 0)
-		status.can_lose = layout->coding.parity_shards;
-	for (int i = 0; i < count; i++)
-	{
-		CHECK_FOR_INTERRUPTS();
-		add_stripe(scan, rel, &stripes[i], &status);
-		status.old_stripes += !stripe_has_layout(&stripes[i], layout);
-	}
-	return status;
-}
-
-static StatusScan *
-scan_of(FunctionCallInfo fcinfo)
+static Datum
+make_rows(RowMaker maker, FunctionCallInfo fcinfo)
 {
 	FmgrInfo *function = fcinfo->flinfo;
+	StallPolicy policy;
 
 	store_require_preload();
 	InitMaterializedSRF(fcinfo, 0);
@@ -155,16 +54,30 @@ scan_of(FunctionCallInfo fcinfo)
 	{
 		StatusScan *scan = MemoryContextAlloc(function->fn_mcxt, sizeof(StatusScan));
 
-		*scan = (StatusScan){.context = function->fn_mcxt, .patience = LOCK_PATIENCE};
+		*scan = (StatusScan){.assessment.context = function->fn_mcxt, .patience = LOCK_PATIENCE};
 		function->fn_extra = scan;
 	}
-	return function->fn_extra;
+
+	policy = stall_set_policy(STALLS_AVOID_ALL);
+	PG_TRY();
+	{
+		maker(function->fn_extra, fcinfo);
+	}
+	PG_FINALLY();
+	{
+		stall_set_policy(policy);
+	}
+	PG_END_TRY();
+	return (Datum) 0;
 }
 
 /* A monitor must not hang behind a long ALTER TABLE, so a table that stays locked gives NULL. */
 static Relation
 open_for_status(StatusScan *scan, Oid relid, bool *busy)
 {
+	*busy = false;
+	if (!target_is_visible(relid))
+		return NULL;
 	for (;;)
 	{
 		Relation rel = target_open_nowait(relid, AccessShareLock, busy);
@@ -177,80 +90,144 @@ open_for_status(StatusScan *scan, Oid relid, bool *busy)
 	}
 }
 
-static TimestampTz
-last_audit(Relation rel)
+static void
+fill(Datum *values, bool *nulls, int column, Datum value)
+{
+	values[column] = value;
+	nulls[column] = false;
+}
+
+/* A table whose age finds no room in the records may be of any age. */
+static void
+fill_audit_times(Relation rel, Datum *values, bool *nulls)
 {
 	StorageId storage;
-	StorageHealth health = {0};
+	StorageHealth health;
+	TimestampTz since;
 
-	if (dpics_table_storage(rel, &storage))
-		health_of_storage(&storage, &health);
-	return health.last_audit;
+	if (!dpics_table_storage(rel, &storage))
+		return;
+	health_note_storage_seen(&storage);
+	health_of_storage(&storage, &health);
+	if (health.last_audit != 0)
+		fill(values, nulls, 9, TimestampTzGetDatum(health.last_audit));
+	since = health.last_audit != 0 ? health.last_audit : health.first_seen;
+	fill(values, nulls, 12, TimestampTzGetDatum(since != 0 ? since : DT_NOBEGIN));
 }
 
 static void
-put_table(StatusScan *scan, Relation rel, ReturnSetInfo *result)
+fill_table(StatusScan *scan, Relation rel, Datum *values, bool *nulls)
 {
-	TableLayout layout;
-	TableStatus status = add_table(scan, rel, &layout);
-	TimestampTz audited = last_audit(rel);
+	TableStatus status;
 	TableCounts counts;
-	Datum values[TABLE_COLUMNS];
-	bool nulls[TABLE_COLUMNS] = {0};
+
+	assess_table(&scan->assessment, rel, &status);
+	fill(values, nulls, 0, Int32GetDatum(status.layout.coding.data_shards));
+	fill(values, nulls, 1, Int32GetDatum(status.layout.coding.parity_shards));
+	fill(values, nulls, 7, CStringGetTextDatum(condition_name(status.condition)));
+	fill(values, nulls, 8, Int32GetDatum(status.can_lose));
+	if (!status.sound)
+		return;
 
 	dpics_table_count(rel, &counts);
-	values[0] = Int32GetDatum(layout.coding.data_shards);
-	values[1] = Int32GetDatum(layout.coding.parity_shards);
-	values[2] = Int64GetDatum(counts.stripes);
-	values[3] = Int64GetDatum(counts.sealed_rows);
-	values[4] = Int64GetDatum(counts.unsealed_rows);
-	values[5] = Int64GetDatum(counts.logical_bytes);
-	values[6] = Int64GetDatum(status.stored_bytes);
-	values[7] = CStringGetTextDatum(condition_name(status.condition));
-	values[8] = Int32GetDatum(status.can_lose);
-	values[9] = TimestampTzGetDatum(audited);
-	nulls[9] = audited == 0;
-	values[10] = Int64GetDatum(status.damaged_stripes);
-	values[11] = Int64GetDatum(status.old_stripes);
-	tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+	fill(values, nulls, 2, Int64GetDatum(counts.stripes));
+	fill(values, nulls, 3, Int64GetDatum(counts.sealed_rows));
+	fill(values, nulls, 4, Int64GetDatum(counts.unsealed_rows));
+	fill(values, nulls, 5, Int64GetDatum(counts.logical_bytes));
+	fill(values, nulls, 6, Int64GetDatum(status.stored_bytes));
+	fill(values, nulls, 10, Int64GetDatum(status.damaged_stripes));
+	fill(values, nulls, 11, Int64GetDatum(status.old_stripes));
+	fill_audit_times(rel, values, nulls);
 }
 
-/* One row for a dpics table that the user may see, and else none. */
+/* A RowMaker: one row for a dpics table that the user may see, and else none. */
+static void
+make_table_row(StatusScan *scan, FunctionCallInfo fcinfo)
+{
+	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
+	Datum values[TABLE_COLUMNS] = {0};
+	bool nulls[TABLE_COLUMNS];
+	bool busy;
+	Relation rel = open_for_status(scan, PG_GETARG_OID(0), &busy);
+
+	memset(nulls, true, sizeof(nulls));
+	if (rel != NULL)
+	{
+		fill_table(scan, rel, values, nulls);
+		relation_close(rel, AccessShareLock);
+	}
+	if (rel != NULL || busy)
+		tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+}
+
 Datum
 dpics_table_status(PG_FUNCTION_ARGS)
 {
-	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
-	StatusScan *scan = scan_of(fcinfo);
-	Relation rel;
-	bool busy;
-
-	if (!target_is_visible(PG_GETARG_OID(0)))
-		return (Datum) 0;
-
-	rel = open_for_status(scan, PG_GETARG_OID(0), &busy);
-	if (rel != NULL)
-	{
-		put_table(scan, rel, result);
-		relation_close(rel, AccessShareLock);
-	}
-	else if (busy)
-	{
-		Datum values[TABLE_COLUMNS] = {0};
-		bool nulls[TABLE_COLUMNS];
-
-		memset(nulls, true, sizeof(nulls));
-		tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
-	}
-	return (Datum) 0;
+	return make_rows(make_table_row, fcinfo);
 }
 
 static void
-put_tablespace(const TablespaceUse *use, ReturnSetInfo *result)
+assess_all_tables(StatusScan *scan)
+{
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "dpics status", ALLOCSET_DEFAULT_SIZES);
+	ListCell *cell;
+
+	foreach (cell, target_all_tables())
+	{
+		MemoryContext caller = MemoryContextSwitchTo(context);
+		TableStatus status;
+		bool busy;
+		Relation rel = open_for_status(scan, lfirst_oid(cell), &busy);
+
+		if (rel != NULL)
+		{
+			assess_table(&scan->assessment, rel, &status);
+			relation_close(rel, AccessShareLock);
+		}
+		MemoryContextSwitchTo(caller);
+		MemoryContextReset(context);
+	}
+	MemoryContextDelete(context);
+}
+
+static int64
+orphan_bytes(const List *orphans, Oid tablespace)
+{
+	ListCell *cell;
+	int64 bytes = 0;
+
+	foreach (cell, orphans)
+	{
+		const Orphan *orphan = lfirst(cell);
+
+		if (orphan->file.site.tablespace == tablespace && orphan->file.writer == 0)
+			bytes += folder_file_size(&orphan->file, &orphan->storage);
+	}
+	return bytes;
+}
+
+static const char *
+hint_for(const TablespaceUse *use)
+{
+	if (use->state != TABLESPACE_OK)
+		return psprintf("%s.", tablespace_next_step(use->tablespace, use->state));
+	if (use->bad_shards > 0)
+		return "Wait for automatic repair, or run dpics_repair() on the tables that are not "
+			   "healthy.";
+	if (use->holds_relations)
+		return "Move the databases, heaps and indexes on it to a tablespace without shards.";
+	return NULL;
+}
+
+static void
+put_tablespace(const TablespaceUse *use, int64 parked, int64 orphaned, ReturnSetInfo *result)
 {
 	bool damaged = use->state == TABLESPACE_OK && use->bad_shards > 0;
+	const char *hint = hint_for(use);
 	TablespaceHealth health;
-	Datum values[8];
-	bool nulls[8] = {0};
+	Datum values[TABLESPACE_COLUMNS];
+	bool nulls[TABLESPACE_COLUMNS] = {[10] = hint == NULL};
 
 	health_of_tablespace(use->tablespace, &health);
 	values[0] = DirectFunctionCall1(namein, CStringGetDatum(tablespace_name(use->tablespace)));
@@ -261,37 +238,50 @@ put_tablespace(const TablespaceUse *use, ReturnSetInfo *result)
 	values[5] = Int64GetDatum(health.counters[HEALTH_BLOCKS_DAMAGED]);
 	values[6] = Int64GetDatum(health.counters[HEALTH_BLOCKS_REPAIRED]);
 	values[7] = Int64GetDatum(use->bad_shards);
+	values[8] = Int64GetDatum(parked);
+	values[9] = Int64GetDatum(orphaned);
+	values[10] = hint != NULL ? CStringGetTextDatum(hint) : (Datum) 0;
 	tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+}
+
+/*
+ * A RowMaker.  Monitors also see the tablespaces that no table here uses, if there is
+ * something to tell: an older data directory may know of no table at all.
+ */
+static void
+make_tablespace_rows(StatusScan *scan, FunctionCallInfo fcinfo)
+{
+	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
+	bool with_files = result->setDesc->natts > FIRST_TABLESPACE_COLUMNS;
+	List *tablespaces = NIL;
+	List *orphans = NIL;
+	ListCell *cell;
+	int used;
+
+	scan->assessment.uses = NIL;
+	assess_all_tables(scan);
+	foreach (cell, scan->assessment.uses)
+		tablespaces = lappend_oid(tablespaces, ((const TablespaceUse *) lfirst(cell))->tablespace);
+	used = list_length(tablespaces);
+	if (with_files && has_privs_of_role(GetUserId(), ROLE_PG_READ_ALL_STATS))
+		tablespaces = list_concat_unique_oid(tablespaces, folder_tablespaces());
+	if (with_files)
+		orphans = orphans_find(tablespaces);
+
+	foreach (cell, tablespaces)
+	{
+		const TablespaceUse *use = assess_tablespace(&scan->assessment, lfirst_oid(cell));
+		int64 parked = with_files ? parking_bytes(use->tablespace) : 0;
+		int64 orphaned = orphan_bytes(orphans, use->tablespace);
+
+		if (foreach_current_index(cell) < used || parked > 0 || orphaned > 0 ||
+			use->state == TABLESPACE_AHEAD || use->state == TABLESPACE_FOREIGN)
+			put_tablespace(use, parked, orphaned, result);
+	}
 }
 
 Datum
 dpics_tablespace_status(PG_FUNCTION_ARGS)
 {
-	StatusScan *scan = scan_of(fcinfo);
-	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "dpics status", ALLOCSET_DEFAULT_SIZES);
-	ListCell *cell;
-
-	scan->uses = NIL;
-	foreach (cell, target_all_tables())
-	{
-		MemoryContext caller = MemoryContextSwitchTo(context);
-		Relation rel = NULL;
-		TableLayout layout;
-		bool busy;
-
-		if (target_is_visible(lfirst_oid(cell)))
-			rel = open_for_status(scan, lfirst_oid(cell), &busy);
-		if (rel != NULL)
-		{
-			add_table(scan, rel, &layout);
-			relation_close(rel, AccessShareLock);
-		}
-		MemoryContextSwitchTo(caller);
-		MemoryContextReset(context);
-	}
-
-	foreach (cell, scan->uses)
-		put_tablespace(lfirst(cell), (ReturnSetInfo *) fcinfo->resultinfo);
-	return (Datum) 0;
+	return make_rows(make_tablespace_rows, fcinfo);
 }

@@ -10,17 +10,21 @@
 
 #include "lib/stringinfo.h"
 #include "miscadmin.h"
-#include "utils/builtins.h"
+#include "port/pg_bitutils.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 #include "utils/timestamp.h"
 
 #include "audit/glance.h"
 #include "audit/progress.h"
+#include "audit/remake.h"
 #include "audit/survey.h"
 #include "audit/target.h"
-#include "store/tablespace.h"
+#include "store/backup.h"
+#include "store/parking.h"
+#include "store/tablespace_state.h"
 #include "stripe/sample.h"
+#include "table/options.h"
 #include "table/table.h"
 
 typedef struct SurveyedTable
@@ -88,9 +92,23 @@ check_sample(Inspection *inspection, Sample *sample)
 static bool
 needs_full_check(const Survey *survey, const Inspection *inspection)
 {
-	if (survey->repair && (inspection->known.bad != 0 || inspect_found_damage(inspection)))
+	const StripeHealth *known = &inspection->known;
+	bool doubtful = known->lost || known->may_be_lost ||
+					(inspection->absent != 0 && pg_popcount32(known->coded | inspection->absent) >
+													inspection->stripe.info.coding.parity_shards);
+
+	if (survey->repair && ((known->bad | known->suspect) != 0 || inspect_found_damage(inspection)))
 		return true;
-	return (inspection->missized != 0 || inspection->known.lost) && !inspect_found_loss(inspection);
+	return (inspection->missized != 0 || doubtful) && !inspect_found_loss(inspection);
+}
+
+static void
+check_in_full(const Survey *survey, Inspection *inspection)
+{
+	if (survey->repair)
+		remake_stripe(inspection);
+	else
+		inspect_all(inspection);
 }
 
 static void
@@ -122,14 +140,14 @@ survey_stripe(Survey *survey, const StoredStripe *stripe, ShardSet in_order, Sam
 	int64 checked = blocks;
 
 	if (sample->numbers == NULL)
-		inspect_all(inspection, survey->repair);
+		check_in_full(survey, inspection);
 	else
 	{
 		checked = check_sample(inspection, sample);
 		if (needs_full_check(survey, inspection))
 		{
 			progress_extend(blocks);
-			inspect_all(inspection, survey->repair);
+			check_in_full(survey, inspection);
 		}
 	}
 
@@ -143,12 +161,47 @@ survey_stripe(Survey *survey, const StoredStripe *stripe, ShardSet in_order, Sam
 	inspect_end(inspection);
 }
 
+/* Add the tablespaces that the table's stripes lie on, or will. */
+static List *
+add_tablespaces(List *tablespaces, const SurveyedTable *table)
+{
+	TableLayout layout;
+
+	options_get_layout(table->rel, &layout);
+	for (int shard = 0; shard < options_shards(&layout); shard++)
+		tablespaces = list_append_unique_oid(tablespaces, layout.tablespaces[shard]);
+	for (const StoredStripe *stripe = table->stripes; stripe < table->stripes + table->count;
+		 stripe++)
+	{
+		if (memcmp(stripe->tablespaces, layout.tablespaces, sizeof(layout.tablespaces)) == 0)
+			continue;
+		for (int shard = 0; shard < stored_shards(stripe); shard++)
+			tablespaces = list_append_unique_oid(tablespaces, stripe->tablespaces[shard]);
+	}
+	return tablespaces;
+}
+
+/* Returns those that are not in order.  A disk that has gone back in time becomes suspect. */
+static List *
+judge_tablespaces(const List *tablespaces)
+{
+	List *faulty = NIL;
+	ListCell *cell;
+
+	foreach (cell, tablespaces)
+		if (tablespace_state(lfirst_oid(cell)) != TABLESPACE_OK)
+			faulty = lappend_oid(faulty, lfirst_oid(cell));
+	return faulty;
+}
+
 void
 survey_run(Survey *survey, List *tables)
 {
 	int ntables = list_length(tables);
 	SurveyedTable *surveyed = palloc(ntables * sizeof(SurveyedTable));
-	HealthTime began = health_now();
+	List *tablespaces = NIL;
+	List *faulty;
+	HealthTime began;
 	Sample sample;
 
 	for (int i = 0; i < ntables; i++)
@@ -159,7 +212,10 @@ survey_run(Survey *survey, List *tables)
 		table->stripes = dpics_table_stripes(table->rel, false, &table->count);
 		for (int j = 0; j < table->count; j++)
 			survey->blocks_total += inspect_blocks(&table->stripes[j]);
+		tablespaces = add_tablespaces(tablespaces, table);
 	}
+	faulty = judge_tablespaces(tablespaces);
+	began = health_now();
 
 	sample = draw_sample(survey);
 	progress_begin(survey->command, survey->relid, sample.size);
@@ -177,35 +233,27 @@ survey_run(Survey *survey, List *tables)
 			CHECK_FOR_INTERRUPTS();
 			survey_stripe(survey, &table->stripes[j], in_order != NULL ? in_order[j] : 0, &sample);
 		}
-		if (sample.numbers == NULL)
+		if (sample.numbers == NULL || survey->repair)
 			inspect_acquit_table(table->rel, table->stripes, table->count, began);
 		if (dpics_table_storage(table->rel, &storage))
 			health_note_audit(&storage, GetCurrentTimestamp());
 	}
 	progress_end();
+
+	survey->tablespaces = list_concat_unique_oid(survey->tablespaces, faulty);
+	if (faulty != NIL)
+		survey->condition = Max(survey->condition, CONDITION_DEGRADED);
 }
 
-/* What must be done about a tablespace before a repair can reach it; NULL if nothing. */
-static char *
-first_step(Oid tablespace)
+static bool
+waits_for_backup(const Survey *survey)
 {
-	char *name = tablespace_name(tablespace);
+	ListCell *cell;
 
-	switch (tablespace_state(tablespace))
-	{
-		case TABLESPACE_OK:
-			break;
-		case TABLESPACE_OFFLINE:
-			return psprintf("Take \"%s\" out of dpics.offline_tablespaces", name);
-		case TABLESPACE_BLANK:
-			return psprintf("Mount the disk of \"%s\", or accept a blank one with SELECT "
-							"dpics_adopt(%s)",
-							name, quote_literal_cstr(name));
-		case TABLESPACE_MISSING:
-		case TABLESPACE_FAILING:
-			return psprintf("Bring the disk of \"%s\" back or replace it", name);
-	}
-	return NULL;
+	foreach (cell, survey->tablespaces)
+		if (backup_is_running() && parking_bytes(lfirst_oid(cell)) > 0)
+			return true;
+	return false;
 }
 
 static char *
@@ -216,7 +264,7 @@ next_command(const Survey *survey)
 
 	foreach (cell, survey->tablespaces)
 	{
-		char *step = first_step(lfirst_oid(cell));
+		char *step = tablespace_next_step(lfirst_oid(cell), tablespace_state(lfirst_oid(cell)));
 
 		if (step != NULL)
 			return psprintf("%s, then run SELECT dpics_repair(%s).", step, table);
@@ -225,6 +273,9 @@ next_command(const Survey *survey)
 		return psprintf("Restore shard files from a backup and run SELECT dpics_repair(%s), or "
 						"count the loss with SELECT dpics_lost_rows(%s).",
 						table, target_literal(survey->lost_table));
+	if (waits_for_backup(survey))
+		return psprintf("Let the running base backup end, then run SELECT dpics_repair(%s).",
+						table);
 	if (survey->repair)
 		return psprintf("Make the tablespace take writes again, then run SELECT dpics_repair(%s).",
 						table);

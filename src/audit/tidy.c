@@ -17,12 +17,13 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
+#include "audit/sweep.h"
 #include "audit/target.h"
 #include "audit/worker.h"
+#include "store/orphan_list.h"
 #include "store/state_file.h"
-#include "store/tablespace.h"
+#include "store/tablespace_state.h"
 #include "table/options.h"
-#include "table/reclaim.h"
 #include "table/table.h"
 
 /* Stored as it is; no padding. */
@@ -45,6 +46,7 @@ void
 tidy_forget(Oid database)
 {
 	(void) unlink(marks_path(database));
+	orphan_list_update(database, NIL);
 }
 
 static bool
@@ -160,16 +162,19 @@ seal_quiet_tables(void)
 
 /* A Step. */
 static bool
-sweep(void *arg)
+sweep(void *next)
 {
-	reclaim_sweep();
+	*(TimestampTz *) next = sweep_database();
 	return true;
 }
 
 VisitResult
-tidy_visit(Visit visit)
+tidy_visit(volatile Visit *visit)
 {
-	if (visit.sweep && worker_step(sweep, NULL) == STEP_BLOCKED)
+	TimestampTz next = DT_NOEND;
+
+	if (visit->sweep && worker_step(sweep, &next) == STEP_BLOCKED)
 		return VISIT_INTERRUPTED;
-	return !visit.seal || seal_quiet_tables() ? VISIT_DONE : VISIT_PENDING;
+	visit->next_sweep = next;
+	return !visit->seal || seal_quiet_tables() ? VISIT_DONE : VISIT_PENDING;
 }

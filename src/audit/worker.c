@@ -16,6 +16,7 @@
 #include "postmaster/interrupt.h"
 #include "storage/ipc.h"
 #include "storage/latch.h"
+#include "storage/proc.h"
 #include "tcop/tcopprot.h"
 #include "utils/guc.h"
 #include "utils/memutils.h"
@@ -25,14 +26,16 @@
 #include "audit/target.h"
 #include "audit/worker.h"
 #include "store/health.h"
-#include "store/tablespace.h"
+#include "store/label.h"
+#include "store/stall.h"
+#include "store/tablespace_state.h"
 #include "table/table.h"
 
 /* All workers together log so many lines in so many milliseconds at most. */
 #define LOG_LINES 10
 #define LOG_PERIOD (10 * 60 * 1000)
 
-extern PGDLLEXPORT void dpics_worker_main(Datum job);
+extern PGDLLEXPORT void dpics_worker_main(Datum number);
 
 static volatile Lane *lane;
 
@@ -192,10 +195,29 @@ vacate_lane(int code, Datum arg)
 	lane->pid = 0;
 }
 
+/* The look finds the disks that have gone back in time, and those that hang. */
 static VisitResult
-do_job(Job job)
+label_visit(void)
 {
-	switch (job)
+	List *ours = NIL;
+	ListCell *cell;
+
+	foreach (cell, notes_tablespaces())
+	{
+		obey();
+		if (tablespace_state(lfirst_oid(cell)) == TABLESPACE_OK)
+			ours = lappend_oid(ours, lfirst_oid(cell));
+	}
+	obey();
+	if (lane->visit.stamp)
+		label_touch(ours);
+	return VISIT_DONE;
+}
+
+static VisitResult
+do_job(void)
+{
+	switch (lane->job)
 	{
 		case JOB_MEND:
 			return mend_visit();
@@ -203,22 +225,27 @@ do_job(Job job)
 			return refill_visit();
 		case JOB_SCRUB:
 			return scrub_visit();
+		case JOB_TIDY:
+			return tidy_visit(&lane->visit);
 		default:
-			return tidy_visit(lane->visit);
+			return label_visit();
 	}
 }
 
 void
-dpics_worker_main(Datum job)
+dpics_worker_main(Datum number)
 {
-	lane = &dpics_lanes->lanes[DatumGetInt32(job)];
+	lane = &dpics_lanes->lanes[DatumGetInt32(number)];
 	HOLD_CANCEL_INTERRUPTS();
 	pqsignal(SIGHUP, SignalHandlerForConfigReload);
 	pqsignal(SIGTERM, die);
 	BackgroundWorkerUnblockSignals();
 
 	on_shmem_exit(vacate_lane, 0);
+	lane->process = (int) (MyProc - ProcGlobal->allProcs);
+	pg_write_barrier();
 	lane->pid = MyProcPid;
+	stall_set_policy(STALLS_AVOID_OTHERS);
 	BackgroundWorkerInitializeConnectionByOid(lane->visit.database, InvalidOid,
 											  BGWORKER_BYPASS_ALLOWCONN);
 
@@ -228,7 +255,7 @@ dpics_worker_main(Datum job)
 	SetConfigOption("default_transaction_read_only", "off", PGC_SUSET, PGC_S_OVERRIDE);
 	pgstat_report_activity(STATE_RUNNING, MyBgworkerEntry->bgw_name);
 
-	lane->result = do_job(DatumGetInt32(job));
+	lane->result = do_job();
 	health_save();
 	proc_exit(0);
 }

@@ -55,7 +55,7 @@ extern void worker_free_stripes(StripeList *list);
 extern VisitResult mend_visit(void);
 extern VisitResult refill_visit(void);
 extern VisitResult scrub_visit(void);
-extern VisitResult tidy_visit(Visit visit);
+extern VisitResult tidy_visit(volatile Visit *visit);
 
 /* Remove what tidy_visit() keeps for a database that is gone. */
 extern void tidy_forget(Oid database);

@@ -9,6 +9,7 @@
 #include "postgres.h"
 
 #include "store/async.h"
+#include "store/stall.h"
 
 #ifdef __linux__
 
@@ -22,7 +23,7 @@
 static aio_context_t context;
 
 bool
-async_start(AsyncRead *request, int fd, uint8 *buffer, size_t size, off_t offset)
+async_start(AsyncRead *request, Oid tablespace, int fd, uint8 *buffer, size_t size, off_t offset)
 {
 	struct iocb control = {.aio_data = (uintptr_t) request,
 						   .aio_lio_opcode = IOCB_CMD_PREAD,
@@ -32,18 +33,23 @@ async_start(AsyncRead *request, int fd, uint8 *buffer, size_t size, off_t offset
 						   .aio_offset = offset};
 	struct iocb *controls[] = {&control};
 
-	*request = (AsyncRead){.size = size};
+	*request = (AsyncRead){.tablespace = tablespace, .size = size};
 	if (context == 0 && syscall(SYS_io_setup, (long) ASYNC_MAX_READS, &context) != 0)
 		return false;
+	stall_enter(tablespace);
 	pgstat_report_wait_start(WAIT_EVENT_DATA_FILE_PREFETCH);
 	request->pending = syscall(SYS_io_submit, context, 1L, controls) == 1;
 	pgstat_report_wait_end();
+	stall_leave();
 	return request->pending;
 }
 
 bool
 async_wait(AsyncRead *request)
 {
+	if (!request->pending)
+		return request->whole;
+	stall_enter(request->tablespace);
 	while (request->pending)
 	{
 		struct io_event events[ASYNC_MAX_READS];
@@ -64,13 +70,14 @@ async_wait(AsyncRead *request)
 			ended->whole = events[i].res == (int64) ended->size;
 		}
 	}
+	stall_leave();
 	return request->whole;
 }
 
 #else
 
 bool
-async_start(AsyncRead *request, int fd, uint8 *buffer, size_t size, off_t offset)
+async_start(AsyncRead *request, Oid tablespace, int fd, uint8 *buffer, size_t size, off_t offset)
 {
 	*request = (AsyncRead){0};
 	return false;

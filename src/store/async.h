@@ -10,6 +10,7 @@
 
 typedef struct AsyncRead
 {
+	Oid tablespace; /* that it waits for, if any */
 	size_t size;
 	bool pending;
 	bool whole; /* once it is no longer pending: did all bytes come? */
@@ -20,7 +21,8 @@ typedef struct AsyncRead
  * Returns false if the system cannot.  Otherwise *request and the buffer must last
  * until async_wait(), even through an error.
  */
-extern bool async_start(AsyncRead *request, int fd, uint8 *buffer, size_t size, off_t offset);
+extern bool async_start(AsyncRead *request, Oid tablespace, int fd, uint8 *buffer, size_t size,
+						off_t offset);
 
 /* Returns request->whole.  Raises no error. */
 extern bool async_wait(AsyncRead *request);

@@ -264,14 +264,14 @@ read_chunk(const StoredStripe *stripe, uint32 ordinal, bool sequential, StripeIn
 
 	entry->reported |= news;
 	count_findings(stripe, entry);
-	health_note_damage(stripe, damaged_among(stripe, entry, news), false);
+	news = damaged_among(stripe, entry, news);
+	health_note_damage(stripe, (Damage){.bad = news, .coded = news});
 	if (status == STRIPE_LOST)
 	{
 		StripeLoss loss = stripe_last_loss(entry->reader);
 		ShardSet damaged = damaged_among(stripe, entry, loss.failed);
 
-		health_note_damage(stripe, damaged,
-						   pg_popcount32(damaged) > stripe->info.coding.parity_shards);
+		health_note_damage(stripe, (Damage){damaged, damaged, damaged, .lost = true});
 		if (!salvage)
 			report_lost_rows(stripe, loss);
 		chunk->data = NULL;

@@ -2,8 +2,8 @@
  * remove.c
  *		Removing stripes and storages, here and on standbys.
  *
- * Removals are not synced, and pass over tablespaces that are away.  The sweep
- * in table/reclaim_sweep.c finds what that leaves.
+ * Removals are not synced, and pass over tablespaces that are away or not ours.
+ * What that leaves are orphans.
  */
 #include "postgres.h"
 
@@ -11,9 +11,9 @@
 
 #include "store/folder.h"
 #include "store/health.h"
+#include "store/label.h"
 #include "store/remove.h"
-#include "store/shard.h"
-#include "store/tablespace.h"
+#include "store/tablespace_state.h"
 #include "store/wal.h"
 
 Removal
@@ -27,25 +27,57 @@ removal_of_stripe(const StoredStripe *stripe)
 	return removal;
 }
 
-void
-remove_locally(const Removal *removal)
+/* Add the tablespace to the changed ones, if a file went from its disk. */
+static List *
+remove_from(Oid tablespace, const StorageId *storage, const char *name, List *changed)
 {
-	if (removal->number == 0)
-	{
-		List *tablespaces = tablespace_list();
-		ListCell *cell;
+	folder_remove(PARKING_OF(tablespace), storage, name);
+	return folder_remove(HOME_OF(tablespace), storage, name) ?
+			   list_append_unique_oid(changed, tablespace) :
+			   changed;
+}
 
-		foreach (cell, tablespaces)
-			folder_remove(lfirst_oid(cell), &removal->storage, NULL);
-		list_free(tablespaces);
-		health_forget_storage(&removal->storage);
-		return;
-	}
+static List *
+remove_storage(const Removal *removal, List *changed)
+{
+	List *tablespaces = OidIsValid(removal->tablespaces[0]) ? NIL : folder_tablespaces();
+	ListCell *cell;
 
+	for (int i = 0; i < STRIPE_MAX_SHARDS && OidIsValid(removal->tablespaces[i]); i++)
+		tablespaces = lappend_oid(tablespaces, removal->tablespaces[i]);
+	foreach (cell, tablespaces)
+		changed = remove_from(lfirst_oid(cell), &removal->storage, NULL, changed);
+	list_free(tablespaces);
+	health_forget_storage(&removal->storage);
+	return changed;
+}
+
+static List *
+remove_stripe(const Removal *removal, List *changed)
+{
 	for (int shard = 0; shard < STRIPE_MAX_SHARDS; shard++)
+	{
+		char name[FILE_NAME_SIZE];
+
+		folder_shard_name(removal->id, shard, name);
 		if (OidIsValid(removal->tablespaces[shard]))
-			shard_unlink(removal->tablespaces[shard], &removal->storage, removal->id, shard);
+			changed = remove_from(removal->tablespaces[shard], &removal->storage, name, changed);
+	}
 	health_forget_stripe(&removal->storage, removal->number);
+	return changed;
+}
+
+void
+remove_locally(const Removal *removals, int count)
+{
+	List *changed = NIL;
+
+	for (const Removal *removal = removals; removal < removals + count; removal++)
+		changed = (removal->number == 0 ? remove_storage : remove_stripe)(removal, changed);
+
+	/* So that an older data directory, which still needs the files, finds the disks ahead. */
+	label_touch(changed);
+	list_free(changed);
 }
 
 void
@@ -60,8 +92,7 @@ remove_files(const Removal *removals, int count)
 			end = wal_log_removal(&removals[i]);
 		XLogFlush(end);
 	}
-	for (int i = 0; i < count; i++)
-		remove_locally(&removals[i]);
+	remove_locally(removals, count);
 }
 
 void
@@ -73,8 +104,28 @@ store_remove_stripe(const StoredStripe *stripe)
 }
 
 bool
-remove_empty_folders(Oid tablespace)
+remove_parked(const StoredStripe *stripe, int shard)
 {
+	char name[FILE_NAME_SIZE];
+
+	folder_shard_name(stripe->info.id, shard, name);
+	return folder_remove(PARKING_OF(stripe->tablespaces[shard]), &stripe->storage, name);
+}
+
+void
+remove_tablespace_locally(Oid tablespace)
+{
+	label_remove(tablespace);
+	folder_prune(HOME_OF(tablespace));
+	folder_prune(PARKING_OF(tablespace));
+}
+
+bool
+remove_tablespace(Oid tablespace)
+{
+	if (!folder_prune(HOME_OF(tablespace)))
+		return false;
 	wal_log_prune(tablespace);
-	return folder_prune(tablespace);
+	remove_tablespace_locally(tablespace);
+	return true;
 }

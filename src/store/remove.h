@@ -14,9 +14,9 @@
 typedef struct Removal
 {
 	StorageId storage;
-	int64 number; /* of a stripe; 0 stands for the whole storage, and the rest is zero */
+	int64 number; /* of a stripe; 0 stands for the whole storage */
 	uint8 id[STRIPE_ID_BYTES];
-	Oid tablespaces[STRIPE_MAX_SHARDS];
+	Oid tablespaces[STRIPE_MAX_SHARDS]; /* by shard; for a storage any, and none stands for all */
 } Removal;
 
 extern Removal removal_of_stripe(const StoredStripe *stripe);
@@ -24,10 +24,14 @@ extern Removal removal_of_stripe(const StoredStripe *stripe);
 /* Like store_remove_stripe(), with one flush for all.  A standby logs nothing. */
 extern void remove_files(const Removal *removals, int count);
 
-/* Remove a tablespace's empty folders, also on standbys.  Returns whether none remains here. */
-extern bool remove_empty_folders(Oid tablespace);
+/* Remove a shard's parked file, once its home has a good one.  Returns whether it went. */
+extern bool remove_parked(const StoredStripe *stripe, int shard);
 
-/* The part that redo repeats. */
-extern void remove_locally(const Removal *removal);
+/* Before a tablespace is dropped: remove its folders and its label, unless files remain here. */
+extern bool remove_tablespace(Oid tablespace);
+
+/* The parts that redo repeats. */
+extern void remove_locally(const Removal *removals, int count);
+extern void remove_tablespace_locally(Oid tablespace);
 
 #endif /* DPICS_STORE_REMOVE_H */

@@ -1,53 +1,39 @@
 /*
  * shard.c
- *		Reading and writing the shard files of one stripe.
+ *		Finding and reading the shard files of one stripe.
  *
- * Nothing here goes through fd.c's or the checkpointer's syncs, where a
- * failure is a PANIC.
+ * A parked file comes before the one at home, which a failed write may have left.
+ * It is removed only after its home has a good one, so that order misses neither.
  */
 #include "postgres.h"
 
-#include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "common/file_perm.h"
 #include "miscadmin.h"
 #include "storage/fd.h"
-#include "utils/wait_event.h"
 
 #include "store/descriptor.h"
 #include "store/folder.h"
 #include "store/health.h"
 #include "store/shard.h"
-#include "store/tablespace.h"
+#include "store/stall.h"
+#include "store/tablespace_state.h"
 #include "stripe/stripe.h"
-
-/* With these, neither a link nor a FIFO in a shard's place does harm. */
-#define CAREFUL_FLAGS (O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC)
-
-/* How often a file's creation starts over because an empty folder was removed. */
-#define CREATE_ATTEMPTS 10
-
-/* A disk starts on each run of so many blocks while the next ones are being made. */
-#define WRITE_BEHIND_BLOCKS 64
 
 typedef struct Shard
 {
 	Ticket reading;
-	Ticket writing;
 	ShardFileState failure; /* of the attempt to open it for reading */
-	int error;
-	bool seen;	 /* was it once found to be a file, with no link on the way? */
-	bool direct; /* is it open with O_DIRECT? */
+	bool parked;			/* is that where it was last found? */
+	bool seen;				/* was it once found at home as a file, with no link on the way? */
+	bool direct;			/* is it open with O_DIRECT? */
 } Shard;
 
 struct ShardFiles
 {
 	StoredStripe stripe;
 	bool uncached;
-	ShardSet written; /* since the last sync */
-	ShardSet failed;  /* those of them that are given up */
 	Shard shards[FLEXIBLE_ARRAY_MEMBER];
 };
 
@@ -57,8 +43,8 @@ bytes_of(uint32 blocks)
 	return (off_t) blocks * STRIPE_BLOCK_SIZE;
 }
 
-static off_t
-proper_size(const StoredStripe *stripe)
+off_t
+shard_size(const StoredStripe *stripe)
 {
 	StripeGeometry geometry;
 	StripeStatus status = stripe_geometry(&stripe->info, &geometry);
@@ -71,10 +57,10 @@ proper_size(const StoredStripe *stripe)
 static void
 build_path(const StoredStripe *stripe, int shard, char *path)
 {
-	char name[FOLDER_NAME_SIZE];
+	char name[FILE_NAME_SIZE];
 
 	folder_shard_name(stripe->info.id, shard, name);
-	folder_path(stripe->tablespaces[shard], &stripe->storage, name, path);
+	folder_path(HOME_OF(stripe->tablespaces[shard]), &stripe->storage, name, path);
 }
 
 char *
@@ -86,9 +72,8 @@ shard_path(const StoredStripe *stripe, int shard)
 	return pstrdup(path);
 }
 
-/* The server's own shortages say nothing about a disk.  Redo must carry on even so. */
-static void
-check_shortage(const StoredStripe *stripe, int shard)
+void
+shard_check_shortage(const StoredStripe *stripe, int shard)
 {
 	char path[MAXPGPATH];
 	int error = errno;
@@ -100,46 +85,72 @@ check_shortage(const StoredStripe *stripe, int shard)
 	ereport(ERROR, errcode_for_file_access(), errmsg("could not open file \"%s\": %m", path));
 }
 
-/*
- * Look a shard up, following no link.  If it is a file, its folder is returned
- * open; if not, errno is set.
- */
-static ShardFileState
-find_file(const StoredStripe *stripe, int shard, const char *name, int *folder, struct stat *status)
+/* Where a shard's file was found. */
+typedef struct Found
 {
+	Site site;
+	int folder; /* open, if it is a file */
+	struct stat status;
+	char name[FILE_NAME_SIZE];
+} Found;
+
+/* Follows no link.  Sets errno unless it is a file. */
+static ShardFileState
+find_at(Site site, const StoredStripe *stripe, int shard, Found *found)
+{
+	ShardFileState state = SHARD_FILE_OK;
+	const struct stat *status = &found->status;
 	bool away;
 
-	*folder = folder_open(stripe->tablespaces[shard], &stripe->storage, false, &away);
-	if (*folder >= 0 && fstatat(*folder, name, status, AT_SYMLINK_NOFOLLOW) == 0)
+	found->site = site;
+	folder_enter(site);
+	found->folder = folder_open(site, &stripe->storage, FOLDER_READ, &away);
+	if (found->folder < 0 ||
+		fstatat(found->folder, found->name, &found->status, AT_SYMLINK_NOFOLLOW) != 0)
+		state = away												  ? SHARD_FILE_AWAY :
+				errno == ENOENT || errno == ENOTDIR || errno == ELOOP ? SHARD_FILE_MISSING :
+																		SHARD_FILE_UNREADABLE;
+	else if (!S_ISREG(status->st_mode))
 	{
-		if (S_ISREG(status->st_mode))
-			return SHARD_FILE_OK;
-		close(*folder);
 		errno = S_ISDIR(status->st_mode) ? EISDIR : S_ISLNK(status->st_mode) ? ELOOP : ESPIPE;
-		return SHARD_FILE_WRONG_KIND;
+		state = SHARD_FILE_WRONG_KIND;
 	}
-	folder_close(*folder);
-	check_shortage(stripe, shard);
-	if (away)
+	if (state != SHARD_FILE_OK)
+		file_close(found->folder);
+	stall_leave();
+	if (state != SHARD_FILE_OK)
+		shard_check_shortage(stripe, shard);
+	return state;
+}
+
+/* That another's disk lacks the file says nothing about ours. */
+static ShardFileState
+find_file(const StoredStripe *stripe, int shard, Found *found)
+{
+	Oid tablespace = stripe->tablespaces[shard];
+	ShardFileState state;
+
+	folder_shard_name(stripe->info.id, shard, found->name);
+	if (find_at(PARKING_OF(tablespace), stripe, shard, found) == SHARD_FILE_OK)
+		return SHARD_FILE_OK;
+	state = find_at(HOME_OF(tablespace), stripe, shard, found);
+	if (state == SHARD_FILE_MISSING && tablespace_state(tablespace) == TABLESPACE_FOREIGN)
 		return SHARD_FILE_AWAY;
-	return errno == ENOENT || errno == ENOTDIR || errno == ELOOP ? SHARD_FILE_MISSING :
-																   SHARD_FILE_UNREADABLE;
+	return state;
 }
 
 ShardFileState
-shard_stat(const StoredStripe *stripe, int shard)
+shard_stat(const StoredStripe *stripe, int shard, ShardSet *parked)
 {
-	char name[FOLDER_NAME_SIZE];
-	struct stat status;
-	ShardFileState state;
-	int folder;
+	Found found;
+	ShardFileState state = find_file(stripe, shard, &found);
 
-	folder_shard_name(stripe->info.id, shard, name);
-	state = find_file(stripe, shard, name, &folder, &status);
 	if (state != SHARD_FILE_OK)
 		return state;
-	close(folder);
-	return status.st_size == proper_size(stripe) ? SHARD_FILE_OK : SHARD_FILE_WRONG_SIZE;
+	close(found.folder);
+	if (found.site.parked && parked != NULL)
+		*parked |= SHARD_BIT(shard);
+	return found.status.st_size == shard_size(stripe) ? SHARD_FILE_OK : SHARD_FILE_WRONG_SIZE;
 }
 
 ShardFiles *
@@ -160,26 +171,20 @@ shard_files_seen(ShardFiles *files, ShardSet shards)
 		files->shards[shard].seen = (shards & SHARD_BIT(shard)) != 0;
 }
 
-static void
-stop_reading(Shard *file)
-{
-	descriptor_close(file->reading);
-	file->failure = SHARD_FILE_OK;
-}
-
 void
 shard_files_retry(ShardFiles *files)
 {
 	for (int shard = 0; shard < stored_shards(&files->stripe); shard++)
-		stop_reading(&files->shards[shard]);
+	{
+		descriptor_close(files->shards[shard].reading);
+		files->shards[shard].failure = SHARD_FILE_OK;
+	}
 }
 
 void
 shard_files_close(ShardFiles *files)
 {
 	shard_files_retry(files);
-	for (int shard = 0; shard < stored_shards(&files->stripe); shard++)
-		descriptor_close(files->shards[shard].writing);
 	pfree(files);
 }
 
@@ -189,20 +194,19 @@ shard_open_failure(const ShardFiles *files, int shard)
 	return files->shards[shard].failure;
 }
 
-int
-shard_errno(const ShardFiles *files, int shard)
+static Site
+site_of(const ShardFiles *files, int shard)
 {
-	return files->shards[shard].error;
+	return (Site){files->stripe.tablespaces[shard], files->shards[shard].parked};
 }
 
 static void
-note_error(ShardFiles *files, int shard, HealthCounter counter)
+count_error(const ShardFiles *files, int shard, HealthCounter counter)
 {
-	Oid tablespace = files->stripe.tablespaces[shard];
+	Site site = site_of(files, shard);
 
-	files->shards[shard].error = errno;
-	if (!tablespace_is_offline(tablespace))
-		health_count(tablespace, counter, 1);
+	if (!site.parked && !tablespace_is_offline(site.tablespace))
+		health_count(site.tablespace, counter, 1);
 }
 
 /* Open a file for reading, step by step. */
@@ -210,27 +214,32 @@ static int
 open_warily(ShardFiles *files, int shard)
 {
 	Shard *file = &files->shards[shard];
-	char name[FOLDER_NAME_SIZE];
-	struct stat status;
-	int folder;
+	Found found;
 	int fd;
 
-	folder_shard_name(files->stripe.info.id, shard, name);
-	file->failure = find_file(&files->stripe, shard, name, &folder, &status);
+	file->failure = find_file(&files->stripe, shard, &found);
+	file->parked = found.site.parked;
 	if (file->failure != SHARD_FILE_OK)
 		return -1;
 
+	folder_enter(found.site);
 	file->direct = files->uncached && PG_O_DIRECT != 0;
-	fd = openat(folder, name, O_RDONLY | CAREFUL_FLAGS | (file->direct ? PG_O_DIRECT : 0));
+	fd = openat(found.folder, found.name,
+				O_RDONLY | CAREFUL_FLAGS | (file->direct ? PG_O_DIRECT : 0));
 	if (fd < 0 && file->direct && errno == EINVAL)
 	{
 		file->direct = false;
-		fd = openat(folder, name, O_RDONLY | CAREFUL_FLAGS);
+		fd = openat(found.folder, found.name, O_RDONLY | CAREFUL_FLAGS);
 	}
-	folder_close(folder);
+	file_close(found.folder);
+	stall_leave();
+
+	/* It has just gone home. */
+	if (fd < 0 && errno == ENOENT && file->parked)
+		return open_warily(files, shard);
 	if (fd < 0)
 	{
-		check_shortage(&files->stripe, shard);
+		shard_check_shortage(&files->stripe, shard);
 		file->failure = SHARD_FILE_UNREADABLE;
 	}
 	return fd;
@@ -240,6 +249,7 @@ static int
 reading_descriptor(ShardFiles *files, int shard)
 {
 	Shard *file = &files->shards[shard];
+	Oid tablespace = files->stripe.tablespaces[shard];
 	int fd = descriptor_get(file->reading);
 
 	if (fd >= 0 || file->failure != SHARD_FILE_OK)
@@ -250,68 +260,26 @@ reading_descriptor(ShardFiles *files, int shard)
 	 * If a folder has become a link since, what is read through it must still
 	 * pass authentication.
 	 */
-	if (file->seen && !tablespace_is_offline(files->stripe.tablespaces[shard]))
+	if (file->seen && !tablespace_is_offline(tablespace) && !stall_avoids(tablespace))
 	{
 		char path[MAXPGPATH];
 
 		build_path(&files->stripe, shard, path);
+		file->parked = false;
 		file->direct = files->uncached && PG_O_DIRECT != 0;
+		stall_enter(tablespace);
 		fd = open(path, O_RDONLY | CAREFUL_FLAGS | (file->direct ? PG_O_DIRECT : 0));
+		stall_leave();
 	}
 	if (fd < 0)
 		fd = open_warily(files, shard);
 
-	file->seen = fd >= 0;
+	file->seen = fd >= 0 && !file->parked;
 	if (fd >= 0)
 		file->reading = descriptor_keep(fd, false);
 	else
-		note_error(files, shard, HEALTH_READ_ERRORS);
+		count_error(files, shard, HEALTH_READ_ERRORS);
 	return fd;
-}
-
-/* Returns the bytes read.  If that is too few, errno says why, or is 0 at the file's end. */
-static size_t
-read_fully(int fd, uint8 *buffer, size_t size, off_t offset)
-{
-	size_t done = 0;
-
-	pgstat_report_wait_start(WAIT_EVENT_DATA_FILE_READ);
-	while (done < size)
-	{
-		ssize_t got;
-
-		errno = 0;
-		got = pread(fd, buffer + done, size - done, offset + (off_t) done);
-		if (got < 0 && errno == EINTR)
-			continue;
-		if (got <= 0)
-			break;
-		done += got;
-	}
-	pgstat_report_wait_end();
-	return done;
-}
-
-static bool
-write_fully(int fd, const uint8 *buffer, size_t size, off_t offset)
-{
-	size_t done = 0;
-
-	pgstat_report_wait_start(WAIT_EVENT_DATA_FILE_WRITE);
-	while (done < size)
-	{
-		ssize_t put;
-
-		errno = ENOSPC; /* what writing nothing means */
-		put = pwrite(fd, buffer + done, size - done, offset + (off_t) done);
-		if (put < 0 && errno == EINTR)
-			continue;
-		if (put <= 0)
-			break;
-		done += put;
-	}
-	pgstat_report_wait_end();
-	return done == size;
 }
 
 uint32
@@ -330,14 +298,15 @@ shard_read(ShardFiles *files, int shard, uint32 first, uint32 count, uint8 *bloc
 		room = palloc(size + SHARD_IO_ALIGN);
 		target = (uint8 *) TYPEALIGN(SHARD_IO_ALIGN, room);
 	}
+	folder_enter(site_of(files, shard));
 #ifdef USE_POSIX_FADVISE
 	if (files->uncached && !files->shards[shard].direct)
 		(void) posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
 #endif
-
-	done = read_fully(fd, target, size, bytes_of(first));
+	done = file_read(fd, target, size, bytes_of(first));
+	stall_leave();
 	if (done < size && errno != 0)
-		note_error(files, shard, HEALTH_READ_ERRORS);
+		count_error(files, shard, HEALTH_READ_ERRORS);
 	if (room != NULL)
 	{
 		memcpy(blocks, target, done);
@@ -351,9 +320,11 @@ shard_start_read(ShardFiles *files, int shard, uint32 first, uint32 count, uint8
 				 AsyncRead *request)
 {
 	int fd = reading_descriptor(files, shard);
+	Site site = site_of(files, shard);
 
 	if (fd < 0 || !files->shards[shard].direct ||
-		!async_start(request, fd, blocks, bytes_of(count), bytes_of(first)))
+		!async_start(request, site.parked ? InvalidOid : site.tablespace, fd, blocks,
+					 bytes_of(count), bytes_of(first)))
 		*request = (AsyncRead){.whole = shard_read(files, shard, first, count, blocks) == count};
 }
 
@@ -363,227 +334,38 @@ shard_prefetch(ShardFiles *files, int shard, uint32 first, uint32 count)
 #ifdef USE_POSIX_FADVISE
 	int fd = files->uncached ? -1 : reading_descriptor(files, shard);
 
-	if (fd >= 0)
-		(void) posix_fadvise(fd, bytes_of(first), bytes_of(count), POSIX_FADV_WILLNEED);
-#endif
-}
-
-bool
-shard_copy_file(int from_folder, int to_folder, const char *name, off_t limit)
-{
-	char draft[FOLDER_NAME_SIZE];
-	PGAlignedBlock block;
-	uint8 *buffer = (uint8 *) block.data;
-	int source = openat(from_folder, name, O_RDONLY | CAREFUL_FLAGS);
-	int target;
-	bool copied;
-
-	folder_draft_name(draft);
-	folder_remove_entry(to_folder, draft);
-	target =
-		openat(to_folder, draft, O_RDWR | O_CREAT | O_EXCL | CAREFUL_FLAGS, pg_file_create_mode);
-	copied = target >= 0;
-	for (off_t offset = 0; copied && source >= 0 && offset < limit; offset += BLCKSZ)
-		if (read_fully(source, buffer, BLCKSZ, offset) == BLCKSZ)
-			copied = write_fully(target, buffer, BLCKSZ, offset);
-	copied = copied && pg_fsync(target) == 0 && renameat(to_folder, draft, to_folder, name) == 0;
-	folder_close(source);
-	folder_close(target);
-	if (!copied)
-	{
-		int error = errno;
-
-		(void) unlinkat(to_folder, draft, 0);
-		errno = error;
-	}
-	return copied;
-}
-
-/* Open or create a file that has no other name, and is no longer than "size". */
-static int
-open_own_file(int folder, const char *name, off_t size)
-{
-	struct stat status;
-	int fd;
-
-	if (fstatat(folder, name, &status, AT_SYMLINK_NOFOLLOW) == 0)
-	{
-		if (!S_ISREG(status.st_mode))
-		{
-			if (!folder_remove_entry(folder, name))
-				return -1;
-		}
-		else if (status.st_nlink > 1 || (faccessat(folder, name, R_OK | W_OK, 0) != 0 &&
-										 (errno == EACCES || errno == EPERM)))
-		{
-			/* Its good blocks may be needed yet, so it is not simply removed. */
-			if (!shard_copy_file(folder, folder, name, Min(size, status.st_size)))
-				return -1;
-		}
-	}
-
-	fd = openat(folder, name, O_RDWR | O_CREAT | CAREFUL_FLAGS, pg_file_create_mode);
-	if (fd >= 0 && fstat(fd, &status) == 0)
-	{
-		if (!S_ISREG(status.st_mode) || status.st_nlink > 1)
-			errno = EEXIST;
-		else if (status.st_size <= size || ftruncate(fd, size) == 0)
-			return fd;
-	}
-	folder_close(fd);
-	return -1;
-}
-
-static int
-open_for_writing(const StoredStripe *stripe, int shard)
-{
-	off_t size = proper_size(stripe);
-	char name[FOLDER_NAME_SIZE];
-	int fd = -1;
-
-	folder_shard_name(stripe->info.id, shard, name);
-	for (int attempt = 0; attempt < CREATE_ATTEMPTS; attempt++)
-	{
-		bool away;
-		int folder = folder_open(stripe->tablespaces[shard], &stripe->storage, true, &away);
-
-		fd = folder >= 0 ? open_own_file(folder, name, size) : -1;
-		folder_close(folder);
-		if (fd >= 0 || away || errno != ENOENT)
-			break;
-	}
 	if (fd < 0)
-		check_shortage(stripe, shard);
-	return fd;
-}
-
-static void
-give_up(ShardFiles *files, int shard)
-{
-	note_error(files, shard, HEALTH_WRITE_ERRORS);
-	files->failed |= SHARD_BIT(shard);
-}
-
-/* Once a descriptor is lost, so is the news of failed writes. */
-static int
-writing_descriptor(const ShardFiles *files, int shard)
-{
-	errno = EBADF;
-	return descriptor_get(files->shards[shard].writing);
-}
-
-/* Set the disk to work, without waiting for it.  A failure shows again in the sync. */
-static void
-start_writeback(int fd)
-{
-#ifdef HAVE_SYNC_FILE_RANGE
-	if (enableFsync)
-		(void) sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+		return;
+	folder_enter(site_of(files, shard));
+	(void) posix_fadvise(fd, bytes_of(first), bytes_of(count), POSIX_FADV_WILLNEED);
+	stall_leave();
 #endif
 }
 
-bool
-shard_write(ShardFiles *files, int shard, uint32 first, uint32 count, const uint8 *blocks)
+static bool
+confirm(ShardFiles *files, int shard)
 {
-	int fd;
+	int fd = reading_descriptor(files, shard);
+	bool synced;
 
-	if (files->failed & SHARD_BIT(shard))
+	if (fd < 0)
 		return false;
-	if (files->written & SHARD_BIT(shard))
-		fd = writing_descriptor(files, shard);
-	else
-	{
-		fd = open_for_writing(&files->stripe, shard);
-		if (fd >= 0)
-			files->shards[shard].writing = descriptor_keep(fd, true);
-		files->written |= SHARD_BIT(shard);
-	}
 
-	if (fd < 0 || !write_fully(fd, blocks, bytes_of(count), bytes_of(first)))
-	{
-		give_up(files, shard);
-		return false;
-	}
-	if (first / WRITE_BEHIND_BLOCKS != (first + count) / WRITE_BEHIND_BLOCKS)
-		start_writeback(fd);
-	return true;
-}
-
-ShardSet
-shard_files_sync(ShardFiles *files)
-{
-	const StoredStripe *stripe = &files->stripe;
-	ShardSet pending = files->written & ~files->failed;
-	ShardSet durable;
-
-	pgstat_report_wait_start(WAIT_EVENT_DATA_FILE_IMMEDIATE_SYNC);
-	for (int shard = 0; shard < stored_shards(stripe); shard++)
-		if (pending & SHARD_BIT(shard))
-			start_writeback(writing_descriptor(files, shard));
-	for (int shard = 0; shard < stored_shards(stripe); shard++)
-	{
-		int fd = writing_descriptor(files, shard);
-
-		if ((pending & SHARD_BIT(shard)) && (fd < 0 || pg_fsync(fd) != 0))
-			give_up(files, shard);
-		descriptor_close(files->shards[shard].writing);
-		if (files->written & SHARD_BIT(shard))
-			stop_reading(&files->shards[shard]);
-	}
-	for (int shard = 0; shard < stored_shards(stripe); shard++)
-		if ((files->written & ~files->failed & SHARD_BIT(shard)) &&
-			!folder_sync(stripe->tablespaces[shard], &stripe->storage))
-			give_up(files, shard);
-	pgstat_report_wait_end();
-
-	durable = files->written & ~files->failed;
-	files->written = 0;
-	files->failed = 0;
-	return durable;
+	/* pg_fsync() insists on a descriptor that can write. */
+	folder_enter_sync(site_of(files, shard));
+	synced = pg_fsync_no_writethrough(fd) == 0 &&
+			 folder_sync(site_of(files, shard), &files->stripe.storage);
+	stall_leave();
+	if (!synced && errno != ENOENT)
+		count_error(files, shard, HEALTH_WRITE_ERRORS);
+	return synced;
 }
 
 ShardSet
 shard_files_confirm(ShardFiles *files, ShardSet shards)
 {
-	const StoredStripe *stripe = &files->stripe;
-	ShardSet failed = 0;
-
-	for (int shard = 0; enableFsync && shard < stored_shards(stripe); shard++)
-	{
-		int fd;
-
-		if (!(shards & SHARD_BIT(shard)))
-			continue;
-
-		/* pg_fsync() insists on a descriptor that can write. */
-		fd = reading_descriptor(files, shard);
-		if (fd >= 0 && pg_fsync_no_writethrough(fd) == 0 &&
-			folder_sync(stripe->tablespaces[shard], &stripe->storage))
-			continue;
-
-		/* A file that has just gone is compaction's doing, or the next check's finding. */
-		if (files->shards[shard].failure == SHARD_FILE_MISSING || (fd >= 0 && errno == ENOENT))
-			continue;
-		if (fd >= 0)
-			note_error(files, shard, HEALTH_WRITE_ERRORS);
-		failed |= SHARD_BIT(shard);
-	}
-	health_note_damage(stripe, failed, false);
-	return failed;
-}
-
-void
-shard_unlink(Oid tablespace, const StorageId *storage, const uint8 *id, int shard)
-{
-	char name[FOLDER_NAME_SIZE];
-
-	folder_shard_name(id, shard, name);
-	folder_remove(tablespace, storage, name);
-}
-
-void
-shard_unlink_all(const StoredStripe *stripe)
-{
-	for (int shard = 0; shard < stored_shards(stripe); shard++)
-		shard_unlink(stripe->tablespaces[shard], &stripe->storage, stripe->info.id, shard);
+	for (int shard = 0; enableFsync && shard < stored_shards(&files->stripe); shard++)
+		if ((shards & SHARD_BIT(shard)) && !confirm(files, shard))
+			shards &= ~SHARD_BIT(shard);
+	return shards;
 }

@@ -6,6 +6,7 @@
 
 #include <fcntl.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include "port/pg_crc32c.h"
@@ -13,8 +14,11 @@
 
 #include "store/state_file.h"
 
-/* One version for all the files, so that it can be checked before any of them is needed. */
-#define STATE_FILE_VERSION 1
+/*
+ * One version for all the files, so that it can be checked before any of them is
+ * needed.  Version 2 changed the file "health" alone.
+ */
+#define STATE_FILE_VERSION 2
 
 typedef struct StateFileHeader
 {
@@ -61,6 +65,29 @@ state_file_write(const char *path, const void *contents, uint32 size)
 	return false;
 }
 
+bool
+state_file_overwrite(const char *path, const void *contents, uint32 size)
+{
+	StateFileHeader header = {STATE_FILE_VERSION, checksum_of(contents, size)};
+	struct iovec parts[] = {{&header, sizeof(header)}, {unconstify(void *, contents), size}};
+	ssize_t total = (ssize_t) (sizeof(header) + size);
+	int fd = BasicOpenFile(path, O_WRONLY);
+	struct stat status;
+	bool written = fd >= 0 && fstat(fd, &status) == 0 && status.st_size == total &&
+				   writev(fd, parts, lengthof(parts)) == total && pg_fdatasync(fd) == 0;
+
+	if (fd >= 0)
+		close(fd);
+	return written || state_file_write(path, contents, size);
+}
+
+bool
+state_file_remove(const char *path)
+{
+	return (unlink(path) == 0 || errno == ENOENT) &&
+		   fsync_fname_ext(STATE_FILE_FOLDER, true, false, LOG) == 0;
+}
+
 /* Reads a file of any version.  errno tells why a file is unusable, and is 0 if it is damaged. */
 static StateFileResult
 read_file(const char *path, uint32 *version, void **contents, uint32 *size)
@@ -89,12 +116,12 @@ read_file(const char *path, uint32 *version, void **contents, uint32 *size)
 }
 
 StateFileResult
-state_file_read(const char *path, void **contents, uint32 *size)
+state_file_read_version(const char *path, uint32 *version, void **contents, uint32 *size)
 {
-	uint32 version = 0;
-	StateFileResult result = read_file(path, &version, contents, size);
+	StateFileResult result = read_file(path, version, contents, size);
 
-	if (result == STATE_FILE_ABSENT || (result == STATE_FILE_OK && version == STATE_FILE_VERSION))
+	if (result == STATE_FILE_ABSENT ||
+		(result == STATE_FILE_OK && *version >= 1 && *version <= STATE_FILE_VERSION))
 		return result;
 	if (errno != 0)
 		ereport(WARNING, errcode_for_file_access(), errmsg("could not open file \"%s\": %m", path));
@@ -104,6 +131,14 @@ state_file_read(const char *path, void **contents, uint32 *size)
 	if (result == STATE_FILE_OK)
 		pfree(*contents);
 	return STATE_FILE_UNUSABLE;
+}
+
+StateFileResult
+state_file_read(const char *path, void **contents, uint32 *size)
+{
+	uint32 version;
+
+	return state_file_read_version(path, &version, contents, size);
 }
 
 void

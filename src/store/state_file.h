@@ -20,8 +20,16 @@ typedef enum StateFileResult
  */
 extern bool state_file_write(const char *path, const void *contents, uint32 size);
 
-/* *contents is palloc'd. */
+/* The same with one sync, for a file that may be found damaged after a loss of power. */
+extern bool state_file_overwrite(const char *path, const void *contents, uint32 size);
+
+/* Durably. */
+extern bool state_file_remove(const char *path);
+
+/* *contents is palloc'd.  The first is for the files that are alike in all versions. */
 extern StateFileResult state_file_read(const char *path, void **contents, uint32 *size);
+extern StateFileResult state_file_read_version(const char *path, uint32 *version, void **contents,
+											   uint32 *size);
 
 /* At the server's start, before any file is replaced: FATAL if a later release wrote one. */
 extern void state_file_refuse_newer(void);

@@ -9,10 +9,16 @@
 #include "storage/ipc.h"
 #include "storage/lwlock.h"
 
+#include "store/backup.h"
 #include "store/descriptor.h"
 #include "store/health.h"
+#include "store/label_notes.h"
+#include "store/orphan_list.h"
+#include "store/parking.h"
 #include "store/read.h"
 #include "store/report.h"
+#include "store/stall.h"
+#include "store/state_file.h"
 #include "store/tablespace.h"
 #include "store/wal.h"
 
@@ -44,8 +50,28 @@ request_memory(void)
 {
 	if (next_request_hook != NULL)
 		next_request_hook();
+	backup_request_memory();
 	health_request_memory();
+	notes_request_memory();
+	orphan_list_request_memory();
+	parking_request_memory();
 	report_request_memory();
+	stall_request_memory();
+}
+
+/* If the notes were lost, the suspicion that follows must be saved before new ones are. */
+static void
+attach_state_files(void)
+{
+	List *tablespaces = list_delete_oid(tablespace_list(), DEFAULTTABLESPACE_OID);
+
+	state_file_refuse_newer();
+	if (health_attach(tablespaces != NIL, notes_attach(tablespaces)))
+	{
+		health_save();
+		notes_save();
+	}
+	list_free(tablespaces);
 }
 
 static void
@@ -54,8 +80,12 @@ attach_memory(void)
 	if (next_startup_hook != NULL)
 		next_startup_hook();
 	LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
-	health_attach();
+	backup_attach();
+	orphan_list_attach();
+	parking_attach();
 	report_attach();
+	stall_attach();
+	attach_state_files();
 	LWLockRelease(AddinShmemInitLock);
 }
 
@@ -66,6 +96,7 @@ end_transaction(XactEvent event, void *arg)
 	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PARALLEL_PRE_COMMIT ||
 		event == XACT_EVENT_PRE_PREPARE)
 		return;
+	stall_reset();
 	read_end_transaction();
 	descriptor_close_all();
 	health_end_transaction();
@@ -75,14 +106,19 @@ end_transaction(XactEvent event, void *arg)
 static void
 end_subtransaction(SubXactEvent event, SubTransactionId ended, SubTransactionId parent, void *arg)
 {
-	if (event == SUBXACT_EVENT_ABORT_SUB)
-		descriptor_close_all();
+	if (event != SUBXACT_EVENT_ABORT_SUB)
+		return;
+	stall_reset();
+	descriptor_close_all();
 }
 
 /* Callbacks run in reverse order: ours follows those of the layers set up later. */
 void
 store_init(void)
 {
+	backup_init();
+	orphan_list_init();
+	parking_init();
 	tablespace_init();
 	wal_init();
 	next_request_hook = shmem_request_hook;

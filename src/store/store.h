@@ -62,12 +62,18 @@ extern StripeAllocator store_allocator(MemoryContext context);
 /* Raise the error for a status other than STRIPE_OK and STRIPE_LOST. */
 extern void store_raise(const StoredStripe *stripe, StripeStatus status) pg_attribute_noreturn();
 
+typedef enum StripePurpose
+{
+	STRIPE_ADDS,	/* it needs l + 1 durable shards, of which up to t may be parked */
+	STRIPE_REPLACES /* others are given up for it, so all l + t must reach their tablespaces */
+} StripePurpose;
+
 /*
  * Write the shards, make them durable, and then, if "logged", put them in WAL.
- * Warns if fewer than l + t could be written, and fails if fewer than l.
+ * Warns if some are not on their tablespaces, and fails if the purpose is not served.
  */
 extern void store_write_stripe(const StoredStripe *stripe, const StripeChunkSize *chunks,
-							   const uint8 *payload, bool logged);
+							   const uint8 *payload, StripePurpose purpose, bool logged);
 
 /*
  * Read the chunk with the row of this ordinal, decoding around damage.

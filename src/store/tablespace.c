@@ -1,12 +1,10 @@
 /*
  * tablespace.c
- *		The tablespaces that hold shards: their names and their state.
+ *		The tablespaces that hold shards: their names and their directories.
  */
 #include "postgres.h"
 
 #include <fcntl.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include "access/heapam.h"
 #include "access/tableam.h"
@@ -20,6 +18,7 @@
 #include "utils/varlena.h"
 
 #include "store/health.h"
+#include "store/stall.h"
 #include "store/tablespace.h"
 
 #define TABLESPACE_LINKS "pg_tblspc"
@@ -152,8 +151,9 @@ int
 tablespace_open(Oid tablespace)
 {
 	char path[MAXPGPATH];
+	int fd;
 
-	if (tablespace_is_offline(tablespace))
+	if (tablespace_is_offline(tablespace) || stall_avoids(tablespace))
 	{
 		errno = ENODEV;
 		return -1;
@@ -161,42 +161,11 @@ tablespace_open(Oid tablespace)
 
 	/* Only the data directory's links are trusted. */
 	tablespace_path(tablespace, path);
-	return BasicOpenFile(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC |
-								   (tablespace == DEFAULTTABLESPACE_OID ? 0 : O_NOFOLLOW));
-}
-
-TablespaceState
-tablespace_state(Oid tablespace)
-{
-	char path[MAXPGPATH];
-	struct stat status;
-	int fd;
-
-	if (tablespace_is_offline(tablespace))
-		return TABLESPACE_OFFLINE;
-	fd = tablespace_open(tablespace);
-	if (fd >= 0)
-	{
-		close(fd);
-		return TABLESPACE_OK;
-	}
-	if (errno != ENOENT)
-		return TABLESPACE_FAILING;
-	tablespace_path(tablespace, path);
-	get_parent_directory(path);
-	return stat(path, &status) == 0 ? TABLESPACE_BLANK : TABLESPACE_MISSING;
-}
-
-const char *
-tablespace_state_name(TablespaceState state)
-{
-	static const char *const names[] = {[TABLESPACE_OK] = "ok",
-										[TABLESPACE_OFFLINE] = "offline",
-										[TABLESPACE_MISSING] = "missing",
-										[TABLESPACE_BLANK] = "blank",
-										[TABLESPACE_FAILING] = "failing"};
-
-	return names[state];
+	stall_enter(tablespace);
+	fd = BasicOpenFile(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC |
+								 (tablespace == DEFAULTTABLESPACE_OID ? 0 : O_NOFOLLOW));
+	stall_leave();
+	return fd;
 }
 
 List *
@@ -211,39 +180,4 @@ tablespace_list(void)
 			tablespaces = lappend_oid(tablespaces, atooid(entry->d_name));
 	FreeDir(links);
 	return tablespaces;
-}
-
-bool
-tablespace_adopt(Oid tablespace)
-{
-	TablespaceState state = tablespace_state(tablespace);
-	char path[MAXPGPATH];
-
-	if (state == TABLESPACE_OK)
-		return false;
-	if (state != TABLESPACE_BLANK)
-		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-				errmsg("cannot adopt tablespace \"%s\", which is %s", tablespace_name(tablespace),
-					   tablespace_state_name(state)),
-				state == TABLESPACE_OFFLINE ?
-					errhint("Take it out of dpics.offline_tablespaces, and reload.") :
-					errhint("Put an empty directory that the server's user owns at its location."));
-
-	/* No crash may leave the disk looking as if it held its shards. */
-	health_note_suspect(tablespace);
-	health_save();
-
-	tablespace_path(tablespace, path);
-	if (MakePGDirectory(path) != 0 && errno != EEXIST)
-		ereport(ERROR, errcode_for_file_access(),
-				errmsg("could not create directory \"%s\": %m", path),
-				errhint("The server's user must own the location of tablespace \"%s\".",
-						tablespace_name(tablespace)));
-	fsync_fname_ext(path, true, false, ERROR);
-	get_parent_directory(path);
-	fsync_fname_ext(path, true, false, ERROR);
-
-	/* A check that began meanwhile found the disk away. */
-	health_note_suspect(tablespace);
-	return true;
 }

@@ -9,8 +9,6 @@
  */
 #include "postgres.h"
 
-#include <fcntl.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "catalog/pg_tablespace_d.h"
@@ -21,8 +19,9 @@
 
 #include "store/folder.h"
 #include "store/health.h"
+#include "store/label.h"
 #include "store/shard.h"
-#include "store/tablespace.h"
+#include "store/tablespace_state.h"
 #include "store/upgrade.h"
 
 PG_FUNCTION_INFO_V1(dpics_upgrade);
@@ -33,7 +32,7 @@ newest_first(const ListCell *left, const ListCell *right)
 	return strcmp(lfirst(right), lfirst(left));
 }
 
-/* The paths of the tablespace's version directories that are older than ours. */
+/* The paths of the tablespace's version directories that are older than ours.  Sets errno. */
 static List *
 older_directories(Oid tablespace)
 {
@@ -41,21 +40,25 @@ older_directories(Oid tablespace)
 	List *paths = NIL;
 	ListCell *cell;
 	List *names;
+	int error;
 	int fd;
 
+	errno = 0;
 	if (tablespace == DEFAULTTABLESPACE_OID || tablespace_is_offline(tablespace))
 		return NIL;
 	tablespace_path(tablespace, location);
 	get_parent_directory(location);
 	fd = BasicOpenFile(location, O_RDONLY | O_DIRECTORY);
-	names = folder_entries(fd);
-	folder_close(fd);
+	names = file_list(fd);
+	error = errno;
+	file_close(fd);
 
 	foreach (cell, names)
 		if (strncmp(lfirst(cell), "PG_", 3) == 0 &&
 			strcmp(lfirst(cell), TABLESPACE_VERSION_DIRECTORY) < 0)
 			paths = lappend(paths, psprintf("%s/%s", location, (char *) lfirst(cell)));
 	list_sort(paths, newest_first);
+	errno = error;
 	return paths;
 }
 
@@ -65,15 +68,6 @@ open_directory(const char *path)
 	return BasicOpenFile(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW);
 }
 
-static bool
-is_file(int folder, const char *name)
-{
-	struct stat status;
-
-	return folder >= 0 && fstatat(folder, name, &status, AT_SYMLINK_NOFOLLOW) == 0 &&
-		   S_ISREG(status.st_mode);
-}
-
 bool
 upgrade_is_pending(const StoredStripe *stripe)
 {
@@ -81,34 +75,54 @@ upgrade_is_pending(const StoredStripe *stripe)
 
 	for (int shard = 0; !pending && shard < stored_shards(stripe); shard++)
 	{
-		char name[FOLDER_NAME_SIZE];
+		char name[FILE_NAME_SIZE];
 		List *directories = older_directories(stripe->tablespaces[shard]);
 		ListCell *cell;
 
-		if (directories == NIL || shard_stat(stripe, shard) != SHARD_FILE_MISSING)
+		if (directories == NIL || shard_stat(stripe, shard, NULL) != SHARD_FILE_MISSING)
 			continue;
 		folder_shard_name(stripe->info.id, shard, name);
 		foreach (cell, directories)
 		{
-			int folder = folder_open_below(open_directory(lfirst(cell)), &stripe->storage, false);
+			int folder = folder_open_below(open_directory(lfirst(cell)), &stripe->storage);
 
-			pending |= is_file(folder, name);
-			folder_close(folder);
+			pending |= file_is_regular(folder, name);
+			file_close(folder);
 		}
 	}
 	return pending;
 }
 
-/* Some file systems have no hard links. */
+/* All of it or nothing, since a file in the new directory is taken for brought. */
+static bool
+copy_file_whole(int from, int to, const char *name)
+{
+	int source = openat(from, name, O_RDONLY | CAREFUL_FLAGS);
+	int target = source >= 0 ? file_create_draft(to) : -1;
+	bool copied = target >= 0;
+	size_t got = BLCKSZ;
+
+	for (off_t offset = 0; copied && got == BLCKSZ; offset += BLCKSZ)
+	{
+		PGAlignedBlock block;
+
+		got = file_read(source, block.data, BLCKSZ, offset);
+		copied = (got == BLCKSZ || errno == 0) && file_write(target, block.data, got, offset);
+	}
+	copied = copied && pg_fsync(target) == 0 && file_publish_draft(to, name);
+	file_close(source);
+	file_close(target);
+	if (!copied)
+		file_discard_draft(to);
+	return copied;
+}
+
+/* Some file systems have no hard links.  A repair may just have made the file. */
 static bool
 bring_file(int from, int to, const char *name)
 {
-	struct stat status;
-
-	return linkat(from, name, to, name, 0) == 0 ||
-		   (faccessat(from, name, R_OK, 0) == 0 &&
-			fstatat(from, name, &status, AT_SYMLINK_NOFOLLOW) == 0 &&
-			shard_copy_file(from, to, name, status.st_size));
+	return linkat(from, name, to, name, 0) == 0 || (errno == EEXIST && file_is_regular(to, name)) ||
+		   copy_file_whole(from, to, name);
 }
 
 /* Returns the number of files that the storage lacked, or -1 and errno. */
@@ -116,9 +130,9 @@ static int64
 bring_storage(Oid tablespace, const char *directory, const StorageId *storage)
 {
 	bool away;
-	int from = folder_open_below(open_directory(directory), storage, false);
-	List *names = folder_entries(from);
-	int to = from >= 0 ? folder_open(tablespace, storage, true, &away) : -1;
+	int from = folder_open_below(open_directory(directory), storage);
+	List *names = file_list(from);
+	int to = errno == 0 ? folder_open(HOME_OF(tablespace), storage, FOLDER_ADD, &away) : -1;
 	bool failed = to < 0;
 	int64 brought = 0;
 	ListCell *cell;
@@ -130,15 +144,24 @@ bring_storage(Oid tablespace, const char *directory, const StorageId *storage)
 		if (failed)
 			break;
 		if (!folder_parse_file(lfirst(cell), &file) || file.writer != 0 ||
-			!is_file(from, file.name) || is_file(to, file.name))
+			!file_is_regular(from, file.name) || file_is_regular(to, file.name))
 			continue;
 		failed = !bring_file(from, to, file.name);
 		brought++;
 	}
-	folder_close(from);
-	folder_close(to);
-	failed = failed || !folder_sync(tablespace, storage);
+	file_close(from);
+	file_close(to);
+	failed = failed || !folder_sync(HOME_OF(tablespace), storage);
 	return failed ? -1 : brought;
+}
+
+static void
+note_failure(Oid tablespace, const char *directory, List **failures)
+{
+	if (!list_member_oid(*failures, tablespace))
+		ereport(WARNING, errcode_for_file_access(),
+				errmsg("could not bring shards from \"%s\": %m", directory));
+	*failures = list_append_unique_oid(*failures, tablespace);
 }
 
 static int64
@@ -149,44 +172,36 @@ bring_directory(Oid tablespace, const char *directory, List **failures)
 	int64 total = 0;
 
 	initStringInfo(&list);
-	folder_list_below(open_directory(directory), &list);
-	if (list.len == 0)
-		return 0;
-
-	/* What the old cluster knew of damage has not come along. */
-	health_note_suspect(tablespace);
-	health_save();
-
+	if (!folder_list_below(open_directory(directory), &list))
+		note_failure(tablespace, directory, failures);
 	storages = (const StorageId *) list.data;
 	for (int i = 0; i < list.len / (int) sizeof(StorageId); i++)
 	{
 		int64 brought = bring_storage(tablespace, directory, &storages[i]);
 
-		if (brought < 0 && !list_member_oid(*failures, tablespace))
-		{
-			ereport(WARNING, errcode_for_file_access(),
-					errmsg("could not bring shards from \"%s\": %m", directory));
-			*failures = lappend_oid(*failures, tablespace);
-		}
+		if (brought < 0)
+			note_failure(tablespace, directory, failures);
 		total += Max(brought, 0);
 		CHECK_FOR_INTERRUPTS();
 	}
+	if (total > 0)
+		label_advance(&tablespace, 1, CHANGE_UNLOGGED, NULL);
 	return total;
 }
 
-/* Reads so far have taken the tables for lost.  Suspicion replaces that. */
+/* Checks so far have taken the tables for lost.  Suspicion replaces that, and is saved first. */
 static void
 forget_losses(void)
 {
 	int count;
 	const DamagedStripe *stripes = health_damaged_stripes(&count);
-	List *tablespaces = tablespace_list();
-	ListCell *cell;
 
-	foreach (cell, tablespaces)
-		health_note_suspect(lfirst_oid(cell));
+	health_note_all_suspect();
+	if (!health_save())
+		return;
 	for (int i = 0; i < count; i++)
 		health_forget_stripe(&stripes[i].storage, stripes[i].number);
+	health_request_sweep();
 }
 
 Datum
@@ -207,7 +222,7 @@ dpics_upgrade(PG_FUNCTION_ARGS)
 	{
 		Oid oid = lfirst_oid(tablespace);
 		TablespaceState state = tablespace_state(oid);
-		List *directories = older_directories(oid);
+		List *directories;
 		ListCell *directory;
 
 		if (state != TABLESPACE_OK)
@@ -217,6 +232,9 @@ dpics_upgrade(PG_FUNCTION_ARGS)
 			failures = lappend_oid(failures, oid);
 			continue;
 		}
+		directories = older_directories(oid);
+		if (errno != 0)
+			note_failure(oid, psprintf("pg_tblspc/%u", oid), &failures);
 		foreach (directory, directories)
 			total += bring_directory(oid, lfirst(directory), &failures);
 	}

@@ -10,10 +10,11 @@
 #include "access/xlog.h"
 #include "access/xlog_internal.h"
 #include "access/xloginsert.h"
+#include "access/xlogrecovery.h"
 #include "utils/memutils.h"
 
-#include "store/folder.h"
 #include "store/health.h"
+#include "store/label_notes.h"
 #include "store/tablespace.h"
 #include "store/tuple_wal.h"
 #include "store/wal.h"
@@ -97,10 +98,23 @@ replay_stripe(const char *data)
 }
 
 static void
+end_restore(void)
+{
+	static bool ended = false;
+
+	if (!ended)
+		notes_end_restore();
+	ended = true;
+}
+
+static void
 redo(XLogReaderState *record)
 {
 	const char *data = XLogRecGetData(record);
 	MemoryContext caller = MemoryContextSwitchTo(redo_context);
+
+	if (reachedConsistency)
+		end_restore();
 
 	/*
 	 * Files change ahead of any page, so the minimum recovery point must move
@@ -115,10 +129,10 @@ redo(XLogReaderState *record)
 			break;
 		case WAL_REMOVE:
 			XLogFlush(record->EndRecPtr);
-			remove_locally((const Removal *) data);
+			remove_locally((const Removal *) data, 1);
 			break;
 		case WAL_PRUNE:
-			folder_prune(*(const Oid *) data);
+			remove_tablespace_locally(*(const Oid *) data);
 			break;
 		case WORD_WAL_PUT:
 			word_wal_redo(record);
@@ -190,6 +204,7 @@ begin_redo(void)
 static void
 end_redo(void)
 {
+	end_restore();
 	MemoryContextDelete(redo_context);
 	redo_context = NULL;
 }

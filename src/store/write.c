@@ -1,156 +1,334 @@
 /*
  * write.c
  *		Writing a stripe's shards, at first and in redo.
+ *
+ * Either ends with l + 1 durable shards at least, so that no row is one fault from
+ * its loss.  Those that their tablespaces do not take are parked.
  */
 #include "postgres.h"
 
+#include "access/xlogrecovery.h"
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
+#include "postmaster/startup.h"
+#include "utils/memutils.h"
+#include "utils/wait_event.h"
 
+#include "store/folder.h"
 #include "store/health.h"
+#include "store/label.h"
+#include "store/parking.h"
+#include "store/remove.h"
 #include "store/report.h"
 #include "store/shard.h"
+#include "store/shard_writer.h"
+#include "store/tablespace_state.h"
 #include "store/wal.h"
 #include "store/write.h"
 
-/* Does the file hold the piece already? */
-static bool
-holds_piece(ShardFiles *files, int shard, const StripePiece *piece)
+/* Redo that waits for room tries again after so many pauses of 100 ms. */
+#define REDO_PAUSES 10
+
+/* A stripe on its way to the disks. */
+typedef struct Writing
 {
-	size_t size = (size_t) piece->count * STRIPE_BLOCK_SIZE;
-	uint8 *found = palloc(size);
-	bool same = shard_read(files, shard, piece->block, piece->count, found) == piece->count &&
-				memcmp(found, piece->shards[shard], size) == 0;
+	const StoredStripe *stripe;
+	const StripeChunkSize *chunks;
+	const uint8 *payload;
+	Change change;
+	WriteOutcome outcome;
+} Writing;
 
-	pfree(found);
-	return same;
-}
+typedef void (*PieceVisitor)(int shard, const StripePiece *piece, void *arg);
 
-/*
- * Write all pieces, except those that the "existing" shards hold already.
- * Returns the shards of which none had to be written.
- */
-static ShardSet
-write_pieces(const StoredStripe *stripe, StripeWriter *writer, ShardFiles *files, ShardSet existing)
+/* Make the stripe's blocks, and show each piece of these shards. */
+static void
+visit_pieces(const Writing *writing, ShardSet shards, PieceVisitor visitor, void *arg)
 {
-	ShardSet untouched = existing;
-
-	for (;;)
-	{
-		StripePiece piece;
-		StripeStatus status = stripe_writer_next(writer, &piece);
-
-		if (status != STRIPE_OK)
-			store_raise(stripe, status);
-		if (piece.count == 0)
-			return untouched;
-		for (int shard = 0; shard < stored_shards(stripe); shard++)
-		{
-			if ((existing & SHARD_BIT(shard)) && holds_piece(files, shard, &piece))
-				continue;
-			untouched &= ~SHARD_BIT(shard);
-			shard_write(files, shard, piece.block, piece.count, piece.shards[shard]);
-		}
-		CHECK_FOR_INTERRUPTS();
-	}
-}
-
-/* Returns the shards that are right and durable afterwards; *existing keeps those that were right. */
-static ShardSet
-write_shards(const StoredStripe *stripe, const StripeChunkSize *chunks, const uint8 *payload,
-			 ShardFiles *files, ShardSet *existing)
-{
+	const StoredStripe *stripe = writing->stripe;
 	StripeAllocator allocator = store_allocator(CurrentMemoryContext);
-	StripeWriter *writer;
+	StripeWriter *coder;
 	StripeStatus status;
 
-	status = stripe_writer_open(stripe->key, &stripe->info, chunks, payload, &allocator, &writer);
+	if (shards == 0)
+		return;
+	status = stripe_writer_open(stripe->key, &stripe->info, writing->chunks, writing->payload,
+								&allocator, &coder);
 	if (status != STRIPE_OK)
 		store_raise(stripe, status);
 	PG_TRY();
 	{
-		*existing = write_pieces(stripe, writer, files, *existing);
+		StripePiece piece;
+
+		while ((status = stripe_writer_next(coder, &piece)) == STRIPE_OK && piece.count > 0)
+		{
+			for (ShardSet rest = shards; rest != 0; rest &= rest - 1)
+				visitor(pg_rightmost_one_pos32(rest), &piece, arg);
+			CHECK_FOR_INTERRUPTS();
+		}
+		if (status != STRIPE_OK)
+			store_raise(stripe, status);
 	}
 	PG_FINALLY();
 	{
-		stripe_writer_close(writer);
+		stripe_writer_close(coder);
+	}
+	PG_END_TRY();
+}
+
+static void
+write_piece(int shard, const StripePiece *piece, void *writer)
+{
+	shard_write(writer, shard, piece->block, piece->count, piece->shards[shard]);
+}
+
+/* Write these shards whole, at home or parked, and add the result to the outcome. */
+static void
+write_shards(Writing *writing, ShardSet shards, bool parked)
+{
+	WriteOutcome *outcome = &writing->outcome;
+	ShardWriter *writer = palloc(sizeof(ShardWriter));
+
+	shard_writer_init(writer, writing->stripe, shards, parked);
+	PG_TRY();
+	{
+		visit_pieces(writing, shard_writer_begin(writer), write_piece, writer);
+		shard_writer_sync(writer);
+		*(parked ? &outcome->parked : &outcome->home) |=
+			shard_writer_publish(writer, writing->change);
+	}
+	PG_FINALLY();
+	{
+		shard_writer_close(writer);
+		parking_settle();
 	}
 	PG_END_TRY();
 
-	/* A file that is right may not be durable, if an earlier redo was cut short. */
-	for (int shard = 0; shard < stored_shards(stripe); shard++)
-		if (*existing & SHARD_BIT(shard))
-			shard_write(files, shard, 0, 0, NULL);
-	return shard_files_sync(files);
+	if (!parked)
+		memcpy(outcome->errors, writer->errors, sizeof(outcome->errors));
+	else if (writer->failed != 0)
+		outcome->parking_error = writer->errors[pg_rightmost_one_pos32(writer->failed)];
+	pfree(writer);
 }
 
-/* Saved at once: after the next checkpoint, nothing else tells that a disk is behind. */
-static void
-note_outcome(const StoredStripe *stripe, ShardSet durable, ShardSet failed, HealthTime since)
+static ShardSet
+lacking(const Writing *writing)
 {
-	StripeGeometry geometry;
+	return stored_shard_set(writing->stripe) & ~(writing->outcome.home | writing->outcome.parked);
+}
+
+/* How many more shards it takes to survive the loss of one. */
+static int
+shortfall(const Writing *writing)
+{
+	return Max(pg_popcount32(lacking(writing)) - (writing->stripe->info.coding.parity_shards - 1),
+			   0);
+}
+
+/* Park the shards that are lacking, as far as there is room. */
+static void
+park(Writing *writing, bool unbounded)
+{
+	ShardSet rest = lacking(writing);
+	ShardSet chosen = 0;
+
+	writing->outcome.parking_error = 0;
+	if (rest == 0)
+		return;
+	for (int room = parking_reserve(shard_size(writing->stripe), shortfall(writing),
+									pg_popcount32(rest), unbounded);
+		 room > 0; room--, rest &= rest - 1)
+		chosen |= rest & -rest;
+	write_shards(writing, chosen, true);
+}
+
+/*
+ * Saved at once: after the next checkpoint, nothing else tells that a disk is
+ * behind.  Returns false if that cannot be done.
+ */
+static bool
+note_outcome(const Writing *writing, HealthTime since)
+{
+	const StoredStripe *stripe = writing->stripe;
+	ShardSet good = writing->outcome.home & ~writing->outcome.parked;
+	ShardSet failed = stored_shard_set(stripe) & ~good;
+
+	health_note_good(stripe, good, true, since);
+	if (failed == 0)
+		return true;
+
+	for (int shard = 0; shard < stored_shards(stripe); shard++)
+		if (failed & SHARD_BIT(shard))
+			health_count(stripe->tablespaces[shard], HEALTH_BLOCKS_DAMAGED,
+						 shard_size(stripe) / STRIPE_BLOCK_SIZE);
+	health_note_damage(stripe, (Damage){.bad = failed});
+	return health_save();
+}
+
+static HealthTime
+begin_writing(const StoredStripe *stripe)
+{
+	HealthTime since = health_now();
 
 	if (stripe->number == 1)
 		health_note_storage_new(&stripe->storage, since);
-	health_note_good(stripe, durable, true, since);
-	if (failed == 0)
-		return;
+	return since;
+}
 
-	(void) stripe_geometry(&stripe->info, &geometry);
-	for (int shard = 0; shard < stored_shards(stripe); shard++)
-		if (failed & SHARD_BIT(shard))
-			health_count(stripe->tablespaces[shard], HEALTH_BLOCKS_DAMAGED, geometry.blocks);
-	health_note_damage(stripe, failed, false);
-	health_save();
+/* Disks that are ahead are sound, and only wait for a decision. */
+static int
+faulty_disks(const Writing *writing)
+{
+	int faulty = 0;
+
+	for (int shard = 0; shard < stored_shards(writing->stripe); shard++)
+		faulty += (lacking(writing) & SHARD_BIT(shard)) &&
+				  tablespace_state(writing->stripe->tablespaces[shard]) != TABLESPACE_AHEAD;
+	return faulty;
+}
+
+/* Returns why the stripe cannot be kept, if it cannot. */
+static WriteFailure
+write_new_stripe(Writing *writing, StripePurpose purpose)
+{
+	const StoredStripe *stripe = writing->stripe;
+	HealthTime since = begin_writing(stripe);
+
+	write_shards(writing, stored_shard_set(stripe), false);
+	if (purpose == STRIPE_REPLACES && lacking(writing) != 0)
+		return WRITE_NOT_WHOLE;
+	if (faulty_disks(writing) > stripe->info.coding.parity_shards)
+		return WRITE_TOO_FEW_DISKS;
+	park(writing, false);
+	if (shortfall(writing) > 0)
+		return WRITE_NOT_PARKED;
+	return note_outcome(writing, since) ? WRITE_DONE : WRITE_NOT_RECORDED;
 }
 
 void
 store_write_stripe(const StoredStripe *stripe, const StripeChunkSize *chunks, const uint8 *payload,
-				   bool logged)
+				   StripePurpose purpose, bool logged)
 {
-	HealthTime since = health_now();
-	ShardFiles *files = shard_files_open(stripe, false);
-	ShardSet existing = 0;
-	ShardSet durable = write_shards(stripe, chunks, payload, files, &existing);
-	ShardSet failed = stored_shard_set(stripe) & ~durable;
+	Writing writing = {stripe, chunks, payload, logged ? CHANGE_LOGGED : CHANGE_UNLOGGED};
+	WriteFailure failure = write_new_stripe(&writing, purpose);
 
-	if (pg_popcount32(failed) > stripe->info.coding.parity_shards)
+	if (failure != WRITE_DONE)
 	{
-		shard_unlink_all(stripe);
-		report_failed_write(stripe, files, failed);
+		Removal attempt = removal_of_stripe(stripe);
+
+		remove_locally(&attempt, 1);
+		report_failed_write(stripe, &writing.outcome, failure);
 	}
-
-	/* After a failed sync, the kernel's cache shows blocks that the disk does not have. */
-	for (int shard = 0; shard < stored_shards(stripe); shard++)
-		if (failed & SHARD_BIT(shard))
-			shard_unlink(stripe->tablespaces[shard], &stripe->storage, stripe->info.id, shard);
-	note_outcome(stripe, durable, failed, since);
-
 	if (logged)
 		wal_log_stripe(stripe, chunks, payload);
-	if (failed != 0)
-		report_degraded_write(stripe, files, failed);
-	shard_files_close(files);
+	if (writing.outcome.home != stored_shard_set(stripe))
+		report_degraded_write(stripe, &writing.outcome);
 }
 
+typedef struct Comparison
+{
+	ShardFiles *files;
+	ShardSet equal;
+} Comparison;
+
+static void
+compare_piece(int shard, const StripePiece *piece, void *arg)
+{
+	Comparison *comparison = arg;
+	size_t size = (size_t) piece->count * STRIPE_BLOCK_SIZE;
+	uint8 *found = palloc(size);
+
+	if ((comparison->equal & SHARD_BIT(shard)) &&
+		(shard_read(comparison->files, shard, piece->block, piece->count, found) != piece->count ||
+		 memcmp(found, piece->shards[shard], size) != 0))
+		comparison->equal &= ~SHARD_BIT(shard);
+	pfree(found);
+}
+
+/*
+ * Begin the outcome with the files that are right already.  They may lack their
+ * sync or their stamp, if an earlier redo was cut short.  A disk that came with a
+ * backup gets no stamp for nothing: it may really be the primary's.  Returns the
+ * shards whose parked file is of no use.
+ */
+static ShardSet
+find_right_files(Writing *writing)
+{
+	const StoredStripe *stripe = writing->stripe;
+	Comparison comparison = {shard_files_open(stripe, false)};
+	Oid unstamped[STRIPE_MAX_SHARDS] = {0};
+	ShardSet parked = 0;
+
+	for (int shard = 0; shard < stored_shards(stripe); shard++)
+		if (shard_stat(stripe, shard, &parked) == SHARD_FILE_OK)
+			comparison.equal |= SHARD_BIT(shard);
+	visit_pieces(writing, comparison.equal, compare_piece, &comparison);
+	comparison.equal = shard_files_confirm(comparison.files, comparison.equal);
+	shard_files_close(comparison.files);
+
+	writing->outcome.home = comparison.equal & ~parked;
+	writing->outcome.parked = comparison.equal & parked;
+	for (int shard = 0; shard < stored_shards(stripe); shard++)
+		if ((writing->outcome.home & SHARD_BIT(shard)) &&
+			!notes_is_inherited(stripe->tablespaces[shard]))
+			unstamped[shard] = stripe->tablespaces[shard];
+	label_advance(unstamped, stored_shards(stripe), CHANGE_LOGGED, NULL);
+	return parked & ~comparison.equal;
+}
+
+/* Returns whether the stripe is safe. */
+static bool
+replay(Writing *writing, bool unbounded)
+{
+	const StoredStripe *stripe = writing->stripe;
+	HealthTime since = begin_writing(stripe);
+	ShardSet spoiled = find_right_files(writing);
+
+	write_shards(writing, lacking(writing), false);
+	for (int shard = 0; shard < stored_shards(stripe); shard++)
+		if (spoiled & writing->outcome.home & SHARD_BIT(shard))
+			remove_parked(stripe, shard);
+	park(writing, unbounded);
+	if (shortfall(writing) > 0)
+		return false;
+	if (!note_outcome(writing, since))
+		report_failed_write(stripe, &writing->outcome, WRITE_NOT_RECORDED);
+	return true;
+}
+
+/*
+ * A server that has yet to open, or is being promoted, has only so much WAL left,
+ * and takes the room that it needs.  Any other waits for its disks.
+ */
 void
 write_replay_stripe(const StoredStripe *stripe, const StripeChunkSize *chunks, const uint8 *payload)
 {
-	HealthTime since = health_now();
-	ShardFiles *files = shard_files_open(stripe, false);
-	ShardSet existing = 0;
-	ShardSet durable;
-	ShardSet failed;
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "dpics stripe redo", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	Writing writing = {stripe, chunks, payload, CHANGE_LOGGED};
 
-	for (int shard = 0; shard < stored_shards(stripe); shard++)
-		if (shard_stat(stripe, shard) == SHARD_FILE_OK)
-			existing |= SHARD_BIT(shard);
-	durable = write_shards(stripe, chunks, payload, files, &existing);
+	for (bool first = true;; first = false)
+	{
+		bool may_wait = reachedConsistency && !IsPromoteSignaled() && !PromoteIsTriggered();
 
-	/* A right file on a disk that has become read-only is no news, good or bad. */
-	failed = stored_shard_set(stripe) & ~(durable | existing);
-	note_outcome(stripe, durable, failed, since);
-	if (failed != 0)
-		report_degraded_redo(stripe, files, failed);
-	shard_files_close(files);
+		if (replay(&writing, !may_wait))
+			break;
+		if (!may_wait)
+			report_failed_write(stripe, &writing.outcome, WRITE_NOT_PARKED);
+		if (first)
+			report_waiting_redo(stripe, &writing.outcome);
+		for (int i = 0; i < REDO_PAUSES; i++)
+		{
+			pgstat_report_wait_start(PG_WAIT_EXTENSION);
+			pg_usleep(100000);
+			pgstat_report_wait_end();
+			handle_startup_interrupts();
+		}
+		MemoryContextReset(context);
+	}
+	if (writing.outcome.home != stored_shard_set(stripe))
+		report_degraded_redo(stripe, &writing.outcome);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
 }

@@ -7,7 +7,7 @@
 
 #include "store/store.h"
 
-/* Make the files right and durable where that can be done, and note the others as damage. */
+/* Returns only when l + 1 shards are right and durable; notes the others as damage. */
 extern void write_replay_stripe(const StoredStripe *stripe, const StripeChunkSize *chunks,
 								const uint8 *payload);
 

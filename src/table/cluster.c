@@ -131,7 +131,7 @@ copy_row(Copy *copy, ItemPointer tid, TupleTableSlot *slot)
 		return;
 	}
 	if (copy->draft == NULL)
-		copy->draft = draft_create(copy->new_table, true);
+		copy->draft = draft_create(copy->new_table, true, STRIPE_REPLACES);
 
 	history = row_history(copy, head);
 	if (history != NULL)

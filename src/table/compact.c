@@ -13,6 +13,7 @@
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
+#include "store/tablespace_state.h"
 #include "table/directory.h"
 #include "table/draft.h"
 #include "table/maintain.h"
@@ -126,7 +127,7 @@ static Draft *
 copy_rows(Relation rel, const Batch *batch, const KeptRow *kept, uint32 count)
 {
 	TupleTableSlot *slot = MakeSingleTupleTableSlot(RelationGetDescr(rel), &RowSlotOps);
-	Draft *draft = draft_create(rel, batch->sources[0].entry.frozen);
+	Draft *draft = draft_create(rel, batch->sources[0].entry.frozen, STRIPE_REPLACES);
 	StorageId storage;
 
 	dpics_table_storage(rel, &storage);
@@ -317,6 +318,22 @@ leave_out_large_sources(Batch *batch)
 	}
 }
 
+/* With a tablespace away, writing would only fail.  Stripes without a live row need none. */
+static bool
+can_be_replaced(Relation rel, const Batch *batch)
+{
+	TableLayout layout;
+	uint32 kept = 0;
+
+	for (int i = 0; i < batch->count; i++)
+		kept += batch->sources[i].kept;
+	options_get_layout(rel, &layout);
+	for (int shard = 0; kept > 0 && shard < options_shards(&layout); shard++)
+		if (tablespace_state(layout.tablespaces[shard]) != TABLESPACE_OK)
+			return false;
+	return true;
+}
+
 void
 dpics_table_compact(Relation rel)
 {
@@ -342,7 +359,7 @@ dpics_table_compact(Relation rel)
 				 bytes + all.sources[next].entry.info.payload_bytes < 8.0 * STRIPE_FULL_BYTES);
 
 		leave_out_large_sources(&batch);
-		if (batch.count > 1 || is_mostly_dead(batch.sources))
+		if ((batch.count > 1 || is_mostly_dead(batch.sources)) && can_be_replaced(rel, &batch))
 			try_with_shards(rel, replace_batch, &batch);
 	}
 	if (all.sources != NULL)

@@ -88,6 +88,7 @@ process_utility(PlannedStmt *pstmt, const char *query, bool read_only_tree,
 	UtilityCall call = {pstmt,	query,		 read_only_tree, context,
 						params, environment, dest,			 completion};
 	Node *stmt = pstmt->utilityStmt;
+	const char *destination = ddl_destination(stmt);
 
 	if (IsA(stmt, CreateStmt) || IsA(stmt, CreateTableAsStmt) || IsA(stmt, ExplainStmt))
 		ddl_create_table(&call);
@@ -119,6 +120,9 @@ process_utility(PlannedStmt *pstmt, const char *query, bool read_only_tree,
 	}
 	else
 		ddl_run(&call);
+
+	if (destination != NULL)
+		ddl_check_destination(destination);
 }
 
 /*

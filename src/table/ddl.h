@@ -5,6 +5,7 @@
 #ifndef DPICS_TABLE_DDL_H
 #define DPICS_TABLE_DDL_H
 
+#include "nodes/pg_list.h"
 #include "utils/relcache.h"
 
 /* Define the settings and install the hooks, at preload. */
@@ -15,5 +16,11 @@ extern void ddl_check_unpublished(Relation rel);
 
 /* Raise 22023 if moving the table to this tablespace would put its key beside its shards. */
 extern void ddl_check_move(Relation rel, Oid tablespace);
+
+/* The tablespaces that a table's options name or once named; with InvalidOid, any table's. */
+extern List *ddl_tablespaces_of(Oid database, Oid relid);
+
+/* Those other than pg_default that hold a database, or a relation of this one.  Scans pg_class. */
+extern List *ddl_tablespaces_of_relations(void);
 
 #endif /* DPICS_TABLE_DDL_H */

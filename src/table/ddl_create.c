@@ -14,10 +14,12 @@
 #include "commands/defrem.h"
 #include "commands/event_trigger.h"
 #include "fmgr.h"
+#include "miscadmin.h"
 #include "utils/rel.h"
 #include "utils/syscache.h"
 
 #include "table/ddl_internal.h"
+#include "table/index_page.h"
 #include "table/table.h"
 
 /* The parts of a statement that describe its new table. */
@@ -174,7 +176,12 @@ ddl_relation_created(Oid relid)
 			options_show(relid);
 		}
 		ddl_check_table(rel);
+
+		/* pg_upgrade brings the old cluster's file. */
+		if (!IsBinaryUpgrade)
+			index_table_create(rel);
 	}
+	ddl_check_new_relation(rel);
 	RelationClose(rel);
 }
 

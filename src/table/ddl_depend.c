@@ -26,6 +26,7 @@
 #include "utils/fmgroids.h"
 #include "utils/rel.h"
 
+#include "table/ddl.h"
 #include "table/ddl_internal.h"
 
 #define DEPENDENCY(cell) ((Form_pg_shdepend) GETSTRUCT((HeapTuple) lfirst(cell)))
@@ -87,15 +88,23 @@ insert_row(Oid relid, Oid tablespace)
 	table_close(catalog, RowExclusiveLock);
 }
 
+List *
+ddl_tablespaces_of(Oid database, Oid relid)
+{
+	List *tablespaces = NIL;
+	ListCell *cell;
+
+	foreach (cell, rows_of(database, relid))
+		tablespaces = list_append_unique_oid(tablespaces, DEPENDENCY(cell)->refobjid);
+	return tablespaces;
+}
+
 /* Until commit, a lock keeps the layout's tablespaces from being dropped or renamed. */
 void
 ddl_add_dependencies(Oid relid, const TableLayout *layout)
 {
-	List *recorded = NIL;
-	ListCell *cell;
+	List *recorded = ddl_tablespaces_of(MyDatabaseId, relid);
 
-	foreach (cell, rows_of(MyDatabaseId, relid))
-		recorded = lappend_oid(recorded, DEPENDENCY(cell)->refobjid);
 	for (int i = 0; i < options_shards(layout); i++)
 	{
 		shdepLockAndCheckObject(TableSpaceRelationId, layout->tablespaces[i]);
@@ -121,9 +130,9 @@ ddl_remove_dependencies(Oid relid, Oid tablespace)
 	CommandCounterIncrement();
 }
 
-/* A Dependent for each of the rows that belongs to a dpics table. */
+/* A Dependent for each of the rows that belongs to a dpics table, or only for the first. */
 static List *
-dpics_dependents(List *rows)
+dpics_dependents(List *rows, bool all)
 {
 	List *dependents = NIL;
 	ListCell *cell;
@@ -141,21 +150,35 @@ dpics_dependents(List *rows)
 			dependents = lappend(dependents, dependent);
 		}
 		list_free_deep(siblings);
+		if (!all && dependents != NIL)
+			break;
 	}
 	return dependents;
+}
+
+static List *
+rows_on(Oid tablespace)
+{
+	const AttrNumber columns[] = {Anum_pg_shdepend_refclassid, Anum_pg_shdepend_refobjid};
+	const Oid values[] = {TableSpaceRelationId, tablespace};
+
+	return find_rows(SharedDependReferenceIndexId, 2, columns, values);
 }
 
 List *
 ddl_tablespace_dependents(Oid tablespace)
 {
-	const AttrNumber columns[] = {Anum_pg_shdepend_refclassid, Anum_pg_shdepend_refobjid};
-	const Oid values[] = {TableSpaceRelationId, tablespace};
+	return dpics_dependents(rows_on(tablespace), true);
+}
 
-	return dpics_dependents(find_rows(SharedDependReferenceIndexId, 2, columns, values));
+bool
+ddl_tablespace_has_dependents(Oid tablespace)
+{
+	return dpics_dependents(rows_on(tablespace), false) != NIL;
 }
 
 bool
 ddl_database_has_dpics_tables(Oid database)
 {
-	return dpics_dependents(rows_of(database, InvalidOid)) != NIL;
+	return dpics_dependents(rows_of(database, InvalidOid), false) != NIL;
 }

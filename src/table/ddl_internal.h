@@ -57,7 +57,16 @@ extern bool ddl_uses_tablespace(Relation rel, Oid tablespace);
 extern void ddl_add_dependencies(Oid relid, const TableLayout *layout);
 extern void ddl_remove_dependencies(Oid relid, Oid tablespace);
 extern List *ddl_tablespace_dependents(Oid tablespace);
+extern bool ddl_tablespace_has_dependents(Oid tablespace);
 extern bool ddl_database_has_dpics_tables(Oid database);
+
+/* ddl_relations.c */
+extern void ddl_check_new_relation(Relation rel);
+extern void ddl_check_new_tablespaces(const TableLayout *old, const TableLayout *layout);
+
+/* The name of the tablespace to which a statement moves files, or NULL; and the check after it. */
+extern const char *ddl_destination(const Node *stmt);
+extern void ddl_check_destination(const char *name);
 
 /* ddl_tablespace.c */
 extern void ddl_drop_tablespace(UtilityCall *call);

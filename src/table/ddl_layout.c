@@ -13,6 +13,7 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
+#include "store/label.h"
 #include "store/tablespace.h"
 #include "table/ddl.h"
 #include "table/ddl_internal.h"
@@ -95,8 +96,15 @@ ddl_set_layout(Oid relid, List *changes)
 	ddl_add_dependencies(relid, &layout);
 	options_write(relid, &layout);
 
-	if (warn_shared_device && !IsBinaryUpgrade &&
-		memcmp(old.tablespaces, layout.tablespaces, sizeof(layout.tablespaces)) != 0)
+	if (IsBinaryUpgrade ||
+		memcmp(old.tablespaces, layout.tablespaces, sizeof(layout.tablespaces)) == 0)
+		return;
+
+	/* From here on, a mount in the wrong place is known for one. */
+	for (int i = 0; i < options_shards(&layout); i++)
+		label_if_unused(layout.tablespaces[i]);
+	ddl_check_new_tablespaces(&old, &layout);
+	if (warn_shared_device)
 		check_devices(relid, &layout);
 }
 

@@ -15,7 +15,7 @@
 #include "table/reclaim.h"
 
 Draft *
-draft_create(Relation rel, bool with_xmins)
+draft_create(Relation rel, bool with_xmins, StripePurpose purpose)
 {
 	TableLayout layout;
 	MemoryContext context;
@@ -31,6 +31,7 @@ draft_create(Relation rel, bool with_xmins)
 	draft->payload = payload_create(RelationGetDescr(rel),
 									(StripeCompression) layout.coding.compression, with_xmins);
 	draft->with_xmins = with_xmins;
+	draft->purpose = purpose;
 	MemoryContextSwitchTo(caller);
 	return draft;
 }
@@ -99,7 +100,7 @@ draft_write(Draft *draft, Relation rel, SubTransactionId owner, StripeEntry *ent
 	index_table_release(table);
 
 	reclaim_stripe_at_abort(rel, &stripe, owner);
-	store_write_stripe(&stripe, draft->payload->chunks, draft->payload->data,
+	store_write_stripe(&stripe, draft->payload->chunks, draft->payload->data, draft->purpose,
 					   RelationNeedsWAL(rel));
 
 	index_table_exclusive(table, rel);

@@ -22,13 +22,14 @@ typedef struct Draft
 	Payload *payload;
 	RowList rows;
 	bool with_xmins;
+	StripePurpose purpose;
 } Draft;
 
 /*
  * With the table's present options, in a child of the current memory context.
  * "with_xmins" is for a FROZEN_ENTRY, and keeps each row's xmin from its slot.
  */
-extern Draft *draft_create(Relation rel, bool with_xmins);
+extern Draft *draft_create(Relation rel, bool with_xmins, StripePurpose purpose);
 extern void draft_free(Draft *draft);
 
 /* Rows come in the order of their numbers.  After an error the draft is as it was. */

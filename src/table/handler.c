@@ -44,12 +44,18 @@ set_new_file(Relation rel, const RelFileLocator *file, char persistence, Transac
 				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED), errmsg("dpics tables cannot be unlogged"),
 				 errhint("Use a heap table for data that may be lost.")));
 
-	/* A table that is being created has the new file's name already. */
-	if (!RelFileLocatorEquals(*file, RelationFileLocator(rel)))
-		reclaim_storage_at_commit(rel);
 	*frozen_xid = RecentXmin;
 	*min_multi = GetOldestMultiXactId();
+
+	/* A new table has the file's name already, and gets its meta page once it is in the catalogs. */
+	if (RelFileLocatorEquals(*file, RelationFileLocator(rel)))
+	{
+		smgrclose(RelationCreateStorage(*file, persistence, true));
+		return;
+	}
+	reclaim_storage_at_commit(rel);
 	smgrclose(RelationCreateStorage(*file, persistence, true));
+	index_table_create_in(rel, file);
 }
 
 /* Only for a file that this subtransaction made, which no rollback brings back. */
@@ -58,7 +64,7 @@ truncate_in_place(Relation rel)
 {
 	reclaim_storage_at_commit(rel);
 	RelationTruncate(rel, 0);
-	index_table_forget();
+	index_table_create(rel);
 }
 
 /* SET TABLESPACE moves the index table.  The copy has the same storage, and so the same shards. */
@@ -131,6 +137,12 @@ dpics_table_init(void)
 
 	/* Last, so that buffers are flushed before the other hooks see a statement. */
 	write_hooks_init();
+}
+
+bool
+dpics_table_is_sound(Relation rel)
+{
+	return index_table_is_sound(rel);
 }
 
 bool

@@ -5,11 +5,14 @@
 #include "postgres.h"
 
 #include "access/xlog.h"
+#include "access/xloginsert.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "storage/smgr.h"
 #include "utils/rel.h"
 
+#include "store/health.h"
+#include "table/index_empty.h"
 #include "table/index_page.h"
 
 #define META_BLOCK 0
@@ -25,6 +28,9 @@ typedef struct KnownFile
 
 static KnownFile known_files[KNOWN_FILES];
 
+/* Files without a meta page whose tables were seen to be empty, which takes a look at the disks. */
+static KnownFile empty_files[KNOWN_FILES];
+
 static IndexPageHeader *
 page_header(Page page)
 {
@@ -38,24 +44,30 @@ fork_blocks(Relation rel)
 }
 
 static bool
+is_among(const KnownFile *files, Relation rel)
+{
+	const KnownFile *known = &files[RelationGetRelid(rel) % KNOWN_FILES];
+
+	return known->relation == RelationGetRelid(rel) &&
+		   RelFileLocatorEquals(known->file, RelationFileLocator(rel));
+}
+
+static void
+put_among(KnownFile *files, Relation rel)
+{
+	files[RelationGetRelid(rel) % KNOWN_FILES] =
+		(KnownFile){RelationGetRelid(rel), RelationFileLocator(rel)};
+}
+
+static bool
 has_meta_block(Relation rel)
 {
-	KnownFile *known = &known_files[RelationGetRelid(rel) % KNOWN_FILES];
-
-	if (known->relation == RelationGetRelid(rel) &&
-		RelFileLocatorEquals(known->file, RelationFileLocator(rel)))
+	if (is_among(known_files, rel))
 		return true;
 	if (fork_blocks(rel) == 0)
 		return false;
-	known->relation = RelationGetRelid(rel);
-	known->file = RelationFileLocator(rel);
+	put_among(known_files, rel);
 	return true;
-}
-
-void
-index_table_forget(void)
-{
-	memset(known_files, 0, sizeof(known_files));
 }
 
 static void
@@ -68,9 +80,9 @@ report_bad_page(Relation rel, BlockNumber block)
 			 errhint("The index table lies in the data directory. Restore it from a backup.")));
 }
 
-/* Lock block 0.  Returns false if a crash left it blank, before anything was written. */
+/* Lock block 0.  Returns false if it is blank and alone, as a crash of dpics 1.0 may leave it. */
 static bool
-lock_meta(IndexTable *table, Relation rel, int mode)
+lock_first_block(IndexTable *table, Relation rel, int mode)
 {
 	Page page;
 
@@ -79,28 +91,89 @@ lock_meta(IndexTable *table, Relation rel, int mode)
 	LockBuffer(table->buffer, mode);
 	page = BufferGetPage(table->buffer);
 	table->meta = (const IndexMeta *) page_header(page);
+	return !PageIsNew(page) || fork_blocks(rel) > 1;
+}
 
-	if (PageIsNew(page) && fork_blocks(rel) == 1)
+/* Returns false, with nothing locked, if there is no meta page. */
+static bool
+lock_meta(IndexTable *table, Relation rel, int mode)
+{
+	if (!has_meta_block(rel))
 		return false;
+	if (lock_first_block(table, rel, mode))
+		return true;
+	index_table_release(table);
+	return false;
+}
+
+static void
+check_meta(const IndexTable *table)
+{
 	if (table->meta->header.kind != INDEX_PAGE_META)
-		report_bad_page(rel, META_BLOCK);
+		report_bad_page(table->rel, META_BLOCK);
 	if (table->meta->format != INDEX_FORMAT_VERSION)
 		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 						errmsg("table \"%s\" has format version %u, which this dpics cannot read",
-							   RelationGetRelationName(rel), table->meta->format),
+							   RelationGetRelationName(table->rel), table->meta->format),
 						errhint("Install the release of dpics that wrote it, or a later one.")));
-	return true;
+}
+
+/* Like lock_meta(); if there is no meta page, *doubt is NULL only if the table is empty. */
+static bool
+find_meta(IndexTable *table, Relation rel, int mode, const char **doubt)
+{
+	*doubt = NULL;
+	if (lock_meta(table, rel, mode))
+		return true;
+	if (IsBinaryUpgrade || is_among(empty_files, rel))
+		return false;
+	if ((*doubt = index_empty_doubt(rel)) == NULL)
+		put_among(empty_files, rel);
+
+	/* What was found may be the work of a first writer, which made the meta page before. */
+	return lock_meta(table, rel, mode);
+}
+
+static bool
+require_meta_or_empty(IndexTable *table, Relation rel, int mode)
+{
+	const char *doubt;
+
+	if (find_meta(table, rel, mode, &doubt))
+	{
+		check_meta(table);
+		return true;
+	}
+	if (doubt != NULL)
+		ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+				errmsg("the index table of \"%s\" is empty", RelationGetRelationName(rel)),
+				errdetail("%s", doubt),
+				errhint("Put the file that pg_relation_filepath() names back from a backup, and "
+						"restart the server.  TRUNCATE gives the table's rows up."));
+	return false;
 }
 
 bool
 index_table_share(IndexTable *table, Relation rel)
 {
-	if (!has_meta_block(rel))
+	return require_meta_or_empty(table, rel, BUFFER_LOCK_SHARE);
+}
+
+bool
+index_table_is_sound(Relation rel)
+{
+	IndexTable table;
+	const char *doubt;
+	bool sound;
+
+	if (!smgrexists(RelationGetSmgr(rel), MAIN_FORKNUM))
 		return false;
-	if (lock_meta(table, rel, BUFFER_LOCK_SHARE))
-		return true;
-	index_table_release(table);
-	return false;
+	if (!find_meta(&table, rel, BUFFER_LOCK_SHARE, &doubt))
+		return doubt == NULL;
+	sound = table.meta->header.kind == INDEX_PAGE_META &&
+			table.meta->format == INDEX_FORMAT_VERSION && table.meta->pages <= fork_blocks(rel);
+	index_table_release(&table);
+	return sound;
 }
 
 static IndexPageHeader *
@@ -113,11 +186,8 @@ format_page(Page page, IndexPageKind kind, Size used)
 }
 
 static void
-format_meta(IndexTable *table)
+format_meta(Page page, Relation rel)
 {
-	Relation rel = table->rel;
-	GenericXLogState *xlog = GenericXLogStart(rel);
-	Page page = GenericXLogRegisterBuffer(xlog, table->buffer, GENERIC_XLOG_FULL_IMAGE);
 	IndexMeta *meta = (IndexMeta *) format_page(page, INDEX_PAGE_META, sizeof(IndexMeta));
 
 	if (!pg_strong_random(meta->key, sizeof(meta->key)) ||
@@ -133,23 +203,64 @@ format_meta(IndexTable *table)
 	meta->version = 1;
 	meta->epoch = 1;
 	meta->pages = 1;
+	health_note_storage_seen(
+		&(StorageId){.database = MyDatabaseId, .relation = meta->relation, .id = meta->storage});
+}
 
-	/* Before the fork grows: a blank first page of several is taken for corruption. */
-	XLogFlush(GenericXLogFinish(xlog));
+/* Returns with the meta page locked, and with the end of its record if it is new. */
+static XLogRecPtr
+make_meta(IndexTable *table, Relation rel)
+{
+	GenericXLogState *xlog;
+
+	LockRelationForExtension(rel, ExclusiveLock);
+	if (fork_blocks(rel) == 0)
+		ReleaseBuffer(ReadBuffer(rel, P_NEW));
+	UnlockRelationForExtension(rel, ExclusiveLock);
+	if (lock_first_block(table, rel, BUFFER_LOCK_EXCLUSIVE))
+	{
+		check_meta(table);
+		return InvalidXLogRecPtr;
+	}
+	xlog = GenericXLogStart(rel);
+	format_meta(GenericXLogRegisterBuffer(xlog, table->buffer, GENERIC_XLOG_FULL_IMAGE), rel);
+	return GenericXLogFinish(xlog);
 }
 
 void
+index_table_create(Relation rel)
+{
+	IndexTable table;
+
+	make_meta(&table, rel);
+	index_table_release(&table);
+}
+
+void
+index_table_create_in(Relation rel, const RelFileLocator *file)
+{
+	PGAlignedBlock page;
+	Buffer buffer;
+
+	format_meta(page.data, rel);
+	buffer = ReadBufferWithoutRelcache(*file, MAIN_FORKNUM, P_NEW, RBM_ZERO_AND_LOCK, NULL, true);
+	START_CRIT_SECTION();
+	memcpy(BufferGetPage(buffer), page.data, BLCKSZ);
+	MarkBufferDirty(buffer);
+
+	/* Otherwise the new file is synced at commit, and no record may name it before. */
+	if (XLogIsNeeded())
+		log_newpage_buffer(buffer, true);
+	END_CRIT_SECTION();
+	UnlockReleaseBuffer(buffer);
+}
+
+/* The flush comes before the fork grows: a blank first page of several is taken for corruption. */
+void
 index_table_exclusive(IndexTable *table, Relation rel)
 {
-	if (!has_meta_block(rel))
-	{
-		LockRelationForExtension(rel, ExclusiveLock);
-		if (fork_blocks(rel) == 0)
-			ReleaseBuffer(ReadBuffer(rel, P_NEW));
-		UnlockRelationForExtension(rel, ExclusiveLock);
-	}
-	if (!lock_meta(table, rel, BUFFER_LOCK_EXCLUSIVE))
-		format_meta(table);
+	if (!require_meta_or_empty(table, rel, BUFFER_LOCK_EXCLUSIVE))
+		XLogFlush(make_meta(table, rel));
 }
 
 void

@@ -5,7 +5,8 @@
  * Block 0 is the meta page.  Its buffer lock guards all other pages too, and
  * every WAL record names it first, so a standby's readers are guarded alike.
  * No lock on a page of the unsealed heap may be taken while it is held.
- * A fork without a meta page is a table that was never written to.
+ * A fork without a meta page is an error, unless index_empty.h shows that the table
+ * was never written to.
  */
 #ifndef DPICS_TABLE_INDEX_PAGE_H
 #define DPICS_TABLE_INDEX_PAGE_H
@@ -88,15 +89,19 @@ typedef struct IndexEdit
 	IndexPageHeader *pages[MAX_GENERIC_XLOG_PAGES - 1];
 } IndexEdit;
 
-/* Returns false, with nothing locked, if there is no meta page. */
+/* Give an empty fork its meta page: the table's own, or the one that TRUNCATE is about to give it. */
+extern void index_table_create(Relation rel);
+extern void index_table_create_in(Relation rel, const RelFileLocator *file);
+
+/* False if the fork is missing, cut short, or begins with no meta page that can be used. */
+extern bool index_table_is_sound(Relation rel);
+
+/* Returns false, with nothing locked, if the table is empty and has no meta page. */
 extern bool index_table_share(IndexTable *table, Relation rel);
 
 /* Makes the meta page if there is none. */
 extern void index_table_exclusive(IndexTable *table, Relation rel);
 extern void index_table_release(IndexTable *table);
-
-/* Forget that a meta page was seen, after a truncation in place. */
-extern void index_table_forget(void);
 
 /* The caller owes UnlockReleaseBuffer(*buffer).  The page has one of the two kinds. */
 extern const IndexPageHeader *index_page_read(const IndexTable *table, BlockNumber block,

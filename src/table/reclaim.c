@@ -4,7 +4,7 @@
  *
  * A transaction keeps a list of what to remove if it commits, and if it aborts.
  * Preparing it moves the list into a file, for whoever finishes it.  Nothing
- * here has to survive a crash: reclaim_sweep.c finds what is left then.
+ * here has to survive a crash: what is left then are orphans.
  */
 #include "postgres.h"
 
@@ -30,18 +30,29 @@
 #include "store/health.h"
 #include "store/remove.h"
 #include "store/state_file.h"
-#include "store/tablespace.h"
+#include "store/tablespace_state.h"
+#include "table/attempt.h"
+#include "table/ddl.h"
+#include "table/orphans.h"
 #include "table/reclaim.h"
 #include "table/table.h"
 
 #define PREPARED_PREFIX "prepared_"
 
+/* These values are stored. */
+typedef enum Duty
+{
+	REMOVE_AT_ABORT,
+	REMOVE_AT_COMMIT,
+	FORGET_AT_COMMIT /* a storage without files; also any with an id of 0, which stands for all */
+} Duty;
+
 /* Stored as it is for a prepared transaction; no padding. */
 typedef struct Pending
 {
-	Removal removal; /* with a storage id of 0, see name_dropped_storages() */
+	Removal removal;
 	SubTransactionId owner;
-	uint32 at_commit; /* or else at abort */
+	uint32 duty;
 } Pending;
 
 /* In TopTransactionContext. */
@@ -53,7 +64,7 @@ static object_access_hook_type next_access_hook;
 static ProcessUtility_hook_type next_utility_hook;
 
 static void
-add_pending(Removal removal, SubTransactionId owner, bool at_commit)
+add_pending(Removal removal, SubTransactionId owner, Duty duty)
 {
 	if (pending_count == pending_room)
 	{
@@ -64,22 +75,83 @@ add_pending(Removal removal, SubTransactionId owner, bool at_commit)
 					  repalloc_huge(pending, room * sizeof(Pending));
 		pending_room = room;
 	}
-	pending[pending_count++] = (Pending){removal, owner, at_commit};
+	pending[pending_count++] = (Pending){removal, owner, duty};
 }
 
+/* With no tablespaces, only what is known of its health goes. */
 static void
-remove_at_commit(StorageId storage)
+remove_at_commit(StorageId storage, const List *tablespaces)
 {
-	add_pending((Removal){.storage = storage}, GetCurrentSubTransactionId(), true);
+	Removal removal = {.storage = storage};
+	ListCell *cell;
+
+	if (tablespaces == NIL)
+		add_pending(removal, GetCurrentSubTransactionId(), FORGET_AT_COMMIT);
+	foreach (cell, tablespaces)
+	{
+		int place = foreach_current_index(cell) % STRIPE_MAX_SHARDS;
+
+		removal.tablespaces[place] = lfirst_oid(cell);
+		if (place < STRIPE_MAX_SHARDS - 1 && lnext(tablespaces, cell) != NULL)
+			continue;
+		add_pending(removal, GetCurrentSubTransactionId(), REMOVE_AT_COMMIT);
+		removal = (Removal){.storage = storage};
+	}
 }
 
+/* Only the disks of its stripes are named, so that no other can hold the statement up. */
+static void
+remove_named_storage(Relation rel, void *arg)
+{
+	List *tablespaces = NIL;
+	StorageId storage;
+	StoredStripe *stripes;
+	int count;
+
+	if (!dpics_table_storage(rel, &storage))
+		return;
+	stripes = dpics_table_stripes(rel, true, &count);
+	for (const StoredStripe *stripe = stripes; stripe < stripes + count; stripe++)
+		for (int shard = 0; shard < stored_shards(stripe); shard++)
+			tablespaces = list_append_unique_oid(tablespaces, stripe->tablespaces[shard]);
+	pfree(stripes);
+	remove_at_commit(storage, tablespaces);
+}
+
+/* Returns false if the index table cannot be read, which must not keep the table from going. */
+static bool
+try_named_storage(Relation rel)
+{
+	ErrorData *error = attempt(rel, remove_named_storage, NULL);
+
+	if (error != NULL && error->sqlerrcode == ERRCODE_QUERY_CANCELED)
+		ReThrowError(error);
+	return error == NULL;
+}
+
+/* Shards that no index table tells of become orphans. */
 void
 reclaim_storage_at_commit(Relation rel)
 {
-	StorageId storage;
+	try_named_storage(rel);
+}
 
-	if (dpics_table_storage(rel, &storage))
-		remove_at_commit(storage);
+/*
+ * A dropped table, or with InvalidOid a database, whose storages only their folders
+ * tell.  Find them now, while it is locked: the OID may be reused before a replay.
+ */
+static void
+remove_found_storages(Oid database, Oid relation)
+{
+	List *tablespaces = ddl_tablespaces_of(database, relation);
+	int count;
+	const StorageId *storages = folder_list_storages(tablespaces, &count);
+
+	for (int i = 0; i < count; i++)
+		if (storages[i].database == database &&
+			(!OidIsValid(relation) || storages[i].relation == relation))
+			remove_at_commit(storages[i], tablespaces);
+	remove_at_commit((StorageId){database, relation, 0}, NIL);
 }
 
 /*
@@ -93,7 +165,7 @@ reclaim_stripe_at_abort(Relation rel, const StoredStripe *stripe, SubTransaction
 		owner = Max(rel->rd_createSubid,
 					Max(rel->rd_firstRelfilenodeSubid, rel->rd_newRelfilenodeSubid));
 	if (owner != InvalidSubTransactionId)
-		add_pending(removal_of_stripe(stripe), owner, false);
+		add_pending(removal_of_stripe(stripe), owner, REMOVE_AT_ABORT);
 }
 
 /*
@@ -114,9 +186,9 @@ settle(Pending *items, int count, bool committed, SubTransactionId first)
 
 		if (item->owner < first)
 			items[kept++] = *item;
-		else if ((item->at_commit != 0) != committed)
+		else if ((item->duty != REMOVE_AT_ABORT) != committed)
 			continue;
-		else if (item->removal.storage.id == 0)
+		else if (item->duty == FORGET_AT_COMMIT || item->removal.storage.id == 0)
 			health_forget_storage(&item->removal.storage);
 		else
 			batch[batched++] = item->removal;
@@ -131,36 +203,17 @@ settle(Pending *items, int count, bool committed, SubTransactionId first)
 	return kept;
 }
 
-/*
- * A dropped table or database is noted by its OID alone, so that it can be
- * dropped even if its index tables cannot be read.  Find its storages now,
- * while it is still locked: the OID may be reused before a removal is replayed.
- */
+/* After the commit, no catalog tells which tablespaces are offline. */
 static void
-name_dropped_storages(void)
+learn_names(void)
 {
-	StorageId *storages = NULL;
-	int count = 0;
-	int noted = pending_count;
-	bool names_known = false;
-
-	for (int i = 0; i < noted; i++)
+	for (int i = 0; i < pending_count; i++)
 	{
-		StorageId dropped = pending[i].removal.storage;
-
-		if (pending[i].at_commit && !names_known)
+		if (pending[i].duty == REMOVE_AT_COMMIT)
 		{
 			tablespace_learn_names();
-			names_known = true;
+			return;
 		}
-		if (dropped.id != 0)
-			continue;
-		if (storages == NULL)
-			storages = folder_list_storages(&count);
-		for (int j = 0; j < count; j++)
-			if (storages[j].database == dropped.database &&
-				(!OidIsValid(dropped.relation) || storages[j].relation == dropped.relation))
-				remove_at_commit(storages[j]);
 	}
 }
 
@@ -180,7 +233,7 @@ end_transaction(XactEvent event, void *arg)
 
 	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
 	{
-		name_dropped_storages();
+		learn_names();
 		return;
 	}
 
@@ -284,25 +337,28 @@ drop_relation(Oid relid)
 	rel = relation_open(relid, NoLock);
 
 	/* At the end of a rewrite, the transient table holds the user's old contents. */
-	if (is_dpics_table(rel) && OidIsValid(rel->rd_rel->relrewrite))
-		reclaim_storage_at_commit(rel);
-	else if (is_dpics_table(rel))
-		remove_at_commit((StorageId){MyDatabaseId, relid, 0});
+	if (is_dpics_table(rel) && !try_named_storage(rel) && !OidIsValid(rel->rd_rel->relrewrite))
+		remove_found_storages(MyDatabaseId, relid);
 	relation_close(rel, NoLock);
 }
 
-/* PostgreSQL is about to check that the tablespace is empty. */
+/* PostgreSQL is about to check that the tablespace is empty.  Its orphans go with it. */
 static void
 drop_tablespace(Oid tablespace)
 {
-	if (remove_empty_folders(tablespace))
-		return;
-	reclaim_sweep();
-	if (!remove_empty_folders(tablespace))
+	TablespaceState state = tablespace_state(tablespace);
+
+	if (state == TABLESPACE_FOREIGN || state == TABLESPACE_AHEAD)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("cannot drop tablespace \"%s\", which is %s", tablespace_name(tablespace),
+					   tablespace_state_name(state)),
+				errhint("%s.", tablespace_next_step(tablespace, state)));
+	orphans_remove(orphans_find(list_make1_oid(tablespace)));
+	if (!remove_tablespace(tablespace))
 		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 				errmsg("tablespace \"%s\" still holds shards", tablespace_name(tablespace)),
 				errhint("In each database, run CALL dpics_rewrite() on the tables that once named "
-						"it, and then VACUUM."));
+						"it, and then VACUUM and SELECT dpics_sweep()."));
 }
 
 static void
@@ -316,7 +372,7 @@ access_object(ObjectAccessType access, Oid catalog, Oid object, int column, void
 	if (catalog == RelationRelationId)
 		drop_relation(object);
 	else if (catalog == DatabaseRelationId)
-		remove_at_commit((StorageId){object, InvalidOid, 0});
+		remove_found_storages(object, InvalidOid);
 	else if (catalog == TableSpaceRelationId)
 		drop_tablespace(object);
 }

@@ -25,15 +25,4 @@ extern void reclaim_stripe_at_abort(Relation rel, const StoredStripe *stripe,
 /* Do the removals that prepared transactions, finished by now, have left to do. */
 extern void reclaim_finished_prepared(void);
 
-/* Remove the files in the table's folders that its index table does not know. */
-extern void reclaim_table_orphans(Relation rel);
-
-/*
- * Remove what crashes and absent disks left behind: the folders of databases
- * that are gone, and this database's folders and files that no table owns.
- * Needs a transaction, and does nothing in one that has an ID.  Waits for no
- * table's lock, and works on a standby.
- */
-extern void reclaim_sweep(void);
-
 #endif /* DPICS_TABLE_RECLAIM_H */

@@ -75,7 +75,7 @@ seal_rows(Relation rel, TransactionId horizon)
 				!resolve_store(&resolver, i, slot, SEALED_LAZY))
 				continue;
 			if (draft == NULL)
-				draft = draft_create(rel, true);
+				draft = draft_create(rel, true, STRIPE_ADDS);
 			draft_add(draft, resolver.first + i, slot);
 			sealed++;
 			if (draft_is_full(draft))

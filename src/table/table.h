@@ -28,7 +28,10 @@ extern void dpics_table_init(void);
 /* Does the relation use this access method?  Works without preloading. */
 extern bool is_dpics_table(Relation rel);
 
-/* False if nothing has been written to the table's present storage. */
+/* False if its index table is lost.  All else here raises an error then. */
+extern bool dpics_table_is_sound(Relation rel);
+
+/* False for a table that dpics 1.0 made or truncated, and that was not written to since. */
 extern bool dpics_table_storage(Relation rel, StorageId *storage);
 
 /*

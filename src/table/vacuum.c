@@ -17,12 +17,11 @@
 #include "storage/lmgr.h"
 #include "utils/inval.h"
 #include "utils/rel.h"
-#include "utils/resowner.h"
 #include "utils/snapmgr.h"
 
+#include "table/attempt.h"
 #include "table/callbacks.h"
 #include "table/maintain.h"
-#include "table/reclaim.h"
 #include "table/scan.h"
 #include "table/table.h"
 
@@ -36,36 +35,17 @@ is_shard_failure(int sqlstate)
 void
 try_with_shards(Relation rel, void (*step)(Relation rel, void *arg), void *arg)
 {
-	MemoryContext context = CurrentMemoryContext;
-	ResourceOwner owner = CurrentResourceOwner;
+	ErrorData *error;
 
 	/* Statistics are updated in place, which no command counter would announce. */
 	CommandEndInvalidationMessages();
-	BeginInternalSubTransaction(NULL);
-	PG_TRY();
-	{
-		step(rel, arg);
-		ReleaseCurrentSubTransaction();
-	}
-	PG_CATCH();
-	{
-		ErrorData *error;
-
-		MemoryContextSwitchTo(context);
-		error = CopyErrorData();
-		FlushErrorState();
-		RollbackAndReleaseCurrentSubTransaction();
-		MemoryContextSwitchTo(context);
-		CurrentResourceOwner = owner;
-		if (!is_shard_failure(error->sqlerrcode))
-			ReThrowError(error);
-		error->elevel = WARNING;
-		ThrowErrorData(error);
-		FreeErrorData(error);
-	}
-	PG_END_TRY();
-	MemoryContextSwitchTo(context);
-	CurrentResourceOwner = owner;
+	if ((error = attempt(rel, step, arg)) == NULL)
+		return;
+	if (!is_shard_failure(error->sqlerrcode))
+		ReThrowError(error);
+	error->elevel = WARNING;
+	ThrowErrorData(error);
+	FreeErrorData(error);
 }
 
 typedef struct Sealing
@@ -233,7 +213,6 @@ vacuum_table(Relation rel, VacuumParams *params, BufferAccessStrategy strategy)
 	if (has_parts && fold_parts(rel, sealing.horizon))
 		vacuum_unsealed(rel, params, strategy);
 	dpics_table_compact(rel);
-	reclaim_table_orphans(rel);
 
 	dpics_table_count(rel, &counts);
 	live = counts.sealed_rows + counts.unsealed_rows;

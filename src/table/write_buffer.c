@@ -29,6 +29,7 @@
 
 #include "table/draft.h"
 #include "table/resolve.h"
+#include "table/table.h"
 #include "table/unsealed_write.h"
 #include "table/write_buffer.h"
 
@@ -190,14 +191,30 @@ keep_to_budget(void)
 	}
 }
 
+/* ALTER TABLE gives a table's stripes up for those of its rewrite.  A refresh makes new rows. */
+static StripePurpose
+purpose_of(Relation rel)
+{
+	Relation old;
+	bool replaces;
+
+	if (!OidIsValid(rel->rd_rel->relrewrite))
+		return STRIPE_ADDS;
+	old = table_open(rel->rd_rel->relrewrite, NoLock);
+	replaces = is_dpics_table(old) && old->rd_rel->relkind != RELKIND_MATVIEW;
+	table_close(old, NoLock);
+	return replaces ? STRIPE_REPLACES : STRIPE_ADDS;
+}
+
 static void
 need_draft(WriteBuffer *buffer, Relation rel)
 {
 	if (buffer->draft == NULL)
 	{
+		StripePurpose purpose = purpose_of(rel);
 		MemoryContext caller = MemoryContextSwitchTo(buffer_context);
 
-		buffer->draft = draft_create(rel, false);
+		buffer->draft = draft_create(rel, false, purpose);
 		MemoryContextSwitchTo(caller);
 	}
 }

@@ -1,0 +1,158 @@
+/*
+ * assess.c
+ *		How safe a table is, by all that is known without reading a shard.
+ *
+ * A stripe is judged by what store/health.h knows of it, and by the present state
+ * of its tablespaces.  A shard counts only if it is at home and nothing speaks
+ * against it, so a parked one does not.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_tablespace_d.h"
+#include "miscadmin.h"
+#include "port/pg_bitutils.h"
+
+#include "audit/assess.h"
+#include "audit/rewrite.h"
+#include "table/ddl.h"
+#include "table/table.h"
+
+/* The files spare most queries a scan of pg_class. */
+static bool
+holds_relations(Assessment *assessment, const TablespaceUse *use)
+{
+	bool ours;
+
+	if (use->tablespace == DEFAULTTABLESPACE_OID)
+		return false;
+	if (tablespace_has_relations(use->tablespace, &ours))
+		return true;
+	if (!ours && use->state == TABLESPACE_OK)
+		return false;
+	if (!assessment->listed)
+		assessment->taken = ddl_tablespaces_of_relations();
+	assessment->listed = true;
+	return list_member_oid(assessment->taken, use->tablespace);
+}
+
+TablespaceUse *
+assess_tablespace(Assessment *assessment, Oid tablespace)
+{
+	MemoryContext caller;
+	TablespaceUse *use;
+	ListCell *cell;
+
+	foreach (cell, assessment->uses)
+	{
+		use = lfirst(cell);
+		if (use->tablespace == tablespace)
+			return use;
+	}
+
+	caller = MemoryContextSwitchTo(assessment->context);
+	use = palloc(sizeof(TablespaceUse));
+	*use = (TablespaceUse){.tablespace = tablespace, .state = tablespace_state(tablespace)};
+	use->holds_relations = holds_relations(assessment, use);
+	assessment->uses = lappend(assessment->uses, use);
+	MemoryContextSwitchTo(caller);
+	return use;
+}
+
+/* Judge shards on these tablespaces by their state alone, and return those that are not in order. */
+static ShardSet
+add_tablespaces(Assessment *assessment, const Oid *tablespaces, int shards, TableStatus *status)
+{
+	ShardSet away = 0;
+
+	for (int shard = 0; shard < shards; shard++)
+	{
+		const TablespaceUse *use = assess_tablespace(assessment, tablespaces[shard]);
+
+		if (use->state != TABLESPACE_OK)
+			away |= SHARD_BIT(shard);
+		if (use->holds_relations)
+			status->can_lose = 0;
+	}
+	return away;
+}
+
+static void
+add_bad_shards(TableStatus *status, int parity_shards, ShardSet bad)
+{
+	status->can_lose = Min(status->can_lose, Max(parity_shards - pg_popcount32(bad), 0));
+	if (bad != 0)
+		status->condition = Max(status->condition, CONDITION_DEGRADED);
+}
+
+/* More than t shards are in doubt, but their bad blocks may lie in different rows. */
+static bool
+lacks_a_block_row(const StoredStripe *stripe, const StripeHealth *health, Relation rel)
+{
+	Inspection *inspection = inspect_begin(stripe, 0);
+	ShardSet absent = inspection->absent;
+	int spare = stripe->info.coding.parity_shards - pg_popcount32(absent);
+	bool lost = inspect_found_loss(inspection) || pg_popcount32(health->row & ~absent) > spare ||
+				(spare == 0 && (health->coded & ~absent) != 0);
+
+	inspect_end(inspection);
+	return lost && dpics_table_stripe_in_use(stripe, rel);
+}
+
+static void
+add_stripe(Assessment *assessment, Relation rel, const StoredStripe *stripe, TableStatus *status)
+{
+	int shards = stored_shards(stripe);
+	int parity_shards = stripe->info.coding.parity_shards;
+	int64 bytes = inspect_blocks(stripe) * STRIPE_BLOCK_SIZE;
+	StripeHealth health;
+
+	/* The look at a disk comes first, since it may make the disk suspect. */
+	ShardSet bad = add_tablespaces(assessment, stripe->tablespaces, shards, status);
+
+	health_of_stripe(stripe, &health);
+	bad |= health.bad | health.suspect;
+	for (int shard = 0; shard < shards; shard++)
+	{
+		TablespaceUse *use = assess_tablespace(assessment, stripe->tablespaces[shard]);
+
+		use->stored_bytes += bytes / shards;
+		use->bad_shards += (bad >> shard) & 1;
+	}
+
+	add_bad_shards(status, parity_shards, bad);
+	status->stored_bytes += bytes;
+	status->damaged_stripes += bad != 0;
+	status->old_stripes += !stripe_has_layout(stripe, &status->layout);
+	if (status->condition != CONDITION_LOST &&
+		(health.lost || health.may_be_lost ||
+		 (pg_popcount32(bad) > parity_shards && lacks_a_block_row(stripe, &health, rel))))
+		status->condition = CONDITION_LOST;
+}
+
+void
+assess_table(Assessment *assessment, Relation rel, TableStatus *status)
+{
+	const TableLayout *layout = &status->layout;
+	const StoredStripe *stripes = NULL;
+	int count = 0;
+
+	*status = (TableStatus){.sound = dpics_table_is_sound(rel), .can_lose = STRIPE_MAX_SHARDS};
+	options_get_layout(rel, &status->layout);
+
+	/* The rows that wait to be sealed, and all later ones, depend on these. */
+	add_bad_shards(
+		status, layout->coding.parity_shards,
+		add_tablespaces(assessment, layout->tablespaces, options_shards(layout), status));
+
+	if (status->sound)
+		stripes = dpics_table_stripes(rel, false, &count);
+	else
+		status->condition = CONDITION_LOST;
+	for (int i = 0; i < count; i++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		add_stripe(assessment, rel, &stripes[i], status);
+	}
+	if (status->condition == CONDITION_LOST)
+		status->can_lose = 0;
+}

@@ -1,0 +1,46 @@
+/*
+ * assess.h
+ *		How safe a table is, by all that is known without reading a shard.
+ */
+#ifndef DPICS_AUDIT_ASSESS_H
+#define DPICS_AUDIT_ASSESS_H
+
+#include "audit/inspect.h"
+#include "store/tablespace_state.h"
+#include "table/options.h"
+
+typedef struct TablespaceUse
+{
+	Oid tablespace;
+	TablespaceState state;
+	bool holds_relations; /* PostgreSQL's own, whose loss nothing makes up for */
+	int64 stored_bytes;
+	int64 bad_shards;
+} TablespaceUse;
+
+/* Some tables, and what they add up to on each tablespace, which is looked at once. */
+typedef struct Assessment
+{
+	MemoryContext context;
+	List *uses;
+	List *taken; /* by this database's relations, if "listed" */
+	bool listed;
+} Assessment;
+
+typedef struct TableStatus
+{
+	TableLayout layout;
+	bool sound; /* if not, its index table is lost, and the counts below say nothing */
+	Condition condition;
+	int can_lose;
+	int64 stored_bytes;
+	int64 damaged_stripes;
+	int64 old_stripes;
+} TableStatus;
+
+extern TablespaceUse *assess_tablespace(Assessment *assessment, Oid tablespace);
+
+/* The caller holds AccessShareLock. */
+extern void assess_table(Assessment *assessment, Relation rel, TableStatus *status);
+
+#endif /* DPICS_AUDIT_ASSESS_H */

@@ -1,0 +1,15 @@
+/*
+ * roll_call.h
+ *		Seeing that each shard file is where it belongs, without reading any.
+ */
+#ifndef DPICS_AUDIT_ROLL_CALL_H
+#define DPICS_AUDIT_ROLL_CALL_H
+
+/*
+ * For each table of the database, report the files that are missing, misshapen or
+ * parked.  Label the disks that have no label yet and prove to be in their place.
+ * Needs a transaction, and waits for no lock.
+ */
+extern void roll_call(void);
+
+#endif /* DPICS_AUDIT_ROLL_CALL_H */

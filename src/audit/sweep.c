@@ -1,0 +1,133 @@
+/*
+ * sweep.c
+ *		The rounds that keep a database's folders and records in order.
+ *
+ * A sweep writes no WAL for an orphan: each server decides on its own files.
+ */
+#include "postgres.h"
+
+#include "fmgr.h"
+#include "miscadmin.h"
+#include "utils/syscache.h"
+
+#include "audit/roll_call.h"
+#include "audit/sweep.h"
+#include "store/backup.h"
+#include "store/health.h"
+#include "store/label_notes.h"
+#include "store/tablespace_state.h"
+#include "table/orphans.h"
+#include "table/reclaim.h"
+
+PG_FUNCTION_INFO_V1(dpics_sweep);
+
+/* Its link is there before its row is committed, and its row until its link is gone. */
+static bool
+is_dropped(Oid tablespace)
+{
+	return !list_member_oid(tablespace_list(), tablespace) &&
+		   !SearchSysCacheExists1(TABLESPACEOID, ObjectIdGetDatum(tablespace));
+}
+
+static void
+forget_what_is_gone(void)
+{
+	int count;
+	const TablespaceHealth *tablespaces = health_tablespaces(&count);
+	const StorageHealth *storages;
+	const DamagedStripe *stripes;
+	ListCell *cell;
+
+	for (int i = 0; i < count; i++)
+		if (is_dropped(tablespaces[i].tablespace))
+			health_forget_tablespace(tablespaces[i].tablespace);
+	foreach (cell, notes_tablespaces())
+		if (is_dropped(lfirst_oid(cell)))
+			notes_forget(lfirst_oid(cell));
+
+	storages = health_storages(&count);
+	for (int i = 0; i < count; i++)
+		if (orphans_storage_is_unknown(&storages[i].storage))
+			health_forget_storage(&storages[i].storage);
+
+	/* The repair worker sees to the reports on its own database. */
+	stripes = health_damaged_stripes(&count);
+	for (int i = 0; i < count; i++)
+		if (stripes[i].storage.database != MyDatabaseId &&
+			orphans_storage_is_unknown(&stripes[i].storage))
+			health_forget_stripe(&stripes[i].storage, stripes[i].number);
+}
+
+static void
+prune_folders(void)
+{
+	ListCell *cell;
+
+	foreach (cell, folder_tablespaces())
+	{
+		if (backup_is_running())
+			return;
+		folder_prune(PARKING_OF(lfirst_oid(cell)));
+		folder_prune(HOME_OF(lfirst_oid(cell)));
+	}
+}
+
+TimestampTz
+sweep_database(void)
+{
+	TimestampTz next;
+
+	tablespace_learn_names();
+	reclaim_finished_prepared();
+	roll_call();
+	next = orphans_expire();
+	prune_folders();
+	forget_what_is_gone();
+	return next;
+}
+
+static void
+warn_of_kept(const List *orphans)
+{
+	List *tablespaces = NIL;
+	ListCell *cell;
+
+	foreach (cell, orphans)
+	{
+		Site site = ((const Orphan *) lfirst(cell))->file.site;
+
+		if (!site.parked)
+			tablespaces = list_append_unique_oid(tablespaces, site.tablespace);
+	}
+	foreach (cell, tablespaces)
+	{
+		TablespaceState state = tablespace_state(lfirst_oid(cell));
+
+		if (state != TABLESPACE_OK)
+			ereport(WARNING,
+					errmsg("tablespace \"%s\" is %s, and keeps its orphans",
+						   tablespace_name(lfirst_oid(cell)), tablespace_state_name(state)),
+					errhint("%s.", tablespace_next_step(lfirst_oid(cell), state)));
+	}
+}
+
+Datum
+dpics_sweep(PG_FUNCTION_ARGS)
+{
+	List *orphans;
+	int64 removed;
+
+	store_require_preload();
+	if (!superuser())
+		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				errmsg("permission denied to remove orphaned shard files"),
+				errhint("Only superusers may sweep."));
+
+	/* This tells which disks without a label are another's. */
+	roll_call();
+	orphans = orphans_find(folder_tablespaces());
+	removed = orphans_remove(orphans);
+	warn_of_kept(orphans);
+	sweep_database();
+	PG_RETURN_INT64(removed);
+}

@@ -1,0 +1,13 @@
+/*
+ * attempt.h
+ *		Running a step whose failure the caller can do without.
+ */
+#ifndef DPICS_TABLE_ATTEMPT_H
+#define DPICS_TABLE_ATTEMPT_H
+
+#include "utils/relcache.h"
+
+/* Run it in a subtransaction.  Returns its error, palloc'd, or NULL. */
+extern ErrorData *attempt(Relation rel, void (*step)(Relation rel, void *arg), void *arg);
+
+#endif /* DPICS_TABLE_ATTEMPT_H */

@@ -1,0 +1,29 @@
+/*
+ * orphans.h
+ *		The files that no table names.
+ *
+ * They are sought among the folders of this database and of those that are gone.
+ * All of this needs a transaction, waits for no table's lock, writes no WAL, and
+ * works on a standby.
+ */
+#ifndef DPICS_TABLE_ORPHANS_H
+#define DPICS_TABLE_ORPHANS_H
+
+#include "store/orphan_list.h"
+
+/* The Orphans at home or parked for these tablespaces. */
+extern List *orphans_find(const List *tablespaces);
+
+/* Remove them now, where the disk is ours, and return how many shards went. */
+extern int64 orphans_remove(const List *orphans);
+
+/*
+ * Note since when each orphan of any tablespace is known, and remove those whose
+ * time is up.  Returns when the next one's will be, or DT_NOEND.
+ */
+extern TimestampTz orphans_expire(void);
+
+/* Is it certain that no table has this storage, or is about to? */
+extern bool orphans_storage_is_unknown(const StorageId *storage);
+
+#endif /* DPICS_TABLE_ORPHANS_H */
