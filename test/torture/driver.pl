@@ -8,12 +8,12 @@
 use strict;
 use warnings;
 use Cwd qw(realpath);
+use Dpics::Torture::Clients qw(is_refused_rewrite);
 use Dpics::Torture::Power;
-use Dpics::Torture::Server qw(slurp wait_until);
+use Dpics::Torture::Server qw(pick wait_until);
 use Dpics::Torture::Workload;
 use Errno qw(EIO ENOSPC EROFS);
 use List::Util qw(any shuffle sum);
-use POSIX qw(WNOHANG);
 use Time::HiRes ();
 
 my ($root, $wanted_kills, $seed) = @ARGV;
@@ -26,15 +26,15 @@ print "seed $seed\n";
 my $PARITY = 2;
 my $power = Dpics::Torture::Power->new($root);
 my $workload = Dpics::Torture::Workload->new;
-my $server = Dpics::Torture::Server->new($root, $workload->schema);
+my $server = Dpics::Torture::Server->new($root, qw(inject power));
+$server->create($workload->schema, 'dpics.scrub_interval = 0', 'dpics.warn_shared_device = off',
+	'max_wal_senders = 0');
 my %links = map { readlink =~ s{.*/}{}r => $_ } glob "\Q$root\E/data/pg_tblspc/*";
 my %count = map { $_ => 0 } qw(kills power_losses in_recovery faults repaired);
 my $round = 0;
 
 # The faults of this round: by tablespace, and as rules for test/faults/inject.c.
 my (%faults, @rules);
-
-sub pick { my @choices = @_; return $choices[ rand @choices ] }
 
 sub point_link
 {
@@ -92,10 +92,12 @@ sub strike
 
 sub check_log
 {
-	my ($line) = grep { !/canceling (autovacuum|statement)/ }
-	  grep { /PANIC|TRAP|ERROR|terminated by signal (?!9:)/ } split /\n/, slurp("$root/server.log");
+	for my $entry ($server->logged_errors)
+	{
+		my @failure = $entry =~ /\A.*\] (\w{5}) ERROR: (?s:.*) STATEMENT: (.*)/;
 
-	die "the server's log says: $line\n" if defined $line;
+		die "the server's log says: $entry\n" if !(@rules && @failure && is_refused_rewrite(@failure));
+	}
 	return;
 }
 
@@ -129,33 +131,20 @@ sub start
 # Run the clients up to a crash, and return what they printed.
 sub work_and_crash
 {
-	my @scripts = $workload->scripts;
-	my @clients = map { $server->client("client$_", $scripts[$_]) } keys @scripts;
-	my %running = map { $_ => 1 } @clients;
-	my $outputs = sub { map { slurp("$root/client$_.out") } keys @clients };
-	my $wait_for = sub {
-		my ($commits) = @_;
-
-		wait_until(
-			sub {
-				delete @running{ grep { waitpid $_, WNOHANG } keys %running };
-				keys %running < 2 || $commits <= (() = join('', $outputs->()) =~ /^done/mg);
-			}) or die "the clients hang\n";
-	};
+	my $clients = Dpics::Torture::Clients->start($server, $workload->scripts);
 	my $commits = int rand 10;
 
-	$wait_for->($commits);
+	$clients->wait_for($commits);
 	strike(\%live_faults);
+	$clients->allow_refusals if @rules;
 
 	# Either at a system call on a shard, or at whatever moment.
 	my @kill = map { "kill $_ " . (1 + int rand 40) . ' /dpics/' } pick(qw(create write sync unlink));
 	$server->set_faults(@rules, rand() < 0.4 ? @kill : ());
-	$wait_for->($commits + int rand 30);
+	$clients->wait_for($commits + int rand 30);
 	Time::HiRes::sleep(rand 0.005);
 	crash();
-	waitpid $_, 0 for keys %running;
-	/^psql:.*(ERROR: .*)/m and die "a client was told: $1\n" for $outputs->();
-	return $outputs->();
+	return $clients->finish;
 }
 
 sub recover
@@ -195,7 +184,7 @@ sub mend
 	$count{repaired} += sum map { /(\d+)/ } @results;
 	%faults = ();
 
-	# The sweep at the start has not seen those disks, and the next is minutes away.
+	# What repair has brought to those disks must outlast a loss of power.
 	if ($were_away)
 	{
 		crash();
@@ -204,23 +193,15 @@ sub mend
 	return;
 }
 
-# VACUUM takes those of a table's present contents, and the background worker the others.
+# VACUUM takes the files of unfinished and aborted stripes, and the sweep all others.
 sub check_orphans
 {
-	my (%known, @orphans);
-	my $asked = 0;
+	my @orphans;
 
 	wait_until(
 		sub {
-			if (time - $asked > 2)
-			{
-				%known = map { s{.*/dpics/}{}r => 1 } $server->sql(
-					q{
-					VACUUM t, side;
-					SELECT path FROM dpics_shards('t') UNION ALL SELECT path FROM dpics_shards('side')});
-				$asked = time;
-			}
-			@orphans = grep { !$known{s{.*/dpics/}{}r} } $power->files("$root/disks");
+			$server->sql('VACUUM t, side');
+			@orphans = $server->orphans_after_sweep;
 			!@orphans;
 		}) or die "orphans remain: @orphans\n";
 	return;

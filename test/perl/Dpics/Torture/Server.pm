@@ -1,30 +1,31 @@
 package Dpics::Torture::Server;
 
-# The torture's server, under test/faults/inject.c and power.c, with six tablespaces.  It is
-# started and killed directly, and is kept small, so that a kill costs little.
+# A torture's server, under libraries of test/faults, with six tablespaces.  It is started and
+# killed directly, and is kept small, so that a kill costs little.
+#
+# Its folder ROOT holds the data directory ROOT/data, the tablespaces ROOT/disks/d1 to d6, the
+# socket, and the last two logs.
 
 use strict;
 use warnings;
 
 use Carp qw(croak);
 use Exporter qw(import);
+use File::Find qw(find);
 use IPC::Open3 qw(open3);
 use POSIX qw(WNOHANG _exit);
 use Time::HiRes ();
 
-our @EXPORT_OK = qw(slurp spew wait_until);
+our @EXPORT_OK = qw(files_below pick slurp spew wait_until);
 
 my $PATIENCE = 180;    # seconds
 
 my $SETTINGS = <<'END';
 shared_preload_libraries = 'dpics'
-dpics.scrub_interval = 0
-dpics.warn_shared_device = off
 listen_addresses = ''
 max_connections = 12
 max_files_per_process = 200
 max_prepared_transactions = 5
-max_wal_senders = 0
 shared_buffers = 2MB
 min_wal_size = 2MB
 max_wal_size = 8MB
@@ -34,7 +35,22 @@ restart_after_crash = off
 autovacuum_naptime = 3s
 jit = off
 client_min_messages = error
+log_line_prefix = '%m [%p] %e '
 END
+
+sub pick { my @choices = @_; return $choices[ rand @choices ] }
+
+# The sorted paths of the files below those of the folders that exist.
+sub files_below
+{
+	my @folders = @_;
+	my @files;
+	local $SIG{__WARN__} = sub { };    # The server may remove a folder meanwhile.
+
+	find({ no_chdir => 1, wanted => sub { push @files, $_ if -f } }, $_) for grep { -d } @folders;
+	@files = sort @files;
+	return @files;
+}
 
 # A file that is not there is empty.
 sub slurp
@@ -82,23 +98,43 @@ sub _spawn
 	return _exit(127);
 }
 
-# Makes the cluster in the empty folder ROOT, and leaves it stopped.
+# Wait for a command that sets the server up.
+sub _run
+{
+	my ($self, @command) = @_;
+	my $log = "$self->{root}/server.log";
+
+	waitpid _spawn($log, @command), 0;
+	croak "$command[0] failed: ", slurp($log) if $?;
+	return;
+}
+
+# new(ROOT, LIBRARY...): ROOT is an empty folder.  create() or follow() comes next.
 sub new
 {
-	my ($class, $root, $schema) = @_;
-	my $self = bless { root => $root }, $class;
+	my ($class, $root, @libraries) = @_;
+	my $self = bless { root => $root, preload => join ' ', map { "$root/$_.so" } @libraries }, $class;
 
-	for my $name (qw(inject power))
-	{
-		system(qw(cc -shared -fPIC -o), "$root/$name.so", "test/faults/$name.c", '-ldl') == 0
-		  or croak "could not compile $name.c";
-	}
-	waitpid _spawn("$root/server.log",
-		qw(initdb --no-sync --auth=trust --username=postgres --locale=C --wal-segsize=1),
-		"$root/data"),
-	  0;
-	croak 'initdb failed: ', slurp("$root/server.log") if $?;
-	spew("$root/data/postgresql.auto.conf", $SETTINGS);
+	$self->_run(qw(cc -shared -fPIC -o), "$root/$_.so", "test/faults/$_.c", '-ldl') for @libraries;
+	return $self;
+}
+
+sub root
+{
+	my ($self) = @_;
+
+	return $self->{root};
+}
+
+# create(SCHEMA, LINE OF SETTINGS...): make the cluster, and leave it stopped.
+sub create
+{
+	my ($self, $schema, @settings) = @_;
+	my $root = $self->{root};
+
+	$self->_run(qw(initdb --no-sync --auth=trust --username=postgres --locale=C --wal-segsize=1),
+		"$root/data");
+	spew("$root/data/postgresql.auto.conf", join "\n", $SETTINGS, @settings, '');
 	mkdir "$root/disks$_", oct 700 for '', map { "/d$_" } 1 .. 6;
 
 	$self->start('fsync=off') or croak 'no start: ', slurp("$root/server.log");
@@ -110,7 +146,20 @@ sub new
 		ALTER DATABASE template1 IS_TEMPLATE false; DROP DATABASE template1;
 		CREATE EXTENSION dpics;} . $schema);
 	$self->stop;
-	return $self;
+	return;
+}
+
+# Become a streaming standby of a running server, with tablespaces of its own.  Stays stopped.
+sub follow
+{
+	my ($self, $primary) = @_;
+	my ($from, $to) = ($primary->root, $self->{root});
+
+	$self->_run(
+		qw(pg_basebackup --no-sync --no-manifest --checkpoint=fast --write-recovery-conf),
+		qw(--create-slot --slot=standby -U postgres -p 5432 -h), $from, '-D', "$to/data",
+		map { "-T$from/disks/d$_=$to/disks/d$_" } 1 .. 6);
+	return;
 }
 
 # start(SETTING=VALUE...): false if the server dies before it takes connections.
@@ -119,10 +168,10 @@ sub start
 	my ($self, @settings) = @_;
 	my $root = $self->{root};
 	local @ENV{qw(LD_PRELOAD DPICS_FAULTS DPICS_POWER)} =
-	  ("$root/inject.so $root/power.so", "$root/rules", "$root/power");
+	  ($self->{preload}, "$root/rules", "$root/power");
 
 	rename "$root/server.log", "$root/previous.log";
-	unlink "$root/.s.PGSQL.5432.lock";
+	unlink "$root/.s.PGSQL.5432.lock", "$root/data/postmaster.pid";
 	$self->{pid} = _spawn("$root/server.log", 'postgres', '-D', "$root/data", '-k', $root,
 		'-p', 5432, map { "--$_" } @settings);
 	wait_until(sub { !$self->is_running || slurp("$root/data/postmaster.pid") =~ /^ready/m })
@@ -188,11 +237,22 @@ sub set_faults
 	return;
 }
 
+# The errors and crashes in the present log, each with the lines that belong to it.
+sub logged_errors
+{
+	my ($self) = @_;
+	my $sequel = qr/DETAIL|HINT|CONTEXT|STATEMENT/;
+
+	return grep { !/\A.*canceling (autovacuum|statement)/ }
+	  grep { /\A.*(PANIC|TRAP|ERROR|terminated by signal (?!9:))/ }
+	  split /^(?!\t|.*\] \w{5} $sequel: )/m, slurp("$self->{root}/server.log");
+}
+
 sub _psql
 {
 	my ($self, $file) = @_;
 
-	return qw(psql -XqAt -v ON_ERROR_STOP=1 -U postgres -p 5432),
+	return qw(psql -XqAt -v ON_ERROR_STOP=1 -v VERBOSITY=verbose -U postgres -p 5432),
 	  '-h', $self->{root}, '-v', "root=$self->{root}", '-f', $file, 'postgres';
 }
 
@@ -207,8 +267,9 @@ sub client
 	return _spawn("$path.out", $self->_psql("$path.sql"));
 }
 
-# The lines that the SQL prints, in a session that lasts until the server goes.  Dies of an error.
-sub sql
+# Run SQL up to its first error, in a session that lasts until that or until the server goes.
+# Returns the error, as "SQLSTATE: message" or empty, and then the lines that were printed.
+sub attempt
 {
 	my ($self, $sql) = @_;
 	my $session = $self->{session} //= {};
@@ -220,10 +281,40 @@ sub sql
 	while (my $line = readline $session->{out})
 	{
 		chomp $line;
-		return @lines if $line eq 'end';
+		return '', @lines if $line eq 'end';
 		push @lines, $line;
 	}
-	die sprintf "a check failed: %.1000s\n", join("\n", @lines) =~ s/.*^psql:\S* //msr;
+	$self->_end_session;
+	my ($printed, $error) = split /^psql:\S* (?:ERROR: +)?/m, join("\n", @lines), 2;
+	$error //= "the session ended: @lines";
+	return sprintf('%.1000s', $error =~ s/\nLOCATION: .*//r), split /\n/, $printed // '';
+}
+
+# The lines that the SQL prints.  Dies of an error.
+sub sql
+{
+	my ($self, $sql) = @_;
+	my ($error, @lines) = $self->attempt($sql);
+
+	die "a check failed: $error\n" if $error;
+	return @lines;
+}
+
+# Remove the orphans now.  Release 1.0 has no function for that, and needs none.
+sub sweep_sql
+{
+	return q{SELECT 'SELECT dpics_sweep()' WHERE to_regproc('dpics_sweep') IS NOT NULL \gexec} . "\n";
+}
+
+# Sweep, and return the files on the tablespaces, or parked, that are neither shards nor labels.
+sub orphans_after_sweep
+{
+	my ($self) = @_;
+	my %known = map { s{.*/dpics/}{}r => 1 } 'label',
+	  $self->sql($self->sweep_sql . 'SELECT path FROM dpics_tables, dpics_shards(relid)');
+
+	return grep { !$known{s{.*/dpics/}{}r} }
+	  files_below("$self->{root}/disks", "$self->{root}/data/dpics/parked");
 }
 
 sub _end_session

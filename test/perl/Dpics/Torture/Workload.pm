@@ -9,16 +9,19 @@ package Dpics::Torture::Workload;
 use strict;
 use warnings;
 
+use Dpics::Torture::Server qw(pick);
 use List::Util qw(first);
 
 my $WRITERS = 3;
 my $TRANSACTIONS = 25;    # in a script
 my $ROWS = 1500;          # that a writer keeps, at most
+my $LOAD = 600;           # rows that reach all data shards, if they are not compressed
 my $RANGE = 1e12;
 my $SHARED_ROWS = 5;
 my $SIDE_ROWS = 400;
 my $USING = q{USING dpics WITH (tablespaces = 'd1,d2,d3,d4,d5,d6', parity = 2)};
 my $MAKE_SIDE = "CREATE TABLE side $USING AS SELECT generate_series(1, $SIDE_ROWS) AS id;";
+my $REPLACE_SIDE = "BEGIN; DROP TABLE side; $MAKE_SIDE COMMIT;";
 
 my @CHORES = (
 	('CHECKPOINT;') x 6,
@@ -28,7 +31,7 @@ my @CHORES = (
 	'VACUUM FULL t;',
 	'CLUSTER t USING t_pkey;',
 	(map { "ALTER TABLE t SET (compression = '$_'); CALL dpics_rewrite('t');" } qw(none zstd)),
-	"BEGIN; DROP TABLE side; $MAKE_SIDE COMMIT;",
+	$REPLACE_SIDE,
 	"BEGIN; TRUNCATE side; INSERT INTO side SELECT generate_series(1, $SIDE_ROWS); COMMIT;",
 	'BEGIN; TRUNCATE t; DROP TABLE side; ROLLBACK;');
 
@@ -62,8 +65,6 @@ sub schema
 		$MAKE_SIDE};
 }
 
-sub _pick { my @choices = @_; return $choices[ rand @choices ] }
-
 # [KIND, FIRST ID, LAST ID]
 sub _change
 {
@@ -73,12 +74,12 @@ sub _change
 
 	if ($dice < 0.45)
 	{
-		$writer->{next_id} += 1 + int rand _pick(3, 30, 400);
+		$writer->{next_id} += 1 + int rand pick(3, 30, 400);
 		return [ 'insert', $first, $writer->{next_id} - 1 ];
 	}
 	return [ 'delete', $writer->{number} * $RANGE, $first - $ROWS ] if $dice < 0.55;
 	$first -= int rand $ROWS;
-	return [ $dice < 0.85 ? 'update' : 'delete', $first, $first + int rand _pick(3, 100) ];
+	return [ $dice < 0.85 ? 'update' : 'delete', $first, $first + int rand pick(3, 100) ];
 }
 
 sub _sql
@@ -101,7 +102,7 @@ sub _transaction
 	my $verb = rand() < 0.8 ? 'COMMIT' : 'ROLLBACK';
 	my $answer = $verb eq 'COMMIT' ? "\\echo done $number\n" : '';
 	my $name = "'$verb $writer->{number} $number'";
-	my $sql = 'BEGIN; SET LOCAL dpics.direct_write_threshold = ' . _pick(0, 0, q{'8kB'}, q{'1MB'});
+	my $sql = 'BEGIN; SET LOCAL dpics.direct_write_threshold = ' . pick(0, 0, q{'8kB'}, q{'1MB'});
 	my @changes;
 
 	$sql .= ";\n";
@@ -126,7 +127,7 @@ sub _transaction
 	return "${sql}PREPARE TRANSACTION $name;\n$answer$verb PREPARED $name;\n";
 }
 
-# New scripts for psql: one for each writer, and a last one with chores.
+# New scripts for psql: one for each writer, and a last one with a chore on each line.
 sub scripts
 {
 	my ($self) = @_;
@@ -138,8 +139,37 @@ sub scripts
 		push @scripts, join '', "SET enable_seqscan = off;\n",
 		  map { _transaction($writer) } 1 .. $TRANSACTIONS;
 	}
-	return @scripts, join "\n", 'SET dpics.direct_write_threshold = 0;',
-	  map { _pick(@CHORES) } 1 .. 2 * $TRANSACTIONS;
+	return @scripts, join "\n", 'SET dpics.direct_write_threshold = 0;', '\set ON_ERROR_STOP off',
+	  map { pick(@CHORES) } 1 .. 2 * $TRANSACTIONS;
+}
+
+sub replace_side_sql
+{
+	return "SET dpics.direct_write_threshold = 0; $REPLACE_SIDE";
+}
+
+# load(SERVER, DIRECT): one transaction that adds rows, straight to a stripe or else unsealed, and
+# changes and deletes older ones.  Returns its error, if any.
+sub load
+{
+	my ($self, $server, $direct) = @_;
+	my $writer = pick(@{ $self->{writers} });
+	my $number = ++$writer->{begun};
+	my $first = $writer->{next_id};
+	my @changes = ([ 'insert', $first, ($writer->{next_id} += 1 + int rand 2 * $LOAD) - 1 ]);
+
+	push @changes, [ 'update', $first - int rand 50, $first - 1 ] if rand() < 0.5;
+	push @changes, [ 'delete', $writer->{number} * $RANGE, $first - $LOAD / 2 ] if rand() < 0.7;
+	$_->{plan} = [] for @{ $self->{writers} };
+	$writer->{plan} = [ { number => $number, changes => \@changes } ];
+
+	my ($error) = $server->attempt(
+		join '', 'BEGIN; SET LOCAL dpics.direct_write_threshold = ', $direct ? 0 : q{'1MB'}, ';',
+		(map { _sql($_) } @changes),
+		"UPDATE progress SET done = $number WHERE writer = $writer->{number}; COMMIT");
+	$writer->{plan} = [] if $error;
+	$self->catch_up($server, map { $_ == $writer && !$error ? "done $number" : '' } @{ $self->{writers} });
+	return $error;
 }
 
 sub _apply
