@@ -1,17 +1,11 @@
 # shellcheck shell=bash
 # The database "shop", which one server or build writes and another must read.  Each of its dpics
-# tables has the rows of the heap "twin".  $label begins each line of output.
+# tables has the rows of the heap "twin".
 
-label=
-passed=0
+# shellcheck source=test/upgrade/checks.sh
+. "$(dirname "${BASH_SOURCE[0]}")/checks.sh"
+
 tables=(plain packed wide)
-
-# expect NAME WANTED FOUND
-expect() {
-	[[ $3 == "$2" ]] || die "$label: $1: wanted \"$2\", found \"$3\""
-	echo "ok: $label: $1"
-	passed=$((passed + 1))
-}
 
 shop() {
 	run_sql -d shop "$@"
@@ -84,14 +78,26 @@ expect_rows() {
 expect_shop() {
 	expect_rows 'the rows and the indexes are right'
 	expect 'the options are kept' '2+1 2+2 4+2' "$(shop -c \
-		"SELECT data_shards || '+' || parity_shards FROM dpics_tables ORDER BY 1" | xargs)"
+		"SELECT data_shards || '+' || parity_shards FROM dpics_tables
+		 WHERE relname IN ('plain', 'packed', 'wide') ORDER BY 1" | xargs)"
 	expect 'stored filters know their items, and few others' 't|t' "$(shop -c "
 		SELECT bool_and(ids @> id AND notes @> note AND prices @> price AND merged @> id),
 		       avg((ids @> -id)::int) < 0.01
 		FROM filters, twin WHERE id % 10 = 0 AND price IS NOT NULL AND id < 300000")"
 }
 
-expect_sound() {
-	expect 'every block is sound' 'healthy|0|0' \
-		"$(shop -c 'SELECT DISTINCT r.* FROM dpics_tables, dpics_repair(relid) AS r')"
+# The statuses that the tables have, each once.
+statuses() {
+	shop -c 'SELECT DISTINCT status FROM dpics_tables ORDER BY 1' | xargs
+}
+
+# The state of each tablespace, from d1 on.
+states() {
+	shop -c 'SELECT state FROM dpics_tablespaces ORDER BY tablespace' | xargs
+}
+
+# Unlike a repair, this mends nothing that it should have found.
+expect_healthy() {
+	expect "$1" 'healthy, ok ok ok ok ok ok, 0 findings' "$(statuses), $(states), $(shop -c \
+		'SELECT count(*) FROM dpics_tables, dpics_verify(relid)') findings"
 }
