@@ -1,6 +1,11 @@
-# Kills, losses of power and damage.  The head of test/torture/run lists the switches.
+# torture: kills, losses of power and damage.
+# torture-admin: an administrator's mistakes, on a primary and its standby.
+# The heads of the two scripts list the switches.
 
-.PHONY: torture
+.PHONY: torture torture-admin
 
 torture:
 	@test/torture/run
+
+torture-admin:
+	@test/torture/run-admin

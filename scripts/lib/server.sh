@@ -114,6 +114,14 @@ install_extension() {
 	build install DESTDIR="$work/install"
 }
 
+# install_commit COMMIT: the extension as it was then, built from the checkout's history.
+install_commit() {
+	remove_tree "$work/source"
+	mkdir "$work/source"
+	git -C "$top" archive "$1" | tar -C "$work/source" -xf -
+	top=$work/source install_extension
+}
+
 # use_private_server: point PATH at $work/install, and forget every other server.
 use_private_server() {
 	local name
