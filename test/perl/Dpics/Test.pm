@@ -113,7 +113,7 @@ sub tablespace_dir
 	return $disks{ $node->name } . "/$tablespace";
 }
 
-# The sorted paths of all files on the named tablespaces, or on all of them.
+# The sorted paths of all files but the labels on the named tablespaces, or on all of them.
 sub tablespace_files
 {
 	my ($node, @tablespaces) = @_;
@@ -121,7 +121,7 @@ sub tablespace_files
 	my @files;
 
 	find({ no_chdir => 1, wanted => sub { push @files, $_ if -f } }, grep { -d } @dirs);
-	@files = sort @files;
+	@files = sort grep { !m{/dpics/label$} } @files;
 	return @files;
 }
 
