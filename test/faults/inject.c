@@ -173,3 +173,9 @@ fsync(int fd)
 {
 	return fails("sync", fd, NULL) ? -1 : REAL(fsync)(fd);
 }
+
+int
+fdatasync(int fildes)
+{
+	return fails("sync", fildes, NULL) ? -1 : REAL(fdatasync)(fildes);
+}
