@@ -62,7 +62,7 @@ extern bool ddl_database_has_dpics_tables(Oid database);
 
 /* ddl_relations.c */
 extern void ddl_check_new_relation(Relation rel);
-extern void ddl_check_new_tablespaces(const TableLayout *old, const TableLayout *layout);
+extern void ddl_check_new_tablespaces(Oid relid, const TableLayout *old, const TableLayout *layout);
 
 /* The name of the tablespace to which a statement moves files, or NULL; and the check after it. */
 extern const char *ddl_destination(const Node *stmt);

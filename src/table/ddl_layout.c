@@ -103,7 +103,7 @@ ddl_set_layout(Oid relid, List *changes)
 	/* From here on, a mount in the wrong place is known for one. */
 	for (int i = 0; i < options_shards(&layout); i++)
 		label_if_unused(layout.tablespaces[i]);
-	ddl_check_new_tablespaces(&old, &layout);
+	ddl_check_new_tablespaces(relid, &old, &layout);
 	if (warn_shared_device)
 		check_devices(relid, &layout);
 }

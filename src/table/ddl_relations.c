@@ -15,6 +15,7 @@
 #include "commands/defrem.h"
 #include "commands/tablespace.h"
 #include "miscadmin.h"
+#include "utils/lsyscache.h"
 #include "utils/rel.h"
 
 #include "store/tablespace_state.h"
@@ -140,8 +141,9 @@ ddl_check_destination(const char *name)
 	check_tablespace(get_tablespace_oid(name, true));
 }
 
+/* If the table itself lies on one of them, its statement moves it away or is refused. */
 void
-ddl_check_new_tablespaces(const TableLayout *old, const TableLayout *layout)
+ddl_check_new_tablespaces(Oid relid, const TableLayout *old, const TableLayout *layout)
 {
 	List *taken = NIL;
 	bool listed = false;
@@ -151,7 +153,8 @@ ddl_check_new_tablespaces(const TableLayout *old, const TableLayout *layout)
 		Oid tablespace = layout->tablespaces[i];
 		bool ours;
 
-		if (!can_be_lost(tablespace) || options_name_tablespace(old, tablespace))
+		if (!can_be_lost(tablespace) || options_name_tablespace(old, tablespace) ||
+			tablespace == get_rel_tablespace(relid))
 			continue;
 
 		/* The files spare most statements a scan of pg_class. */

@@ -159,14 +159,14 @@ ask(q{SELECT dpics_adopt('d6')});
 is(status_of($node, 't'), 'degraded|1', 'an adopted disk is not yet healthy');
 repairs('t', 3 * $blocks, $before, 'an adopted disk');
 
-# Real loss: one block row of the first stripe.  The other damage can be mended.
+# Real loss: one block row of the first stripe.  The last stripe can be mended.
 ask('DELETE FROM t WHERE id <= 2000 AND id % 2 = 0; DELETE FROM t_twin WHERE id <= 2000 AND id % 2 = 0');
 my @saved = map { read_block($_, 1) } @files[ 0 .. 2 ];
 overwrite_block($_, 1) for @files[ 0 .. 2 ];
 overwrite_block($files[0], 7);
 unlink $files[17];
 ($result, $messages) = answer($node, q{SELECT * FROM dpics_repair('t')});
-is($result, "lost|${\ ($blocks + 1)}|3", 'repair mends all else');
+is($result, "lost|$blocks|4", 'repair mends the other stripes');
 is($messages, <<'END' =~ s/\n\z//r, 'and warns of the loss');
 WARNING:  rows of table "t" cannot be rebuilt
 DETAIL:  1 stripe has too few good blocks; tablespaces "d1", "d2" and "d3" failed.
@@ -196,7 +196,7 @@ is(sql_state($node, "SET dpics.skip_lost_rows = on; $_"), 'XX001', "no row is sk
 ask('CREATE ROLE stranger');
 is(sql_state($node, 'SET ROLE stranger; SET dpics.skip_lost_rows = on'), '42501', 'nor by just anyone');
 write_block($files[2], 1, $saved[2]);
-repairs('t', 2, $before, 'with one block from a backup');
+repairs('t', 3, $before, 'with one block from a backup');
 same_rows($node, 't', 't_twin');
 
 # One sample is drawn from all partitions.

@@ -13,6 +13,7 @@ my $node = new_node(
 	'main',
 	conf => "dpics.auto_repair = off\nautovacuum = off\nrestart_after_crash = on");
 my $direct = 'SET dpics.direct_write_threshold = 0;';
+my $database = $node->safe_psql('postgres', q{SELECT oid FROM pg_database WHERE datname = 'postgres'});
 create_twins($node);
 $node->safe_psql('postgres', $direct . load_sql(5000) . 'CREATE UNIQUE INDEX ON t (id)');
 
@@ -21,7 +22,7 @@ sub kill_at
 {
 	my ($call, $count, $sql, $name) = @_;
 
-	set_faults("kill $call $count /dpics/");
+	set_faults("kill $call $count /dpics/$database/");
 	my (undef, undef, $stderr) = $node->psql('postgres', $sql);
 	set_faults();
 	like($stderr, qr/server closed the connection/, "$name is killed at $call $count");
@@ -34,11 +35,11 @@ sub is_tidy
 {
 	my ($name) = @_;
 
-	$node->safe_psql('postgres', 'VACUUM t');
+	$node->safe_psql('postgres', 'VACUUM t; SELECT dpics_sweep()');
 	is($node->safe_psql('postgres', q{SELECT count(*) FROM dpics_verify('t')}),
 		0, "$name: no block is bad");
 	eventually(sub { "@{[ tablespace_files($node) ]}" eq "@{[ files_of($node, 't') ]}" },
-		'and no orphan remains');
+		'and a sweep leaves no orphan');
 	return;
 }
 
@@ -90,7 +91,7 @@ $node->safe_psql('postgres', 'TRUNCATE t, twin; CHECKPOINT;' . $direct . load_sq
 @shards = shard_files($node, 't');
 $sound = file_checksums(@shards);
 $node->stop('immediate');
-remove_tree(dirname(dirname(dirname($_)))) for @shards[ 0, 1 ];
+remove_tree(dirname(dirname($_))) for @shards[ 0, 1 ];
 truncate $shards[2], 100;
 overwrite_block($shards[3], 0);
 $node->start;

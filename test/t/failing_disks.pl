@@ -15,7 +15,8 @@ my $node = new_node(
 	conf => "dpics.auto_repair = off\ndpics.direct_write_threshold = 0\nautovacuum = off");
 create_twins($node);
 
-# What the traced calls left unsynced, which a loss of power could take.
+# What the traced calls left unsynced, which a loss of power could take.  A label must be synced
+# after the shards on its disk; its other stamps may be lost.
 sub unsynced
 {
 	my @calls = @_;
@@ -25,7 +26,8 @@ sub unsynced
 	{
 		my ($call, $path) = @$_;
 
-		$dirty{$path} = 1 if $call eq 'write';
+		@dirty{ $path, $path =~ s{/dpics/\K.*}{label}r } = (1, 1)
+		  if $call eq 'write' && $path =~ m{/dpics/\d};
 		$dirty{ dirname($path) } = 1 if $call eq 'create' || $call eq 'mkdir';
 		delete $dirty{$path} if $call eq 'sync';
 	}
@@ -44,7 +46,8 @@ sub calls_of
 
 my @calls = calls_of(load_sql(10));
 is(scalar(grep { $_->[0] =~ /sync/ } @calls), 0, 'fsync = off is honoured');
-is(scalar(@{ unsynced(@calls) }), 6 * 5, 'and leaves a file and four folders unsynced on each disk');
+is(scalar(@{ unsynced(@calls) }), 6 * 5,
+	'and leaves a shard, the label and three folders unsynced on each disk');
 
 $node->safe_psql('postgres', 'TRUNCATE t, twin; CHECKPOINT');
 set_and_reload($node, 'fsync', 'on');
@@ -60,11 +63,18 @@ flip_bit((shard_files($node, 't'))[0], 1);
 cmp_ok(scalar(grep { $_->[0] eq 'write' } @calls), '>=', 2, 'repair writes');
 is_deeply(unsynced(@calls), [], 'and leaves nothing unsynced');
 
-# A repair whose sync fails leaves a file that reads well, and is not durable.
 my ($shard) = files_of($node, 't');
 unlink $shard;
 set_faults('fail sync ' . EIO . ' /dpics/');
 is(repair_status($node), 'degraded', 'a repair that cannot sync has not helped');
+is_deeply([ glob dirname($shard) . '/*' ], [], 'and puts no file in place');
+set_faults();
+repair_status($node);
+
+# A patch whose sync fails leaves a file that reads well, and is not durable.
+flip_bit($shard, 1);
+set_faults('fail sync ' . EIO . ' /dpics/');
+is(repair_status($node), 'degraded', 'nor has a patch without its sync');
 is(repair_status($node), 'degraded', 'nor has the next, which finds the blocks right');
 my %synced = map { $_->[1] => 1 } grep { $_->[0] eq 'sync' } calls_of(q{SELECT dpics_repair('t')});
 is_deeply(
@@ -142,8 +152,9 @@ set_and_reload($node, 'dpics.offline_tablespaces', '"Hung, one", d4');
 set_faults(map { 'trace any 0 ' . on_disk($node, $_) } 'd1', 'd4');
 like(messages($node, load_sql(2000)), qr/"Hung, one" \(offline\) and "d4" \(offline\)/,
 	'writes pass offline tablespaces by');
-$node->safe_psql('postgres', load_sql(2000) . "BEGIN; @{[ load_sql(10) ]} ROLLBACK; VACUUM FULL t");
-is(repair_status($node), 'degraded', 'so does repair');
+$node->safe_psql('postgres', load_sql(2000) . "BEGIN; @{[ load_sql(10) ]} ROLLBACK; VACUUM t");
+is(sql_state($node, 'VACUUM FULL t'), '58030', 'a rewrite is refused');
+is(repair_status($node), 'degraded', 'repair passes them by');
 $node->stop('immediate');
 $node->start;
 same_rows($node, 't', 'twin', 'and reads');

@@ -142,12 +142,12 @@ $node->start;
 unlike(table_status($node), qr/healthy/, 'without its record of damage, the server trusts no shard');
 is(repair_status($node) . ' ' . table_status($node), 'healthy healthy|2', 'until it has checked');
 
-# Files are removed on the disks that are there, and on the others later.
+# Files are removed on the disks that are there, and stay on the others.
 take_away($node, qw(d1 d2 d3));
 is(messages($node, 'DROP TABLE t'), '', 'a lost table can be dropped');
 is_deeply([ tablespace_files($node, qw(d4 d5 d6)) ], [], 'its files go');
 bring_back($node, qw(d1 d2 d3));
-$node->restart;
-eventually(sub { !tablespace_files($node) }, 'and the sweep takes those of the returned disks');
+is($node->safe_psql('postgres', 'SELECT dpics_sweep()'), 18, 'those of the returned disks are orphans');
+is_deeply([ tablespace_files($node) ], [], 'which a sweep takes');
 
 done_testing();

@@ -114,10 +114,10 @@ flip_bit($shards[0], 3);
 unlink $later[1];
 is(sql_state($node, 'SELECT max(note) FROM t'), 'XX001', 'one more loses rows');
 is(table_status($node) =~ s/[|].*//r, 'lost', 'which is known');
+my $beyond_repair = file_checksums(@shards);
 is(repair_status($node), 'lost', 'and repair says so');
 is_deeply(file_checksums(@later), { %$sound{@later} }, 'but goes on to the next stripe');
-is($node->safe_psql('postgres', q{SELECT stripe, block, count(*) FROM dpics_verify('t') GROUP BY 1, 2}),
-	'1|3|3', 'and leaves only that row');
+is_deeply(file_checksums(@shards), $beyond_repair, 'and writes nothing for the lost one');
 flip_bit($shards[0], 3);
 is(repair_status($node), 'healthy', 'with one of its blocks back, it is mended too');
 is_deeply(file_checksums(keys %$sound), $sound, 'byte for byte');

@@ -14,7 +14,7 @@ my $node = new_node(
 	'main',
 	tablespaces => 4,
 	init => { allows_streaming => 1 },
-	conf => "dpics.direct_write_threshold = 0\nautovacuum = off");
+	conf => "dpics.direct_write_threshold = 0\nautovacuum = off\ndpics.orphan_retention = 0");
 my $standby = new_standby($node, 'standby');
 my $using = q{USING dpics WITH (tablespaces = 'd1,d2,d3', parity = 1)};
 
@@ -48,7 +48,7 @@ sub leaves
 }
 
 leaves("BEGIN; CREATE TABLE t (a int) $using; $add ROLLBACK", 0, undef, 'an aborted new table');
-is_deeply([ glob tablespace_dir($node, 'd1') . '/PG_*/*' ], [], 'leaves not even a folder');
+is_deeply([ glob tablespace_dir($node, 'd1') . '/PG_*/dpics/[0-9]*' ], [], 'leaves not even a folder');
 leaves("CREATE TABLE t (a int) $using; $add", 1, 100, 'a commit');
 leaves("BEGIN; $add ROLLBACK", 1, 100, 'an abort');
 leaves("BEGIN; $add SAVEPOINT a; $add SAVEPOINT b; $add RELEASE b; ROLLBACK TO a; $add COMMIT",
@@ -166,7 +166,8 @@ my ($shard) = shard_files($node, 't');
 my $orphan = dirname($shard) . '/' . 'cd' x 12 . '_0';
 copy($shard, $orphan) or BAIL_OUT("could not copy: $!");
 run('VACUUM t');
-ok(!-e $orphan, 'VACUUM takes the orphans of its table');
+ok(-e $orphan, 'VACUUM takes no file that it does not know');
+is(run('SELECT dpics_sweep()'), 1, 'a sweep does');
 
 run('CREATE DATABASE second');
 run("CREATE EXTENSION dpics; CREATE TABLE t (a int) $using; $add $add", 'second');

@@ -13,6 +13,8 @@ use Time::HiRes qw(time);
 local %ENV = (%ENV, fault_environment());
 my $node = new_node('main', conf => "dpics.auto_repair = off\nautovacuum = off");
 my ($data_disk, $parity_disk) = map { on_disk($node, $_) } qw(d1 d6);
+my $parity_shards = "$parity_disk/"
+  . $node->safe_psql('postgres', q{SELECT oid FROM pg_database WHERE datname = 'postgres'});
 
 sub ask { return scalar answer($node, shift) }
 
@@ -46,6 +48,7 @@ ok(scalar traced_calls(), 'and did use it');
 is(ask(q{SELECT state FROM dpics_tablespaces WHERE tablespace = 'd1'}), 'ok', 'to be slow is no fault');
 
 configure($node, q{dpics.offline_tablespaces = 'd1'});
+traced_calls();
 add_rows(-2);
 same_rows($node, 't', 't_twin', 'it can be taken offline');
 like(ask(q{CALL dpics_audit('t')}), qr/^degraded\|/, 'at the price of a margin');
@@ -66,7 +69,7 @@ for my $case ([ audit => q{CALL dpics_audit('t')} ], [ repair => q{SELECT dpics_
 	my ($command, $sql) = @$case;
 	my $log_size = -s $node->logfile;
 
-	set_faults("trace read 0 $parity_disk", "delay read 600000 $parity_disk");
+	set_faults("trace read 0 $parity_shards", "delay read 600000 $parity_shards");
 	$session->query_until(qr/begun/, "\\echo begun\n$sql;\n");
 	call_comes("$command meets the slow tablespace");
 	is(ask($progress), "$command|t|t", 'and shows its progress');
@@ -99,7 +102,7 @@ $session->quit;
 # Every other block is bad, so the repair worker holds its lock through many slow writes.
 my @bad = map { 2 * $_ } 0 .. 49;
 flip_bit($files[5], $_) for @bad;
-set_faults("trace write 0 $parity_disk", "delay write 1000 $parity_disk");
+set_faults("trace write 0 $parity_shards", "delay write 1000 $parity_shards");
 configure($node, 'dpics.auto_repair = on');
 ask(q{CALL dpics_audit('t', 1)});
 call_comes('the worker begins to mend');

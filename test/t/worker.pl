@@ -129,12 +129,12 @@ is(sql_state($standby, $_), '25006', "but not $_")
   for q{SELECT dpics_seal('t')}, q{CALL dpics_rewrite('t')};
 $standby->stop;
 
-# Files that nothing owns go after a start.
+# Files that nothing owns go when their time is up.
 my ($shard) = shard_files($node, 't');
 my $orphan = $shard =~ s{([^/])([^/]*)$}{($1 eq '0' ? '1' : '0') . $2}er;
 $node->stop;
 copy($shard, $orphan) or die "could not make an orphan: $!\n";
-$node->append_conf('postgresql.conf', 'autovacuum_naptime = 1s');
+$node->append_conf('postgresql.conf', "autovacuum_naptime = 1s\ndpics.orphan_retention = 1s");
 $node->start;
 eventually(sub { !-e $orphan }, 'an orphaned file is removed');
 ok(-e $shard, 'and its neighbour is not');
