@@ -210,16 +210,27 @@ compare_number(const void *number, const void *stripe)
 
 /* A Step. */
 static bool
-forget_if_unknown(void *storage)
+forget_storage_if_gone(void *storage)
 {
-	if (orphans_storage_is_unknown(storage))
+	if (orphans_storage_is_gone(storage))
 		health_forget_storage(storage);
 	return true;
 }
 
+/* A Step. */
+static bool
+forget_stripe_if_gone(void *arg)
+{
+	const DamagedStripe *report = arg;
+
+	if (!orphans_exist(&report->storage))
+		health_forget_stripe(&report->storage, report->number);
+	return true;
+}
+
 /*
- * Forget the reports on stripes that the table no longer has, as after a crash
- * during a removal.  They were copied before the table is listed here, and a stripe
+ * Forget the reports on stripes that the table no longer has and whose files are
+ * gone, as after a crash during a removal.  They were copied before the table is listed here, and a stripe
  * is in the index table before it can be damaged.
  */
 static void
@@ -238,11 +249,11 @@ forget_stale_reports(Oid relid, DamagedStripe *reports, int count)
 		if (report->storage.id != list.storage.id)
 		{
 			asked = report->storage.id;
-			worker_step(forget_if_unknown, &report->storage);
+			worker_step(forget_storage_if_gone, &report->storage);
 		}
 		else if (bsearch(&report->number, list.stripes, list.count, sizeof(StoredStripe),
 						 compare_number) == NULL)
-			health_forget_stripe(&report->storage, report->number);
+			worker_step(forget_stripe_if_gone, report);
 	}
 	worker_free_stripes(&list);
 }

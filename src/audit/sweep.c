@@ -47,14 +47,14 @@ forget_what_is_gone(void)
 
 	storages = health_storages(&count);
 	for (int i = 0; i < count; i++)
-		if (orphans_storage_is_unknown(&storages[i].storage))
+		if (orphans_storage_is_gone(&storages[i].storage))
 			health_forget_storage(&storages[i].storage);
 
 	/* The repair worker sees to the reports on its own database. */
 	stripes = health_damaged_stripes(&count);
 	for (int i = 0; i < count; i++)
 		if (stripes[i].storage.database != MyDatabaseId &&
-			orphans_storage_is_unknown(&stripes[i].storage))
+			orphans_storage_is_gone(&stripes[i].storage))
 			health_forget_stripe(&stripes[i].storage, stripes[i].number);
 }
 

@@ -229,11 +229,13 @@ health_latest_suspicion(void)
 }
 
 void
-health_note_storage_new(const StorageId *storage, HealthTime since)
+health_note_storage_new(const StorageId *storage)
 {
-	/* Otherwise an entry would say nothing, and cost a save. */
+	health_note_storage_seen(storage);
+
+	/* Otherwise this would say nothing, and cost a save. */
 	if (health_latest_suspicion() != 0)
-		health_note_storage_checked(storage, since);
+		health_note_storage_checked(storage, health_now());
 }
 
 static void

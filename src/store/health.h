@@ -123,8 +123,8 @@ extern HealthTime health_latest_suspicion(void);
 extern void health_note_storage_checked(const StorageId *storage, HealthTime since);
 extern void health_note_all_checked(HealthTime since);
 
-/* The storage began at "since", so older suspicion does not apply to it. */
-extern void health_note_storage_new(const StorageId *storage, HealthTime since);
+/* The storage has just got its id, so no present suspicion applies to it. */
+extern void health_note_storage_new(const StorageId *storage);
 
 extern void health_note_audit(const StorageId *storage, TimestampTz when);
 

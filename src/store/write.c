@@ -165,16 +165,6 @@ note_outcome(const Writing *writing, HealthTime since)
 	return health_save();
 }
 
-static HealthTime
-begin_writing(const StoredStripe *stripe)
-{
-	HealthTime since = health_now();
-
-	if (stripe->number == 1)
-		health_note_storage_new(&stripe->storage, since);
-	return since;
-}
-
 /* Disks that are ahead are sound, and only wait for a decision. */
 static int
 faulty_disks(const Writing *writing)
@@ -192,7 +182,7 @@ static WriteFailure
 write_new_stripe(Writing *writing, StripePurpose purpose)
 {
 	const StoredStripe *stripe = writing->stripe;
-	HealthTime since = begin_writing(stripe);
+	HealthTime since = health_now();
 
 	write_shards(writing, stored_shard_set(stripe), false);
 	if (purpose == STRIPE_REPLACES && lacking(writing) != 0)
@@ -281,7 +271,7 @@ static bool
 replay(Writing *writing, bool unbounded)
 {
 	const StoredStripe *stripe = writing->stripe;
-	HealthTime since = begin_writing(stripe);
+	HealthTime since = health_now();
 	ShardSet spoiled = find_right_files(writing);
 
 	write_shards(writing, lacking(writing), false);

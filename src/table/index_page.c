@@ -203,7 +203,7 @@ format_meta(Page page, Relation rel)
 	meta->version = 1;
 	meta->epoch = 1;
 	meta->pages = 1;
-	health_note_storage_seen(
+	health_note_storage_new(
 		&(StorageId){.database = MyDatabaseId, .relation = meta->relation, .id = meta->storage});
 }
 

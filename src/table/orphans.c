@@ -106,12 +106,6 @@ find_owner(const StorageId *storage, StoredStripe **stripes, int *count)
 	return owner == OWNER_NONE && may_lack_locks() ? OWNER_UNCERTAIN : owner;
 }
 
-bool
-orphans_storage_is_unknown(const StorageId *storage)
-{
-	return find_owner(storage, NULL, NULL) == OWNER_NONE;
-}
-
 static int
 compare_stripes(const void *left, const void *right)
 {
@@ -170,6 +164,18 @@ add_orphans(List *orphans, const StorageId *storage, const List *tablespaces)
 	if (stripes != NULL)
 		pfree(stripes);
 	return orphans;
+}
+
+bool
+orphans_exist(const StorageId *storage)
+{
+	return add_orphans(NIL, storage, folder_tablespaces()) != NIL;
+}
+
+bool
+orphans_storage_is_gone(const StorageId *storage)
+{
+	return find_owner(storage, NULL, NULL) == OWNER_NONE && !orphans_exist(storage);
 }
 
 List *

@@ -23,7 +23,10 @@ extern int64 orphans_remove(const List *orphans);
  */
 extern TimestampTz orphans_expire(void);
 
-/* Is it certain that no table has this storage, or is about to? */
-extern bool orphans_storage_is_unknown(const StorageId *storage);
+/* While a storage has any, its index table may be the wrong one. */
+extern bool orphans_exist(const StorageId *storage);
+
+/* Is it certain that no table has this storage, or is about to, and is no file of it left? */
+extern bool orphans_storage_is_gone(const StorageId *storage);
 
 #endif /* DPICS_TABLE_ORPHANS_H */

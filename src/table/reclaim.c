@@ -30,10 +30,9 @@
 #include "store/health.h"
 #include "store/remove.h"
 #include "store/state_file.h"
-#include "store/tablespace_state.h"
+#include "store/tablespace.h"
 #include "table/attempt.h"
 #include "table/ddl.h"
-#include "table/orphans.h"
 #include "table/reclaim.h"
 #include "table/table.h"
 
@@ -342,25 +341,6 @@ drop_relation(Oid relid)
 	relation_close(rel, NoLock);
 }
 
-/* PostgreSQL is about to check that the tablespace is empty.  Its orphans go with it. */
-static void
-drop_tablespace(Oid tablespace)
-{
-	TablespaceState state = tablespace_state(tablespace);
-
-	if (state == TABLESPACE_FOREIGN || state == TABLESPACE_AHEAD)
-		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-				errmsg("cannot drop tablespace \"%s\", which is %s", tablespace_name(tablespace),
-					   tablespace_state_name(state)),
-				errhint("%s.", tablespace_next_step(tablespace, state)));
-	orphans_remove(orphans_find(list_make1_oid(tablespace)));
-	if (!remove_tablespace(tablespace))
-		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-				errmsg("tablespace \"%s\" still holds shards", tablespace_name(tablespace)),
-				errhint("In each database, run CALL dpics_rewrite() on the tables that once named "
-						"it, and then VACUUM and SELECT dpics_sweep()."));
-}
-
 static void
 access_object(ObjectAccessType access, Oid catalog, Oid object, int column, void *arg)
 {
@@ -374,7 +354,7 @@ access_object(ObjectAccessType access, Oid catalog, Oid object, int column, void
 	else if (catalog == DatabaseRelationId)
 		remove_found_storages(object, InvalidOid);
 	else if (catalog == TableSpaceRelationId)
-		drop_tablespace(object);
+		reclaim_tablespace(object);
 }
 
 void

@@ -25,4 +25,7 @@ extern void reclaim_stripe_at_abort(Relation rel, const StoredStripe *stripe,
 /* Do the removals that prepared transactions, finished by now, have left to do. */
 extern void reclaim_finished_prepared(void);
 
+/* For DROP TABLESPACE, before PostgreSQL checks that it is empty.  In reclaim_tablespace.c. */
+extern void reclaim_tablespace(Oid tablespace);
+
 #endif /* DPICS_TABLE_RECLAIM_H */

@@ -6,7 +6,7 @@
  * "/PG_" in it.  Its lines are
  *
  *		fail CALL ERRNO TEXT	the call fails if the path contains TEXT
- *		kill CALL COUNT TEXT	the process dies just before its COUNTth such call
+ *		kill CALL COUNT TEXT	the process dies just before its COUNTth such call, and all rules end
  *		delay CALL MS TEXT		the call waits for so many milliseconds first
  *		trace CALL 0 TEXT		the call and its path are appended to the file's name + ".trace"
  *
@@ -73,7 +73,10 @@ apply_rules(const char *rules_path, const char *call, const char *path)
 		else if (strcmp(action, "fail") == 0)
 			error = (int) strtol(number, NULL, 10);
 		else if (++calls_survived >= strtol(number, NULL, 10))
+		{
+			unlink(rules_path);
 			raise(SIGKILL);
+		}
 	}
 	fclose(rules);
 	return error;

@@ -147,10 +147,14 @@ $node->start;
 leaves(q{COMMIT PREPARED 'late'}, 4, 100, 'and leaves the files of a prepared new table');
 run('DROP TABLE late');
 
-# DROP TABLESPACE sweeps if it finds files.
+# DROP TABLESPACE takes the orphans along.
 my $stray = (glob tablespace_dir($node, 'd4') . '/PG_*')[0] . '/dpics/4000000000/1_' . '1' x 16;
 make_path($stray);
 append_to_file("$stray/" . 'ab' x 12 . '_0', 'x');
+run('CREATE TABLE heap (a int) TABLESPACE d4');
+is(sql_state($node, 'DROP TABLESPACE d4'), '55000', 'a tablespace with a heap is not dropped');
+is(scalar(() = glob "$stray/*"), 1, 'and keeps its orphans');
+run('DROP TABLE heap');
 my $session = $node->background_psql('postgres');
 $session->query_safe("BEGIN; $add CREATE TABLE fresh $using AS SELECT 1");
 leaves('DROP TABLESPACE d4; VACUUM t', 5, 100, 'sweep and VACUUM leave the files of open loads');
