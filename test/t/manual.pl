@@ -49,7 +49,8 @@ for my $routine (
 	rows_of(
 		q{
 		SELECT proname, array_to_string(proargnames, ' ') FROM pg_proc
-		WHERE proname ~ '^dpics_' AND proname !~ '_status$' AND proargnames IS NOT NULL}))
+		WHERE proname ~ '^dpics_' AND proname !~ '_status$|^dpics_table(space)?s_'
+			AND proargnames IS NOT NULL}))
 {
 	my ($name, $parameters) = @$routine;
 	my ($section) = $reference =~ /^### [^\n]*\b$name\b(.*?)^##/ms;
@@ -63,6 +64,7 @@ my @settings = rows_of(
 	SELECT name, context, short_desc, CASE
 		WHEN boot_val = '' THEN 'none'
 		WHEN unit = 'B' THEN boot_val::int / 1048576 || 'MB'
+		WHEN unit = 'kB' THEN boot_val::int / 1048576 || 'GB'
 		WHEN unit = 's' THEN boot_val::int / 86400 || 'd'
 		ELSE boot_val END
 	FROM pg_settings WHERE name ~ '^dpics\.'});

@@ -3,6 +3,8 @@ use strict;
 use warnings;
 use Dpics::Test qw(:all);
 use File::Copy qw(copy);
+use File::Path qw(remove_tree);
+use PostgreSQL::Test::RecursiveCopy;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
@@ -83,5 +85,77 @@ copy($saved, $lost[0]) or BAIL_OUT("no copy: $!");
 is($node->safe_psql('postgres', q{SELECT status FROM dpics_repair('ledger')}),
 	'healthy', 'one shard from a backup lets repair finish');
 same_rows($node, 'ledger', 'twin');
+
+sub repairs
+{
+	my ($name) = @_;
+
+	local $Test::Builder::Level = $Test::Builder::Level + 1;
+	return is($node->safe_psql('postgres', q{SELECT status FROM dpics_repair('ledger')}), 'healthy', $name);
+}
+
+my $load = q{INSERT INTO ledger VALUES (0, 'more'); INSERT INTO twin VALUES (0, 'more')};
+take_away($node, 'd1');
+$node->safe_psql('postgres', $load);
+like((follow('Parked shards'))[0], qr/\Ad1\|\d+ kB\z/, 'a shard is parked');
+is(sql_state($node, 'VACUUM FULL ledger'), '58030', 'a rewrite fails meanwhile');
+bring_back($node, 'd1');
+repairs('repair moves it home');
+is((follow('Parked shards'))[0], '', 'and leaves none');
+
+# A disk misses a removal.
+$node->safe_psql('postgres', q{CREATE TABLE brief USING dpics WITH (tablespaces = 'd1,d2,d4') AS TABLE twin});
+take_away($node, 'd1');
+$node->safe_psql('postgres', 'DROP TABLE brief');
+bring_back($node, 'd1');
+like((follow('Orphans'))[0], qr/\Ad1\|\d+ kB\n1\z/, 'an orphan is shown, and swept');
+is((follow('Orphans'))[0], '0', 'and is gone');
+
+# A copy of d2's disk is mounted as d1.
+my ($d1, $d2) = map { tablespace_dir($node, $_) } qw(d1 d2);
+$node->stop;
+remove_tree($d1);
+PostgreSQL::Test::RecursiveCopy::copypath($d2, $d1);
+$node->start;
+shows($unwell, 'd1|foreign', 'a disk in the wrong place is foreign');
+is(sql_state($node, q{SELECT dpics_adopt('d1')}), '55000', 'and cannot be adopted');
+unlink glob "\Q$d1\E/PG_*/dpics/label";
+shows($unwell, 'd1|damaged', 'without its label it is damaged');
+repairs('and repair fills it');
+
+# The data directory alone goes back in time.
+my $data = $node->data_dir;
+$node->stop;
+system_or_bail('cp', '-a', $data, "$data.older");
+$node->start;
+$node->safe_psql('postgres', $load);
+$node->stop;
+remove_tree($data);
+rename "$data.older", $data or BAIL_OUT("no older data directory: $!");
+$node->start;
+shows(q{SELECT DISTINCT state FROM dpics_tablespaces}, 'ahead', 'its disks are ahead');
+like((follow('Disks that are ahead'))[0], qr/^healthy\|/m, 'until they are adopted');
+same_rows($node, 'ledger', 'twin');
+like((follow('Orphans'))[0], qr/\n7\z/, 'the later stripe has become orphans');
+
+my $file = "$data/" . $node->safe_psql('postgres', q{SELECT pg_relation_filepath('ledger')});
+$node->stop;
+copy($file, $saved) or BAIL_OUT("no copy: $!");
+truncate $file, 0 or BAIL_OUT("could not empty $file: $!");
+$node->start;
+like(($node->psql('postgres', 'TABLE ledger'))[2], qr/the index table of "ledger" is empty/, 'an index table is lost');
+shows('SELECT status, stripes FROM dpics_tables', 'lost|', 'and the view says so');
+$node->stop;
+copy($saved, $file) or BAIL_OUT("no copy: $!");
+$node->start;
+same_rows($node, 'ledger', 'twin', 'the rows return with the file');
+
+# DROP TABLESPACE without the library
+$node->safe_psql('postgres', 'DROP TABLE ledger');
+$node->append_conf('postgresql.conf', q{shared_preload_libraries = ''});
+$node->restart;
+is(sql_state($node, 'DROP TABLESPACE d2'), '55000', 'a label keeps a tablespace from being dropped');
+remove_tree(glob "\Q$d2\E/PG_*/dpics");
+is(sql_state($node, 'DROP TABLESPACE d2'), '00000', 'until its folder is removed');
 
 done_testing();
