@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "access/relation.h"
+#include "access/xact.h"
 #include "catalog/pg_authid_d.h"
 #include "funcapi.h"
 #include "miscadmin.h"
@@ -20,6 +21,7 @@
 #include "audit/target.h"
 #include "store/parking.h"
 #include "store/stall.h"
+#include "table/attempt.h"
 #include "table/orphans.h"
 #include "table/table.h"
 
@@ -116,12 +118,36 @@ fill_audit_times(Relation rel, Datum *values, bool *nulls)
 }
 
 static void
+count_rows(Relation rel, void *counts)
+{
+	dpics_table_count(rel, counts);
+}
+
+/* False if the unsealed heap is corrupt, which must not hide the state of the other tables. */
+static bool
+try_to_count(Relation rel, TableCounts *counts)
+{
+	ErrorData *error = NULL;
+
+	if (IsInParallelMode())
+		count_rows(rel, counts);
+	else
+		error = attempt(rel, count_rows, counts);
+	if (error != NULL && error->sqlerrcode != ERRCODE_DATA_CORRUPTED &&
+		error->sqlerrcode != ERRCODE_INDEX_CORRUPTED && error->sqlerrcode != ERRCODE_UNDEFINED_FILE)
+		ReThrowError(error);
+	return error == NULL;
+}
+
+static void
 fill_table(StatusScan *scan, Relation rel, Datum *values, bool *nulls)
 {
 	TableStatus status;
 	TableCounts counts;
 
 	assess_table(&scan->assessment, rel, &status);
+	if (status.sound && !try_to_count(rel, &counts))
+		status = (TableStatus){.layout = status.layout, .condition = CONDITION_LOST};
 	fill(values, nulls, 0, Int32GetDatum(status.layout.coding.data_shards));
 	fill(values, nulls, 1, Int32GetDatum(status.layout.coding.parity_shards));
 	fill(values, nulls, 7, CStringGetTextDatum(condition_name(status.condition)));
@@ -129,7 +155,6 @@ fill_table(StatusScan *scan, Relation rel, Datum *values, bool *nulls)
 	if (!status.sound)
 		return;
 
-	dpics_table_count(rel, &counts);
 	fill(values, nulls, 2, Int64GetDatum(counts.stripes));
 	fill(values, nulls, 3, Int64GetDatum(counts.sealed_rows));
 	fill(values, nulls, 4, Int64GetDatum(counts.unsealed_rows));

@@ -17,6 +17,10 @@
 
 #define META_BLOCK 0
 
+#define RESTORE_HINT                                                                               \
+	"Put the file that pg_relation_filepath() names back from a backup, and restart the "          \
+	"server.  TRUNCATE gives the table's rows up."
+
 /* Files known to have a block 0, which saves a system call for each lock. */
 #define KNOWN_FILES 64
 
@@ -27,6 +31,9 @@ typedef struct KnownFile
 } KnownFile;
 
 static KnownFile known_files[KNOWN_FILES];
+
+/* Files that were seen to have all their pages. */
+static KnownFile whole_files[KNOWN_FILES];
 
 /* Files without a meta page whose tables were seen to be empty, which takes a look at the disks. */
 static KnownFile empty_files[KNOWN_FILES];
@@ -106,6 +113,32 @@ lock_meta(IndexTable *table, Relation rel, int mode)
 	return false;
 }
 
+/* The transient table of a rewrite has the files of the user's. */
+static Oid
+owner_of_files(Relation rel)
+{
+	return OidIsValid(rel->rd_rel->relrewrite) ? rel->rd_rel->relrewrite : RelationGetRelid(rel);
+}
+
+static bool
+is_whole(const IndexTable *table)
+{
+	if (is_among(whole_files, table->rel))
+		return true;
+	if (table->meta->pages > fork_blocks(table->rel))
+		return false;
+	put_among(whole_files, table->rel);
+	return true;
+}
+
+static void
+report_wrong_file(Relation rel, const char *detail)
+{
+	ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+			errmsg("the index table of \"%s\" is lost", RelationGetRelationName(rel)),
+			errdetail("%s", detail), errhint(RESTORE_HINT));
+}
+
 static void
 check_meta(const IndexTable *table)
 {
@@ -116,6 +149,10 @@ check_meta(const IndexTable *table)
 						errmsg("table \"%s\" has format version %u, which this dpics cannot read",
 							   RelationGetRelationName(table->rel), table->meta->format),
 						errhint("Install the release of dpics that wrote it, or a later one.")));
+	if (table->meta->relation != owner_of_files(table->rel))
+		report_wrong_file(table->rel, "Its file is that of another table.");
+	if (!is_whole(table))
+		report_wrong_file(table->rel, "Its file has been cut short.");
 }
 
 /* Like lock_meta(); if there is no meta page, *doubt is NULL only if the table is empty. */
@@ -147,9 +184,7 @@ require_meta_or_empty(IndexTable *table, Relation rel, int mode)
 	if (doubt != NULL)
 		ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
 				errmsg("the index table of \"%s\" is empty", RelationGetRelationName(rel)),
-				errdetail("%s", doubt),
-				errhint("Put the file that pg_relation_filepath() names back from a backup, and "
-						"restart the server.  TRUNCATE gives the table's rows up."));
+				errdetail("%s", doubt), errhint(RESTORE_HINT));
 	return false;
 }
 
@@ -171,7 +206,8 @@ index_table_is_sound(Relation rel)
 	if (!find_meta(&table, rel, BUFFER_LOCK_SHARE, &doubt))
 		return doubt == NULL;
 	sound = table.meta->header.kind == INDEX_PAGE_META &&
-			table.meta->format == INDEX_FORMAT_VERSION && table.meta->pages <= fork_blocks(rel);
+			table.meta->format == INDEX_FORMAT_VERSION &&
+			table.meta->relation == owner_of_files(rel) && table.meta->pages <= fork_blocks(rel);
 	index_table_release(&table);
 	return sound;
 }
@@ -197,8 +233,7 @@ format_meta(Page page, Relation rel)
 							   RelationGetRelationName(rel))));
 	meta->storage |= 1;
 	meta->format = INDEX_FORMAT_VERSION;
-	meta->relation =
-		OidIsValid(rel->rd_rel->relrewrite) ? rel->rd_rel->relrewrite : RelationGetRelid(rel);
+	meta->relation = owner_of_files(rel);
 	meta->next_stripe = 1;
 	meta->version = 1;
 	meta->epoch = 1;

@@ -98,7 +98,10 @@ remove_at_commit(StorageId storage, const List *tablespaces)
 	}
 }
 
-/* Only the disks of its stripes are named, so that no other can hold the statement up. */
+/*
+ * Only the disks of its stripes are named, so that no other can hold the statement up.
+ * A rewrite has copied only those stripes, so any other file stays, as an orphan.
+ */
 static void
 remove_named_storage(Relation rel, void *arg)
 {
@@ -111,8 +114,13 @@ remove_named_storage(Relation rel, void *arg)
 		return;
 	stripes = dpics_table_stripes(rel, true, &count);
 	for (const StoredStripe *stripe = stripes; stripe < stripes + count; stripe++)
-		for (int shard = 0; shard < stored_shards(stripe); shard++)
-			tablespaces = list_append_unique_oid(tablespaces, stripe->tablespaces[shard]);
+	{
+		if (OidIsValid(rel->rd_rel->relrewrite))
+			add_pending(removal_of_stripe(stripe), GetCurrentSubTransactionId(), REMOVE_AT_COMMIT);
+		else
+			for (int shard = 0; shard < stored_shards(stripe); shard++)
+				tablespaces = list_append_unique_oid(tablespaces, stripe->tablespaces[shard]);
+	}
 	pfree(stripes);
 	remove_at_commit(storage, tablespaces);
 }
