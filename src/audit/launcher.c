@@ -330,6 +330,7 @@ attend(void)
 	if (health_take_sweep_request())
 	{
 		databases_sweep_soon();
+		passes[JOB_LABEL].began = 0;
 		passes[JOB_MEND].due = Min(passes[JOB_MEND].due, now + USECS_PER_SEC);
 		passes[JOB_REFILL].due = Min(passes[JOB_REFILL].due, now + USECS_PER_SEC);
 	}

@@ -199,18 +199,18 @@ vacate_lane(int code, Datum arg)
 static VisitResult
 label_visit(void)
 {
-	List *ours = NIL;
+	List *due = NIL;
 	ListCell *cell;
 
 	foreach (cell, notes_tablespaces())
 	{
 		obey();
-		if (tablespace_state(lfirst_oid(cell)) == TABLESPACE_OK)
-			ours = lappend_oid(ours, lfirst_oid(cell));
+		if (tablespace_state(lfirst_oid(cell)) == TABLESPACE_OK &&
+			(lane->visit.stamp || notes_lack_label(lfirst_oid(cell))))
+			due = lappend_oid(due, lfirst_oid(cell));
 	}
 	obey();
-	if (lane->visit.stamp)
-		label_touch(ours);
+	label_touch(due);
 	return VISIT_DONE;
 }
 

@@ -173,6 +173,7 @@ accept_as_suspect(Oid tablespace, Stamp stamp)
 		return;
 	notes_accept(tablespace, stamp);
 	notes_save();
+	health_request_sweep();
 }
 
 static LabelState

@@ -291,6 +291,20 @@ notes_floor(Oid tablespace)
 	return note_of(tablespace).note.floor;
 }
 
+static bool
+lacks_label(const Note *note)
+{
+	return note->floor <= note->base_floor && note->base.token == 0;
+}
+
+bool
+notes_lack_label(Oid tablespace)
+{
+	LiveNote copy = note_of(tablespace);
+
+	return lacks_label(&copy.note);
+}
+
 bool
 notes_is_inherited(Oid tablespace)
 {
@@ -384,11 +398,11 @@ notes_raise(Oid tablespace, uint64 generation, Change change)
 
 	LWLockAcquire(shared->lock, LW_EXCLUSIVE);
 	live = find(tablespace);
-	if (live != NULL && (change != CHANGE_NONE || live->note.floor == 0 || live->note.inherited))
+	if (live != NULL && (change != CHANGE_NONE || lacks_label(&live->note) || live->note.inherited))
 	{
 		Note *note = &live->note;
 
-		if (change != CHANGE_NONE || note->floor == 0)
+		if (change != CHANGE_NONE || lacks_label(note))
 			note->floor = Max(note->floor, generation);
 		if (change != CHANGE_NONE && !restore_makes_up)
 			note->backup_floor = note->floor;

@@ -53,6 +53,9 @@ extern bool notes_save(void);
 /* The least generation that the tablespace's label may have; 0 if it never had a label. */
 extern uint64 notes_floor(Oid tablespace);
 
+/* Does the disk pass without a label?  Then nothing tells its states apart, until it gets one. */
+extern bool notes_lack_label(Oid tablespace);
+
 /* "floor" was taken before the label was read. */
 extern StampVerdict notes_judge(Oid tablespace, uint64 floor, Stamp stamp, WalPlace place);
 
