@@ -63,6 +63,7 @@ keep_database(List *found, Form_pg_database form)
 		database = palloc(sizeof(Database));
 		*database = (Database){.oid = form->oid, .writes_seen = -1};
 	}
+	database->is_template = form->datistemplate;
 	database->pristine = form->oid == Template0DbOid && !form->datallowconn;
 	database->writes = stats != NULL ? stats->n_tuples_inserted + stats->n_tuples_updated : 0;
 	databases = list_delete_ptr(databases, database);

@@ -10,6 +10,7 @@
 typedef struct Database
 {
 	Oid oid;
+	bool is_template;
 	bool pristine;	   /* template0, while it is closed: entered only for repairs */
 	int64 writes;	   /* by the cumulative statistics */
 	int64 writes_seen; /* when a visit last began that left nothing to seal */

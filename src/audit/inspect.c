@@ -17,6 +17,7 @@
 #include "audit/inspect.h"
 #include "audit/progress.h"
 #include "audit/target.h"
+#include "store/tablespace_state.h"
 #include "table/table.h"
 
 /* In blocks. */
@@ -355,16 +356,24 @@ report_damage(const Inspection *inspection, bool complete, bool lost)
 	health_note_damage(&inspection->stripe, damage);
 }
 
-/* Whoever wrote a doubted file that is right may not have synced it.  Returns those that fail. */
+/*
+ * A doubted file that is right may lack its sync, or lie on a disk that only stands in
+ * for ours.  Returns the shards for which that is so.
+ */
 static ShardSet
 confirm_doubted(Inspection *inspection)
 {
 	ShardSet doubted = (inspection->known.bad | inspection->known.suspect) &
 					   present_shards(inspection) & ~inspection->synced;
+	ShardSet ours = 0;
 
 	for (uint32 block = 0; block < inspection->geometry.blocks; block++)
 		doubted &= ~inspection->rows[block].bad;
-	return doubted == 0 ? 0 : doubted & ~shard_files_confirm(inspection->files, doubted);
+	for (int shard = 0; shard < inspection->geometry.shards; shard++)
+		if ((doubted & SHARD_BIT(shard)) &&
+			tablespace_state(inspection->stripe.tablespaces[shard]) == TABLESPACE_OK)
+			ours |= SHARD_BIT(shard);
+	return ours == 0 ? doubted : doubted & ~shard_files_confirm(inspection->files, ours);
 }
 
 Outcome

@@ -49,6 +49,7 @@ typedef struct Visit
 	bool stamp;	  /* for that job */
 	bool seal;	  /* the rest is for JOB_TIDY */
 	bool sweep;
+	bool is_template;
 	TimestampTz next_sweep; /* the worker's answer: when an orphan's time is up */
 } Visit;
 

@@ -178,6 +178,7 @@ plan_visit(Job job, Database *database, Visit *visit)
 	database->writes_at_visit = database->writes;
 	visit->seal = sealing_began == passes[job].began && AutoVacuumingActive() &&
 				  !RecoveryInProgress() && database->writes != database->writes_seen;
+	visit->is_template = database->is_template;
 	visit->sweep = database->sweep_due <= now;
 	return visit->seal || visit->sweep;
 }

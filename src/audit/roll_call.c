@@ -9,6 +9,7 @@
 #include "postgres.h"
 
 #include "access/relation.h"
+#include "access/xlog.h"
 #include "miscadmin.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -29,52 +30,38 @@ typedef struct Tally
 {
 	Oid tablespace;
 	int64 in_place;
-	int64 misplaced;			/* another shard of the stripe lies there instead */
+	int64 misplaced;			/* files that belong on another tablespace */
 	char witness[WITNESS_SIZE]; /* one of those */
 } Tally;
 
 typedef void (*TableVisitor)(const StoredStripe *stripes, int count, List *tallies);
 
-/* Is another shard of the stripe on this one's disk?  Then "path" leads to it. */
-static bool
-find_stray(const StoredStripe *stripe, int shard, char *path)
+static void
+tally_stripe(const StoredStripe *stripe, ShardSet in_order, Tally *tally)
 {
-	Site site = HOME_OF(stripe->tablespaces[shard]);
-	char name[FILE_NAME_SIZE];
-	bool found = false;
+	Site site = HOME_OF(tally->tablespace);
 	bool away;
 	int folder;
 
 	folder_enter(site);
 	folder = folder_open(site, &stripe->storage, FOLDER_READ, &away);
-	for (int other = 0; folder >= 0 && !found && other < stored_shards(stripe); other++)
+	for (int shard = 0; folder >= 0 && shard < stored_shards(stripe); shard++)
 	{
-		folder_shard_name(stripe->info.id, other, name);
-		found = other != shard && file_is_regular(folder, name);
-	}
-	file_close(folder);
-	stall_leave();
-	if (found)
-		folder_inner_path(&stripe->storage, name, path);
-	return found;
-}
-
-static void
-tally_stripe(const StoredStripe *stripe, ShardSet in_order, Tally *tally)
-{
-	for (int shard = 0; shard < stored_shards(stripe); shard++)
-	{
+		char name[FILE_NAME_SIZE];
 		char path[MAXPGPATH];
 
-		if (stripe->tablespaces[shard] != tally->tablespace)
-			continue;
-		tally->in_place += (in_order >> shard) & 1;
-		if (find_stray(stripe, shard, path))
+		folder_shard_name(stripe->info.id, shard, name);
+		if (stripe->tablespaces[shard] == tally->tablespace)
+			tally->in_place += (in_order >> shard) & 1;
+		else if (file_is_regular(folder, name))
 		{
 			tally->misplaced++;
+			folder_inner_path(&stripe->storage, name, path);
 			strlcpy(tally->witness, path, WITNESS_SIZE);
 		}
 	}
+	file_close(folder);
+	stall_leave();
 }
 
 /* A TableVisitor. */
@@ -147,9 +134,12 @@ visit_table(Oid relid, TableVisitor visitor, List *tallies)
 
 	if (rel == NULL)
 		return;
-	if (dpics_table_is_sound(rel) && dpics_table_storage(rel, &storage))
+	if (dpics_table_is_sound(rel))
 	{
-		health_note_storage_seen(&storage);
+		if (dpics_table_storage(rel, &storage))
+			health_note_storage_seen(&storage);
+		else if (!RecoveryInProgress())
+			dpics_table_make_storage(rel);
 		stripes = dpics_table_stripes(rel, false, &count);
 	}
 	relation_close(rel, AccessShareLock);

@@ -8,13 +8,13 @@
 #include "postgres.h"
 
 #include "access/relation.h"
-#include "access/xact.h"
 #include "catalog/pg_authid_d.h"
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/memutils.h"
+#include "utils/syscache.h"
 #include "utils/timestamp.h"
 
 #include "audit/assess.h"
@@ -123,22 +123,6 @@ count_rows(Relation rel, void *counts)
 	dpics_table_count(rel, counts);
 }
 
-/* False if the unsealed heap is corrupt, which must not hide the state of the other tables. */
-static bool
-try_to_count(Relation rel, TableCounts *counts)
-{
-	ErrorData *error = NULL;
-
-	if (IsInParallelMode())
-		count_rows(rel, counts);
-	else
-		error = attempt(rel, count_rows, counts);
-	if (error != NULL && error->sqlerrcode != ERRCODE_DATA_CORRUPTED &&
-		error->sqlerrcode != ERRCODE_INDEX_CORRUPTED && error->sqlerrcode != ERRCODE_UNDEFINED_FILE)
-		ReThrowError(error);
-	return error == NULL;
-}
-
 static void
 fill_table(StatusScan *scan, Relation rel, Datum *values, bool *nulls)
 {
@@ -146,7 +130,9 @@ fill_table(StatusScan *scan, Relation rel, Datum *values, bool *nulls)
 	TableCounts counts;
 
 	assess_table(&scan->assessment, rel, &status);
-	if (status.sound && !try_to_count(rel, &counts))
+
+	/* One table's corruption must not hide the state of the others. */
+	if (status.sound && !attempt_reading(rel, count_rows, &counts))
 		status = (TableStatus){.layout = status.layout, .condition = CONDITION_LOST};
 	fill(values, nulls, 0, Int32GetDatum(status.layout.coding.data_shards));
 	fill(values, nulls, 1, Int32GetDatum(status.layout.coding.parity_shards));
@@ -269,6 +255,14 @@ put_tablespace(const TablespaceUse *use, int64 parked, int64 orphaned, ReturnSet
 	tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
 }
 
+/* Redo may leave the link of a dropped tablespace, to a location that has been used again. */
+static bool
+is_not_ours(const TablespaceUse *use)
+{
+	return (use->state == TABLESPACE_AHEAD || use->state == TABLESPACE_FOREIGN) &&
+		   SearchSysCacheExists1(TABLESPACEOID, ObjectIdGetDatum(use->tablespace));
+}
+
 /*
  * A RowMaker.  Monitors also see the tablespaces that no table here uses, if there is
  * something to tell: an older data directory may know of no table at all.
@@ -299,8 +293,7 @@ make_tablespace_rows(StatusScan *scan, FunctionCallInfo fcinfo)
 		int64 parked = with_files ? parking_bytes(use->tablespace) : 0;
 		int64 orphaned = orphan_bytes(orphans, use->tablespace);
 
-		if (foreach_current_index(cell) < used || parked > 0 || orphaned > 0 ||
-			use->state == TABLESPACE_AHEAD || use->state == TABLESPACE_FOREIGN)
+		if (foreach_current_index(cell) < used || parked > 0 || orphaned > 0 || is_not_ours(use))
 			put_tablespace(use, parked, orphaned, result);
 	}
 }

@@ -12,8 +12,10 @@
 
 #include "access/relation.h"
 #include "access/transam.h"
+#include "commands/defrem.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
+#include "storage/proc.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
@@ -92,6 +94,16 @@ seal(Relation rel)
 	return sealed >= counts.unsealed_rows;
 }
 
+/* Like VACUUM, whose work this is, so that a disk that hangs holds nobody's horizon back. */
+static void
+announce_vacuum(void)
+{
+	LWLockAcquire(ProcArrayLock, LW_EXCLUSIVE);
+	MyProc->statusFlags |= PROC_IN_VACUUM;
+	ProcGlobal->statusFlags[MyProc->pgxactoff] = MyProc->statusFlags;
+	LWLockRelease(ProcArrayLock);
+}
+
 /* A Step: bring a TableMark up to date, and seal its table if the mark has not moved. */
 static bool
 visit_table(void *arg)
@@ -105,6 +117,7 @@ visit_table(void *arg)
 	if (rel == NULL)
 		return !busy;
 
+	announce_vacuum();
 	PushActiveSnapshot(GetTransactionSnapshot());
 	write_mark = dpics_table_storage(rel, &storage) ? dpics_table_write_mark(rel) : 0;
 	if (storage.id == 0 || !autovacuum_is_enabled(rel))
@@ -160,21 +173,24 @@ seal_quiet_tables(void)
 	return settled;
 }
 
-/* A Step. */
+/* A Step.  To hang on a disk in a template would stop CREATE DATABASE, so it takes a reason. */
 static bool
-sweep(void *next)
+sweep(void *arg)
 {
-	*(TimestampTz *) next = sweep_database();
+	Visit *visit = arg;
+
+	if (!visit->is_template || OidIsValid(get_table_am_oid("dpics", true)))
+		visit->next_sweep = sweep_database();
 	return true;
 }
 
 VisitResult
 tidy_visit(volatile Visit *visit)
 {
-	TimestampTz next = DT_NOEND;
+	Visit copy = *visit;
 
-	if (visit->sweep && worker_step(sweep, &next) == STEP_BLOCKED)
+	if (visit->sweep && worker_step(sweep, &copy) == STEP_BLOCKED)
 		return VISIT_INTERRUPTED;
-	visit->next_sweep = next;
+	visit->next_sweep = copy.next_sweep;
 	return !visit->seal || seal_quiet_tables() ? VISIT_DONE : VISIT_PENDING;
 }

@@ -3,21 +3,23 @@
  *		Knowing that someone is copying this server's files.
  *
  * PostgreSQL keeps its count of running backups to itself.  So the WAL senders are
- * asked, and each session tells after a query whether it has started or stopped one.
+ * asked.  A session counts from its call of pg_backup_start(), until a transaction of
+ * its ends without a backup running.
  */
 #include "postgres.h"
 
 #include "access/xlog.h"
-#include "executor/executor.h"
+#include "catalog/objectaccess.h"
 #include "port/atomics.h"
 #include "replication/walsender.h"
 #include "replication/walsender_private.h"
 #include "storage/ipc.h"
 #include "storage/shmem.h"
+#include "utils/fmgroids.h"
 
 #include "store/backup.h"
 
-static ExecutorEnd_hook_type next_executor_end;
+static object_access_hook_type next_access_hook;
 static pg_atomic_uint32 *sessions;
 static bool counted;
 
@@ -38,25 +40,32 @@ end_session(int code, Datum arg)
 }
 
 static void
-executor_end(QueryDesc *query)
+access_object(ObjectAccessType access, Oid catalog, Oid object, int column, void *arg)
 {
 	static bool registered = false;
-	bool running = get_backup_status() == SESSION_BACKUP_RUNNING;
 
-	if (running && !registered)
-	{
+	if (next_access_hook != NULL)
+		next_access_hook(access, catalog, object, column, arg);
+	if (access != OAT_FUNCTION_EXECUTE || object != F_PG_BACKUP_START)
+		return;
+	if (!registered)
 		on_shmem_exit(end_session, 0);
-		registered = true;
-	}
-	count_session(running);
-	(next_executor_end != NULL ? next_executor_end : standard_ExecutorEnd)(query);
+	registered = true;
+	count_session(true);
+}
+
+void
+backup_end_transaction(void)
+{
+	if (counted)
+		count_session(get_backup_status() == SESSION_BACKUP_RUNNING);
 }
 
 void
 backup_init(void)
 {
-	next_executor_end = ExecutorEnd_hook;
-	ExecutorEnd_hook = executor_end;
+	next_access_hook = object_access_hook;
+	object_access_hook = access_object;
 }
 
 void

@@ -13,6 +13,7 @@ extern void backup_request_memory(void);
 
 /* The caller holds AddinShmemInitLock. */
 extern void backup_attach(void);
+extern void backup_end_transaction(void);
 
 /* Either BASE_BACKUP, or a session between pg_backup_start() and pg_backup_stop(). */
 extern bool backup_is_running(void);

@@ -176,6 +176,19 @@ accept_as_suspect(Oid tablespace, Stamp stamp)
 	health_request_sweep();
 }
 
+/* Redo may have taken this disk for the backup's, and so passed the real one by. */
+static void
+doubt_own_disk(Oid tablespace)
+{
+	TablespaceHealth health;
+
+	health_of_tablespace(tablespace, &health);
+	if (health.suspect != 0)
+		return;
+	health_note_suspect(tablespace);
+	health_save();
+}
+
 static LabelState
 examine(Oid tablespace, int top, Label *label)
 {
@@ -201,6 +214,8 @@ examine(Oid tablespace, int top, Label *label)
 			return LABEL_OURS;
 		if (notes_floor(tablespace) != floor)
 			continue;
+		if (verdict == STAMP_UNKNOWN && notes_is_inherited(tablespace))
+			doubt_own_disk(tablespace);
 		if (verdict != STAMP_BEHIND)
 			return verdict == STAMP_AWAITED ? LABEL_AWAITED : LABEL_AHEAD;
 		accept_as_suspect(tablespace, label->stamp);
@@ -220,6 +235,15 @@ label_judge(Oid tablespace, int top)
 	state = examine(tablespace, top, &label);
 	stall_leave();
 	return state;
+}
+
+bool
+label_names_another(Oid tablespace, int top)
+{
+	Label label;
+
+	return read_label(top, &label) && label.version == LABEL_VERSION &&
+		   label.tablespace != tablespace;
 }
 
 /* A place that every recovery of this data directory, and of a backup that runs now, reaches. */
@@ -301,7 +325,7 @@ stamp_disk(const Label *label, Change change, FirstLabel first, bool *stamped)
 
 	*stamped = false;
 	if (!notes_claim(tablespace))
-		return EMLINK;
+		return errno;
 	stall_enter(tablespace);
 	top = tablespace_open(tablespace);
 	state = top >= 0 ? examine(tablespace, top, &old) : LABEL_UNREADABLE;
@@ -314,7 +338,7 @@ stamp_disk(const Label *label, Change change, FirstLabel first, bool *stamped)
 		error = state == LABEL_UNREADABLE ? errno : ENODEV;
 	file_close(top);
 	stall_leave();
-	notes_release(tablespace);
+	notes_release();
 
 	/* If no floor is to rise, a crash may as well bring back an earlier stamp of this run. */
 	if (change == CHANGE_NONE && old.stamp.token == label->stamp.token)
@@ -479,5 +503,5 @@ label_remove(Oid tablespace)
 	}
 	file_close(top);
 	stall_leave();
-	notes_release(tablespace);
+	notes_release();
 }

@@ -25,6 +25,9 @@ typedef enum LabelState
 /* "top" is the version directory.  A disk that is behind becomes suspect, and is then ours. */
 extern LabelState label_judge(Oid tablespace, int top);
 
+/* For the version directory of the cluster from before pg_upgrade, which had the same OIDs. */
+extern bool label_names_another(Oid tablespace, int top);
+
 /* Has the tablespace yet to get its first label?  Touches no disk. */
 extern bool label_is_wanted(Oid tablespace);
 

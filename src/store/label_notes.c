@@ -8,7 +8,8 @@
  * A backup copies the notes and the labels at different moments.  If a label is
  * the older, WAL makes up for it: what is logged during a backup does not raise
  * the floor that a restore goes by.  If it is the newer, its place in WAL shows
- * that it belongs to the backup.  Lost notes are treated like those of a backup.
+ * that it belongs to the backup.  With lost notes, every label up to the end of
+ * recovery counts as behind.
  */
 #include "postgres.h"
 
@@ -18,12 +19,14 @@
 #include "access/xlogrecovery.h"
 #include "common/controldata_utils.h"
 #include "miscadmin.h"
+#include "storage/fd.h"
 #include "storage/ipc.h"
 #include "storage/lwlock.h"
 #include "storage/shmem.h"
 
 #include "store/backup.h"
 #include "store/label_notes.h"
+#include "store/stall.h"
 #include "store/state_file.h"
 
 #define NOTES_FILE STATE_FILE_FOLDER "/labels"
@@ -31,6 +34,9 @@
 
 #define MAX_SPANS 64
 #define MAX_NOTES 4096
+
+/* As a backup_floor: the disk was repaired while it was being copied, which no WAL makes up for. */
+#define OUT_OF_REACH PG_UINT64_MAX
 
 /* The stamps that one start of a server drew.  These three are stored as they are; no padding. */
 typedef struct Span
@@ -55,6 +61,7 @@ typedef struct NotesHead
 {
 	uint64 generation; /* the last that was drawn */
 	uint64 forgotten;  /* the spans up to this one are no longer listed */
+	XLogRecPtr start;  /* of the backup that this data directory came from */
 	XLogRecPtr horizon;
 	TimeLineID timeline;
 	uint32 restoring; /* does the horizon still follow redo? */
@@ -81,6 +88,7 @@ typedef struct NotesShared
 } NotesShared;
 
 static NotesShared *shared;
+static Oid own_claim;
 
 /* Needs the lock. */
 static LiveNote *
@@ -181,6 +189,26 @@ load(void)
 	return whole;
 }
 
+/* Without a backup_label, a position that no label has. */
+static XLogRecPtr
+start_of_backup(void)
+{
+	FILE *file = AllocateFile(BACKUP_LABEL_FILE, "r");
+	XLogRecPtr start = PG_UINT64_MAX;
+	char line[MAXPGPATH];
+	char *next;
+
+	if (file == NULL)
+		return start;
+	if (fgets(line, sizeof(line), file) != NULL && (next = strchr(line, ':')) != NULL)
+	{
+		start = (XLogRecPtr) strtoul(next + 1, &next, 16) << 32;
+		start |= *next == '/' ? strtoul(next + 1, NULL, 16) : 0;
+	}
+	FreeFile(file);
+	return start;
+}
+
 /* From here on, the labels up to the end of the coming recovery count as this server's. */
 static void
 begin_restore(List *tablespaces, const ControlFileData *control)
@@ -188,6 +216,7 @@ begin_restore(List *tablespaces, const ControlFileData *control)
 	ListCell *cell;
 
 	shared->head.restoring = true;
+	shared->head.start = start_of_backup();
 	shared->head.horizon = control->checkPoint;
 	shared->head.timeline = control->checkPointCopy.ThisTimeLineID;
 	foreach (cell, tablespaces)
@@ -197,6 +226,8 @@ begin_restore(List *tablespaces, const ControlFileData *control)
 		if (live == NULL)
 			continue;
 		live->note.inherited = true;
+		if (live->note.backup_floor == OUT_OF_REACH)
+			live->note.backup_floor = ++shared->head.generation;
 		live->note.floor = live->note.backup_floor;
 	}
 }
@@ -321,9 +352,9 @@ is_own(Stamp stamp)
 	return false;
 }
 
-/* Needs the lock. */
+/* Needs the exclusive lock. */
 static StampVerdict
-judge(const Note *note, uint64 floor, Stamp stamp, WalPlace place)
+judge(Note *note, uint64 floor, Stamp stamp, WalPlace place)
 {
 	if (floor <= note->base_floor && memcmp(&stamp, &note->base, sizeof(Stamp)) == 0)
 		return STAMP_CURRENT;
@@ -336,24 +367,36 @@ judge(const Note *note, uint64 floor, Stamp stamp, WalPlace place)
 		return STAMP_BEHIND;
 	if (!note->inherited)
 		return STAMP_UNKNOWN;
-	if (place.timeline == shared->head.timeline && place.position <= shared->head.horizon)
-		return STAMP_CURRENT;
-	return shared->head.restoring ? STAMP_AWAITED : STAMP_UNKNOWN;
+	if (place.timeline > shared->head.timeline || place.position > shared->head.horizon)
+		return shared->head.restoring ? STAMP_AWAITED : STAMP_UNKNOWN;
+	if (place.timeline != shared->head.timeline || place.position < shared->head.start)
+		return STAMP_BEHIND;
+
+	/* It came with the backup.  A backup of this server, in turn, must know it. */
+	note->base = stamp;
+	note->base_floor = note->floor;
+	shared->changed = true;
+	return STAMP_CURRENT;
 }
 
 StampVerdict
 notes_judge(Oid tablespace, uint64 floor, Stamp stamp, WalPlace place)
 {
-	const LiveNote *live;
+	LiveNote *live;
 	StampVerdict verdict;
+	bool learned;
 
 	if (!AmStartupProcess() && IsUnderPostmaster)
 		notes_end_restore();
 	LWLockAcquire(shared->lock, LW_EXCLUSIVE);
 	follow_redo(!RecoveryInProgress());
 	live = find(tablespace);
+	learned = live != NULL && memcmp(&stamp, &live->note.base, sizeof(Stamp)) != 0;
 	verdict = judge(live != NULL ? &live->note : &(Note){0}, floor, stamp, place);
+	learned = learned && memcmp(&stamp, &live->note.base, sizeof(Stamp)) == 0;
 	LWLockRelease(shared->lock);
+	if (learned)
+		notes_save();
 	return verdict;
 }
 
@@ -393,21 +436,23 @@ notes_draw(Stamp *stamp)
 void
 notes_raise(Oid tablespace, uint64 generation, Change change)
 {
-	bool restore_makes_up = change == CHANGE_LOGGED && backup_is_running();
+	bool being_copied = backup_is_running();
 	LiveNote *live;
 
 	LWLockAcquire(shared->lock, LW_EXCLUSIVE);
-	live = find(tablespace);
-	if (live != NULL && (change != CHANGE_NONE || lacks_label(&live->note) || live->note.inherited))
+	if ((live = find(tablespace)) != NULL)
 	{
 		Note *note = &live->note;
+		Note before = *note;
 
 		if (change != CHANGE_NONE || lacks_label(note))
 			note->floor = Max(note->floor, generation);
-		if (change != CHANGE_NONE && !restore_makes_up)
+		if (being_copied && change == CHANGE_UNLOGGED)
+			note->backup_floor = OUT_OF_REACH;
+		else if (!being_copied && (change != CHANGE_NONE || note->backup_floor == OUT_OF_REACH))
 			note->backup_floor = note->floor;
 		note->inherited = false;
-		shared->changed = true;
+		shared->changed |= memcmp(note, &before, sizeof(Note)) != 0;
 	}
 	LWLockRelease(shared->lock);
 }
@@ -461,11 +506,24 @@ notes_tablespaces(void)
 	return tablespaces;
 }
 
+static void
+release_at_exit(int code, Datum arg)
+{
+	LWLockReleaseAll();
+	notes_reset();
+}
+
 /* No lock would do: the holder may hang, and whoever waits must stay open to a cancel. */
 bool
 notes_claim(Oid tablespace)
 {
-	for (;;)
+	static bool registered = false;
+
+	if (!registered && !proc_exit_inprogress)
+		on_shmem_exit(release_at_exit, 0);
+	registered = true;
+
+	while (!stall_avoids(tablespace))
 	{
 		LiveNote *live;
 		bool busy;
@@ -476,24 +534,37 @@ notes_claim(Oid tablespace)
 		if (live != NULL && !busy)
 		{
 			live->claimed = true;
+			own_claim = tablespace;
 			HOLD_INTERRUPTS();
 		}
 		LWLockRelease(shared->lock);
+		errno = EMLINK;
 		if (!busy)
 			return live != NULL;
 		pg_usleep(1000);
 		CHECK_FOR_INTERRUPTS();
 	}
+	errno = ENODEV;
+	return false;
 }
 
 void
-notes_release(Oid tablespace)
+notes_reset(void)
+{
+	if (!OidIsValid(own_claim))
+		return;
+	LWLockAcquire(shared->lock, LW_EXCLUSIVE);
+	find(own_claim)->claimed = false;
+	LWLockRelease(shared->lock);
+	own_claim = InvalidOid;
+}
+
+void
+notes_release(void)
 {
 	int saved_errno = errno;
 
-	LWLockAcquire(shared->lock, LW_EXCLUSIVE);
-	find(tablespace)->claimed = false;
-	LWLockRelease(shared->lock);
+	notes_reset();
 	RESUME_INTERRUPTS();
 	errno = saved_errno;
 }

@@ -82,9 +82,12 @@ extern void notes_forget(Oid tablespace);
 /* The OIDs of the tablespaces that have had a label. */
 extern List *notes_tablespaces(void);
 
-/* Writers of one tablespace's label take turns.  False if there is no room for its note. */
+/* Writers of one tablespace's label take turns.  Sets errno on failure. */
 extern bool notes_claim(Oid tablespace);
-extern void notes_release(Oid tablespace);
+extern void notes_release(void);
+
+/* After an error, give up any claim. */
+extern void notes_reset(void);
 
 /* A file that shows a disk without a label to be another's, or "".  Not stored. */
 #define WITNESS_SIZE 96

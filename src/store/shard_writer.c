@@ -276,6 +276,31 @@ advance_labels(ShardWriter *writer, Change change)
 			give_up(writer, shard);
 }
 
+/* A copy of the disk may have taken its place meanwhile, and got the stamp without the file. */
+static bool
+is_in_place(const ShardWriter *writer, int shard)
+{
+	char name[FILE_NAME_SIZE];
+	char path[MAXPGPATH];
+	struct stat written;
+	struct stat found;
+	bool seen;
+
+	folder_shard_name(writer->stripe->info.id, shard, name);
+	folder_path(site_of(writer, shard), &writer->stripe->storage, name, path);
+	folder_enter(site_of(writer, shard));
+	seen =
+		fstat(descriptor_of(writer->shards[shard].file), &written) == 0 && lstat(path, &found) == 0;
+	stall_leave();
+	if (!seen)
+		return false;
+
+	/* Without a name, it has made way for another process's file with the same bytes. */
+	errno = ESTALE;
+	return written.st_dev == found.st_dev &&
+		   (written.st_ino == found.st_ino || written.st_nlink == 0);
+}
+
 ShardSet
 shard_writer_publish(ShardWriter *writer, Change change)
 {
@@ -294,6 +319,9 @@ shard_writer_publish(ShardWriter *writer, Change change)
 
 	if (!writer->parked)
 		advance_labels(writer, change);
+	for (int shard = 0; shard < stored_shards(stripe); shard++)
+		if ((under_way(writer) & SHARD_BIT(shard)) && !is_in_place(writer, shard))
+			give_up(writer, shard);
 	return under_way(writer);
 }
 

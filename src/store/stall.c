@@ -174,7 +174,8 @@ stall_avoids(Oid tablespace)
 	int own = (int) (MyProc - ProcGlobal->allProcs);
 	uint32 now;
 
-	if (policy == STALLS_WAIT)
+	/* Like the workers, these serve all tables, and can do without any one disk. */
+	if (policy == STALLS_WAIT && MyBackendType != B_AUTOVAC_WORKER && MyBackendType != B_STARTUP)
 		return false;
 	now = tenths_now();
 	for (int i = 0; i < slot_count(); i++)

@@ -84,8 +84,9 @@ state_file_overwrite(const char *path, const void *contents, uint32 size)
 bool
 state_file_remove(const char *path)
 {
-	return (unlink(path) == 0 || errno == ENOENT) &&
-		   fsync_fname_ext(STATE_FILE_FOLDER, true, false, LOG) == 0;
+	if (unlink(path) == 0 || errno == ENOENT)
+		return fsync_fname_ext(STATE_FILE_FOLDER, true, false, LOG) == 0;
+	return truncate(path, 0) == 0 && fsync_fname_ext(path, false, false, LOG) == 0;
 }
 
 /* Reads a file of any version.  errno tells why a file is unusable, and is 0 if it is damaged. */

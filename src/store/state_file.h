@@ -23,7 +23,7 @@ extern bool state_file_write(const char *path, const void *contents, uint32 size
 /* The same with one sync, for a file that may be found damaged after a loss of power. */
 extern bool state_file_overwrite(const char *path, const void *contents, uint32 size);
 
-/* Durably. */
+/* Durably.  If its folder cannot be changed, it is emptied. */
 extern bool state_file_remove(const char *path);
 
 /* *contents is palloc'd.  The first is for the files that are alike in all versions. */

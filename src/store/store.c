@@ -97,9 +97,11 @@ end_transaction(XactEvent event, void *arg)
 		event == XACT_EVENT_PRE_PREPARE)
 		return;
 	stall_reset();
+	notes_reset();
 	read_end_transaction();
 	descriptor_close_all();
 	health_end_transaction();
+	backup_end_transaction();
 }
 
 /* An error may have cut a write short, whose descriptors nothing else would close. */
@@ -109,6 +111,7 @@ end_subtransaction(SubXactEvent event, SubTransactionId ended, SubTransactionId 
 	if (event != SUBXACT_EVENT_ABORT_SUB)
 		return;
 	stall_reset();
+	notes_reset();
 	descriptor_close_all();
 }
 

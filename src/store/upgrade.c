@@ -170,9 +170,19 @@ bring_directory(Oid tablespace, const char *directory, List **failures)
 	StringInfoData list;
 	const StorageId *storages;
 	int64 total = 0;
+	int top = open_directory(directory);
+
+	if (label_names_another(tablespace, top))
+	{
+		file_close(top);
+		ereport(WARNING, errmsg("tablespace \"%s\" is foreign", tablespace_name(tablespace)),
+				errhint("%s.", tablespace_next_step(tablespace, TABLESPACE_FOREIGN)));
+		*failures = list_append_unique_oid(*failures, tablespace);
+		return 0;
+	}
 
 	initStringInfo(&list);
-	if (!folder_list_below(open_directory(directory), &list))
+	if (!folder_list_below(top, &list))
 		note_failure(tablespace, directory, failures);
 	storages = (const StorageId *) list.data;
 	for (int i = 0; i < list.len / (int) sizeof(StorageId); i++)

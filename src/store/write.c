@@ -235,8 +235,17 @@ compare_piece(int shard, const StripePiece *piece, void *arg)
 	pfree(found);
 }
 
+static bool
+is_ours(Oid tablespace)
+{
+	int top = tablespace_open_to_change(tablespace, true);
+
+	file_close(top);
+	return top >= 0;
+}
+
 /*
- * Begin the outcome with the files that are right already.  They may lack their
+ * Begin the outcome with the files on our own disks that are right already.  They may lack their
  * sync or their stamp, if an earlier redo was cut short.  A disk that came with a
  * backup gets no stamp for nothing: it may really be the primary's.  Returns the
  * shards whose parked file is of no use.
@@ -250,7 +259,8 @@ find_right_files(Writing *writing)
 	ShardSet parked = 0;
 
 	for (int shard = 0; shard < stored_shards(stripe); shard++)
-		if (shard_stat(stripe, shard, &parked) == SHARD_FILE_OK)
+		if (shard_stat(stripe, shard, &parked) == SHARD_FILE_OK &&
+			((parked & SHARD_BIT(shard)) || is_ours(stripe->tablespaces[shard])))
 			comparison.equal |= SHARD_BIT(shard);
 	visit_pieces(writing, comparison.equal, compare_piece, &comparison);
 	comparison.equal = shard_files_confirm(comparison.files, comparison.equal);

@@ -34,3 +34,18 @@ attempt(Relation rel, void (*step)(Relation rel, void *arg), void *arg)
 	CurrentResourceOwner = owner;
 	return error;
 }
+
+bool
+attempt_reading(Relation rel, void (*step)(Relation rel, void *arg), void *arg)
+{
+	ErrorData *error = NULL;
+
+	if (IsInParallelMode())
+		step(rel, arg);
+	else
+		error = attempt(rel, step, arg);
+	if (error != NULL && error->sqlerrcode != ERRCODE_DATA_CORRUPTED &&
+		error->sqlerrcode != ERRCODE_INDEX_CORRUPTED && error->sqlerrcode != ERRCODE_UNDEFINED_FILE)
+		ReThrowError(error);
+	return error == NULL;
+}

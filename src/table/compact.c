@@ -51,6 +51,7 @@ typedef struct Batch
 {
 	Source *sources;
 	int count;
+	bool index_checked; /* that of the unsealed heap, by this command */
 } Batch;
 
 static void
@@ -195,6 +196,7 @@ replace_batch(Relation rel, void *arg)
 	IndexTable table;
 	KeptRow *kept;
 	uint32 count = 0;
+	uint64 rows = 0;
 
 	if (!first->frozen)
 		entry = (StripeEntry){.xmin = first->xmin, .cmin = first->cmin};
@@ -203,7 +205,15 @@ replace_batch(Relation rel, void *arg)
 	kept = palloc(count * sizeof(KeptRow));
 	count = 0;
 	for (int i = 0; i < batch->count; i++)
+	{
 		count += find_kept(rel, &batch->sources[i].entry, i, kept + count);
+		rows += batch->sources[i].entry.info.rows;
+	}
+	if (count < rows && !batch->index_checked)
+	{
+		unsealed_check_index(rel);
+		batch->index_checked = true;
+	}
 	if (batch->count > 1)
 		qsort(kept, count, sizeof(KeptRow), compare_rows);
 
@@ -345,7 +355,7 @@ dpics_table_compact(Relation rel)
 
 	for (int next = 0; next < all.count;)
 	{
-		Batch batch = {&all.sources[next], 0};
+		Batch batch = {&all.sources[next], 0, all.index_checked};
 		double filled = 0;
 		double bytes = 0;
 
@@ -361,6 +371,7 @@ dpics_table_compact(Relation rel)
 		leave_out_large_sources(&batch);
 		if ((batch.count > 1 || is_mostly_dead(batch.sources)) && can_be_replaced(rel, &batch))
 			try_with_shards(rel, replace_batch, &batch);
+		all.index_checked = batch.index_checked;
 	}
 	if (all.sources != NULL)
 		pfree(all.sources);

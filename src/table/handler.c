@@ -13,6 +13,7 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
+#include "table/attempt.h"
 #include "table/callbacks.h"
 #include "table/count.h"
 #include "table/ddl.h"
@@ -39,6 +40,8 @@ static void
 set_new_file(Relation rel, const RelFileLocator *file, char persistence, TransactionId *frozen_xid,
 			 MultiXactId *min_multi)
 {
+	SMgrRelation storage;
+
 	if (persistence == RELPERSISTENCE_UNLOGGED)
 		ereport(ERROR,
 				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED), errmsg("dpics tables cannot be unlogged"),
@@ -54,8 +57,9 @@ set_new_file(Relation rel, const RelFileLocator *file, char persistence, Transac
 		return;
 	}
 	reclaim_storage_at_commit(rel);
-	smgrclose(RelationCreateStorage(*file, persistence, true));
-	index_table_create_in(rel, file);
+	storage = RelationCreateStorage(*file, persistence, true);
+	index_table_create_in(rel, file, storage);
+	smgrclose(storage);
 }
 
 /* Only for a file that this subtransaction made, which no rollback brings back. */
@@ -139,10 +143,33 @@ dpics_table_init(void)
 	write_hooks_init();
 }
 
+static void
+read_index_table(Relation rel, void *sound)
+{
+	IndexTable table;
+
+	*(bool *) sound = index_table_is_sound(rel);
+	if (!*(bool *) sound || !index_table_share(&table, rel))
+		return;
+	directory_get(&table);
+	index_table_release(&table);
+}
+
 bool
 dpics_table_is_sound(Relation rel)
 {
-	return index_table_is_sound(rel);
+	bool sound;
+
+	return attempt_reading(rel, read_index_table, &sound) && sound;
+}
+
+void
+dpics_table_make_storage(Relation rel)
+{
+	IndexTable table;
+
+	index_table_exclusive(&table, rel);
+	index_table_release(&table);
 }
 
 bool

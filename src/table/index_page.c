@@ -272,13 +272,18 @@ index_table_create(Relation rel)
 }
 
 void
-index_table_create_in(Relation rel, const RelFileLocator *file)
+index_table_create_in(Relation rel, const RelFileLocator *file, SMgrRelation storage)
 {
+	char *blank = palloc0(2 * BLCKSZ);
 	PGAlignedBlock page;
 	Buffer buffer;
 
+	/* Aligned, in case the server uses direct I/O. */
+	smgrextend(storage, MAIN_FORKNUM, META_BLOCK, (char *) TYPEALIGN(BLCKSZ, blank), false);
+	pfree(blank);
 	format_meta(page.data, rel);
-	buffer = ReadBufferWithoutRelcache(*file, MAIN_FORKNUM, P_NEW, RBM_ZERO_AND_LOCK, NULL, true);
+	buffer =
+		ReadBufferWithoutRelcache(*file, MAIN_FORKNUM, META_BLOCK, RBM_ZERO_AND_LOCK, NULL, true);
 	START_CRIT_SECTION();
 	memcpy(BufferGetPage(buffer), page.data, BLCKSZ);
 	MarkBufferDirty(buffer);

@@ -91,7 +91,8 @@ typedef struct IndexEdit
 
 /* Give an empty fork its meta page: the table's own, or the one that TRUNCATE is about to give it. */
 extern void index_table_create(Relation rel);
-extern void index_table_create_in(Relation rel, const RelFileLocator *file);
+extern void index_table_create_in(Relation rel, const RelFileLocator *file,
+								  struct SMgrRelationData *storage);
 
 /* False if the fork is missing, cut short, or begins with no meta page that can be used. */
 extern bool index_table_is_sound(Relation rel);

@@ -34,6 +34,9 @@ extern bool dpics_table_is_sound(Relation rel);
 /* False for a table that dpics 1.0 made or truncated, and that was not written to since. */
 extern bool dpics_table_storage(Relation rel, StorageId *storage);
 
+/* Give such a table its storage, which it cannot be shown to lack once disks are away. */
+extern void dpics_table_make_storage(Relation rel);
+
 /*
  * The stripes in use, by number, in a palloc'd array: those that committed
  * transactions, this one or sealing wrote.  With "all", also those that are

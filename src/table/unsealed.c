@@ -148,6 +148,13 @@ visit_keys(UnsealedHeap *unsealed, BlockNumber group, int32 low, int32 high, Tup
 			heap_page_prune_opt(unsealed->heap, buffer);
 
 		LockBuffer(buffer, BUFFER_LOCK_SHARE);
+
+		/* On a standby, the heap may have been cut and extended again since. */
+		if (PageIsNew(BufferGetPage(buffer)) && !scan->xactStartedInRecovery)
+			ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+					errmsg("block %u of the unsealed heap \"%s\" is blank",
+						   ItemPointerGetBlockNumber(tid), RelationGetRelationName(unsealed->heap)),
+					errhint("It lies in the data directory.  Restore it from a backup."));
 		if (!tuple_in_buffer(buffer, &tuple) ||
 			!TransactionIdIsValid(HeapTupleHeaderGetRawXmin(tuple.t_data)))
 			scan->kill_prior_tuple = !scan->xactStartedInRecovery;

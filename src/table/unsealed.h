@@ -76,6 +76,12 @@ extern RowNumber unsealed_row_at(UnsealedHeap *unsealed, ItemPointer tid, Transa
 /* The nearest group from "group" on that may have a tuple, or InvalidBlockNumber. */
 extern BlockNumber unsealed_next_group(UnsealedHeap *unsealed, BlockNumber group, bool forward);
 
+/*
+ * Raise XX001 if the index lacks the head of a live row, which then passes for dead.
+ * Reads the whole heap.  In unsealed_check.c.
+ */
+extern void unsealed_check_index(Relation rel);
+
 /* palloc'd copies of a row.  unsealed_read_long() gives NULL if its parts have gone. */
 extern MinimalTuple unsealed_copy_row(const UnsealedTuple *head);
 extern MinimalTuple unsealed_read_long(UnsealedHeap *unsealed, RowNumber row, uint32 length);
