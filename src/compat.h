@@ -31,6 +31,7 @@
 #define pg_tablespace_aclcheck(oid, role, mode)                                                    \
 	object_aclcheck(TableSpaceRelationId, oid, role, mode)
 #define pg_tablespace_ownercheck(oid, role) object_ownercheck(TableSpaceRelationId, oid, role)
+#define promote_file_exists() false
 #define ROWS_RETURNED counts.tuples_returned
 #define n_tuples_inserted tuples_inserted
 #define n_tuples_updated tuples_updated
@@ -67,6 +68,7 @@ typedef RelFileNode RelFileLocator;
 #define FileLocatorTablespace(file) ((file).spcNode)
 #define RelationFileLocator(rel) ((rel)->rd_node)
 
+#define promote_file_exists() (PromoteTriggerFile != NULL && access(PromoteTriggerFile, F_OK) == 0)
 #define ROWS_RETURNED t_counts.t_tuples_returned
 
 typedef bool IndexUpdates;

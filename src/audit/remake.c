@@ -14,6 +14,7 @@
 #include "audit/progress.h"
 #include "audit/remake.h"
 #include "store/backup.h"
+#include "store/label.h"
 #include "store/remove.h"
 #include "store/shard_writer.h"
 #include "store/tablespace_state.h"
@@ -45,16 +46,17 @@ plan(Remaking *remaking)
 {
 	Inspection *inspection = remaking->inspection;
 	const StoredStripe *stripe = &inspection->stripe;
-	ShardSet wanted = (bad_shards(inspection) | inspection->parked) & ~inspection->away;
+	ShardSet parked = inspection->parked & ~inspection->unparked;
+	ShardSet wanted = (bad_shards(inspection) | parked) & ~inspection->away;
 
-	inspection->deferred = backup_is_running() ? inspection->parked : 0;
+	inspection->deferred = backup_is_running() ? parked : 0;
 	for (ShardSet rest = wanted & ~inspection->deferred; rest != 0; rest &= rest - 1)
 	{
 		int shard = pg_rightmost_one_pos32(rest);
 
 		if (tablespace_state(stripe->tablespaces[shard]) != TABLESPACE_OK)
 			inspection->deferred |= SHARD_BIT(shard);
-		else if (((inspection->absent | inspection->parked) & SHARD_BIT(shard)) ||
+		else if (((inspection->absent | parked) & SHARD_BIT(shard)) ||
 				 !shard_is_patchable(stripe, shard))
 			remaking->whole |= SHARD_BIT(shard);
 		else
@@ -229,6 +231,53 @@ remake(Inspection *inspection, bool checked)
 	return done;
 }
 
+/* Those of these parked shards whose tablespace durably has a file with every block good. */
+static ShardSet
+whole_at_home(const StoredStripe *stripe, ShardSet shards)
+{
+	Inspection *home = inspect_begin(stripe, shards);
+	uint32 blocks = home->geometry.blocks;
+	uint32 capacity = batch_capacity(home->geometry.shards);
+	Oid tablespaces[STRIPE_MAX_SHARDS] = {0};
+	int errors[STRIPE_MAX_SHARDS] = {0};
+
+	inspect_reader(home);
+	inspect_reopen(home);
+	shard_files_stay_home(home->files, shards);
+	for (uint32 first = 0; first < blocks; first += capacity)
+		inspect_rows(home, first, Min(capacity, blocks - first));
+	shards = shard_files_confirm(home->files, shards & ~bad_shards(home));
+	inspect_end(home);
+
+	for (int shard = 0; shard < stored_shards(stripe); shard++)
+		if (shards & SHARD_BIT(shard))
+			tablespaces[shard] = stripe->tablespaces[shard];
+	label_advance(tablespaces, stored_shards(stripe), CHANGE_UNLOGGED, errors);
+	for (int shard = 0; shard < stored_shards(stripe); shard++)
+		if (errors[shard] != 0)
+			shards &= ~SHARD_BIT(shard);
+	return shards;
+}
+
+/* Redo parks a shard whose disk is away, though that may have it.  A bad parked file would hide it. */
+static void
+unpark_needless(Inspection *inspection)
+{
+	const StoredStripe *stripe = &inspection->stripe;
+	ShardSet doubled = 0;
+
+	for (int shard = 0; shard < stored_shards(stripe); shard++)
+		if ((inspection->parked & SHARD_BIT(shard)) && !backup_is_running() &&
+			tablespace_state(stripe->tablespaces[shard]) == TABLESPACE_OK &&
+			shard_is_at_home(stripe, shard))
+			doubled |= SHARD_BIT(shard);
+	if (doubled == 0)
+		return;
+	unpark(inspection, whole_at_home(stripe, doubled));
+	for (uint32 block = 0; block < inspection->geometry.blocks; block++)
+		inspection->rows[block].bad &= ~inspection->unparked;
+}
+
 /* The short way, for a stripe that only lacks files, writes nothing but drafts. */
 static bool
 only_lacks_files(const Inspection *inspection)
@@ -240,6 +289,7 @@ only_lacks_files(const Inspection *inspection)
 void
 remake_stripe(Inspection *inspection)
 {
+	unpark_needless(inspection);
 	inspect_reopen(inspection);
 	if (only_lacks_files(inspection) && remake(inspection, false))
 	{

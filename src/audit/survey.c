@@ -209,6 +209,7 @@ survey_run(Survey *survey, List *tables)
 		SurveyedTable *table = &surveyed[i];
 
 		table->rel = list_nth(tables, i);
+		dpics_table_require_sound(table->rel);
 		table->stripes = dpics_table_stripes(table->rel, false, &table->count);
 		for (int j = 0; j < table->count; j++)
 			survey->blocks_total += inspect_blocks(&table->stripes[j]);

@@ -26,6 +26,7 @@ typedef struct Shard
 	Ticket reading;
 	ShardFileState failure; /* of the attempt to open it for reading */
 	bool parked;			/* is that where it was last found? */
+	bool at_home;			/* is a parked file to be passed over? */
 	bool seen;				/* was it once found at home as a file, with no link on the way? */
 	bool direct;			/* is it open with O_DIRECT? */
 } Shard;
@@ -125,13 +126,13 @@ find_at(Site site, const StoredStripe *stripe, int shard, Found *found)
 
 /* That another's disk lacks the file says nothing about ours. */
 static ShardFileState
-find_file(const StoredStripe *stripe, int shard, Found *found)
+find_file(const StoredStripe *stripe, int shard, bool at_home, Found *found)
 {
 	Oid tablespace = stripe->tablespaces[shard];
 	ShardFileState state;
 
 	folder_shard_name(stripe->info.id, shard, found->name);
-	if (find_at(PARKING_OF(tablespace), stripe, shard, found) == SHARD_FILE_OK)
+	if (!at_home && find_at(PARKING_OF(tablespace), stripe, shard, found) == SHARD_FILE_OK)
 		return SHARD_FILE_OK;
 	state = find_at(HOME_OF(tablespace), stripe, shard, found);
 	if (state == SHARD_FILE_MISSING && tablespace_state(tablespace) == TABLESPACE_FOREIGN)
@@ -139,11 +140,11 @@ find_file(const StoredStripe *stripe, int shard, Found *found)
 	return state;
 }
 
-ShardFileState
-shard_stat(const StoredStripe *stripe, int shard, ShardSet *parked)
+static ShardFileState
+stat_file(const StoredStripe *stripe, int shard, bool at_home, ShardSet *parked)
 {
 	Found found;
-	ShardFileState state = find_file(stripe, shard, &found);
+	ShardFileState state = find_file(stripe, shard, at_home, &found);
 
 	if (state != SHARD_FILE_OK)
 		return state;
@@ -151,6 +152,18 @@ shard_stat(const StoredStripe *stripe, int shard, ShardSet *parked)
 	if (found.site.parked && parked != NULL)
 		*parked |= SHARD_BIT(shard);
 	return found.status.st_size == shard_size(stripe) ? SHARD_FILE_OK : SHARD_FILE_WRONG_SIZE;
+}
+
+ShardFileState
+shard_stat(const StoredStripe *stripe, int shard, ShardSet *parked)
+{
+	return stat_file(stripe, shard, false, parked);
+}
+
+bool
+shard_is_at_home(const StoredStripe *stripe, int shard)
+{
+	return stat_file(stripe, shard, true, NULL) == SHARD_FILE_OK;
 }
 
 ShardFiles *
@@ -169,6 +182,13 @@ shard_files_seen(ShardFiles *files, ShardSet shards)
 {
 	for (int shard = 0; shard < stored_shards(&files->stripe); shard++)
 		files->shards[shard].seen = (shards & SHARD_BIT(shard)) != 0;
+}
+
+void
+shard_files_stay_home(ShardFiles *files, ShardSet shards)
+{
+	for (int shard = 0; shard < stored_shards(&files->stripe); shard++)
+		files->shards[shard].at_home = (shards & SHARD_BIT(shard)) != 0;
 }
 
 void
@@ -217,7 +237,7 @@ open_warily(ShardFiles *files, int shard)
 	Found found;
 	int fd;
 
-	file->failure = find_file(&files->stripe, shard, &found);
+	file->failure = find_file(&files->stripe, shard, file->at_home, &found);
 	file->parked = found.site.parked;
 	if (file->failure != SHARD_FILE_OK)
 		return -1;

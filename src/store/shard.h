@@ -34,6 +34,9 @@ extern off_t shard_size(const StoredStripe *stripe);
 /* Look at a file's kind and size without opening it.  If it is parked, it joins *parked. */
 extern ShardFileState shard_stat(const StoredStripe *stripe, int shard, ShardSet *parked);
 
+/* Has its tablespace a file of the right size, whether or not one is parked too? */
+extern bool shard_is_at_home(const StoredStripe *stripe, int shard);
+
 /* Raise an error if errno tells of the server's own shortage, and not of a disk.  Not in redo. */
 extern void shard_check_shortage(const StoredStripe *stripe, int shard);
 
@@ -50,6 +53,9 @@ extern void shard_files_close(ShardFiles *files);
 
 /* These shards, and no others, are known to be files with no link on the way.  They open faster. */
 extern void shard_files_seen(ShardFiles *files, ShardSet shards);
+
+/* Before the first read: for these shards, pass over a parked file. */
+extern void shard_files_stay_home(ShardFiles *files, ShardSet shards);
 
 /* Returns how many blocks, from "first" on, were read whole. */
 extern uint32 shard_read(ShardFiles *files, int shard, uint32 first, uint32 count, uint8 *blocks);

@@ -7,6 +7,8 @@
  */
 #include "postgres.h"
 
+#include <unistd.h>
+
 #include "access/xlogrecovery.h"
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
@@ -310,7 +312,8 @@ write_replay_stripe(const StoredStripe *stripe, const StripeChunkSize *chunks, c
 
 	for (bool first = true;; first = false)
 	{
-		bool may_wait = reachedConsistency && !IsPromoteSignaled() && !PromoteIsTriggered();
+		bool may_wait = reachedConsistency && !IsPromoteSignaled() && !PromoteIsTriggered() &&
+						!promote_file_exists();
 
 		if (replay(&writing, !may_wait))
 			break;

@@ -212,6 +212,29 @@ index_table_is_sound(Relation rel)
 	return sound;
 }
 
+/* A page is formatted before the meta page counts it, so that need not stay locked. */
+void
+index_table_check_pages(Relation rel)
+{
+	IndexTable table;
+	BlockNumber pages;
+
+	if (!index_table_share(&table, rel))
+		return;
+	pages = table.meta->pages;
+	index_table_release(&table);
+	for (BlockNumber block = META_BLOCK + 1; block < pages; block++)
+	{
+		Buffer buffer = ReadBuffer(rel, block);
+
+		LockBuffer(buffer, BUFFER_LOCK_SHARE);
+		if (PageIsNew(BufferGetPage(buffer)))
+			report_bad_page(rel, block);
+		UnlockReleaseBuffer(buffer);
+		CHECK_FOR_INTERRUPTS();
+	}
+}
+
 static IndexPageHeader *
 format_page(Page page, IndexPageKind kind, Size used)
 {

@@ -97,6 +97,9 @@ extern void index_table_create_in(Relation rel, const RelFileLocator *file,
 /* False if the fork is missing, cut short, or begins with no meta page that can be used. */
 extern bool index_table_is_sound(Relation rel);
 
+/* Raise XX001 if a page is blank or cannot be read. */
+extern void index_table_check_pages(Relation rel);
+
 /* Returns false, with nothing locked, if the table is empty and has no meta page. */
 extern bool index_table_share(IndexTable *table, Relation rel);
 

@@ -28,6 +28,7 @@
 
 #include "store/folder.h"
 #include "store/health.h"
+#include "store/label.h"
 #include "store/remove.h"
 #include "store/state_file.h"
 #include "store/tablespace.h"
@@ -175,6 +176,14 @@ reclaim_stripe_at_abort(Relation rel, const StoredStripe *stripe, SubTransaction
 		add_pending(removal_of_stripe(stripe), owner, REMOVE_AT_ABORT);
 }
 
+static List *
+add_tablespaces(List *tablespaces, const Removal *removal)
+{
+	for (int i = 0; i < STRIPE_MAX_SHARDS && OidIsValid(removal->tablespaces[i]); i++)
+		tablespaces = list_append_unique_oid(tablespaces, removal->tablespaces[i]);
+	return tablespaces;
+}
+
 /*
  * Carry out those items that belong to this outcome, and to the subtransaction
  * "first" or a later one.  Returns how many belong to earlier ones; those are
@@ -184,6 +193,7 @@ static int
 settle(Pending *items, int count, bool committed, SubTransactionId first)
 {
 	Removal batch[32];
+	List *needed = NIL;
 	int batched = 0;
 	int kept = 0;
 
@@ -193,6 +203,8 @@ settle(Pending *items, int count, bool committed, SubTransactionId first)
 
 		if (item->owner < first)
 			items[kept++] = *item;
+		else if (item->duty == REMOVE_AT_ABORT && committed)
+			needed = add_tablespaces(needed, &item->removal);
 		else if ((item->duty != REMOVE_AT_ABORT) != committed)
 			continue;
 		else if (item->duty == FORGET_AT_COMMIT || item->removal.storage.id == 0)
@@ -207,6 +219,9 @@ settle(Pending *items, int count, bool committed, SubTransactionId first)
 		}
 	}
 	remove_files(batch, batched);
+
+	/* A copy of the data directory from before the commit would take these stripes for aborted. */
+	label_touch(needed);
 	return kept;
 }
 

@@ -28,8 +28,9 @@ extern void dpics_table_init(void);
 /* Does the relation use this access method?  Works without preloading. */
 extern bool is_dpics_table(Relation rel);
 
-/* False if its index table is lost.  All else here raises an error then. */
+/* False if its index table is lost.  All else here may raise an error then, and the next does. */
 extern bool dpics_table_is_sound(Relation rel);
+extern void dpics_table_require_sound(Relation rel);
 
 /* False for a table that dpics 1.0 made or truncated, and that was not written to since. */
 extern bool dpics_table_storage(Relation rel, StorageId *storage);
