@@ -5,9 +5,10 @@ use strict;
 use warnings;
 use Dpics::Faults qw(:all);
 use Dpics::Test qw(:all);
+use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $node = new_node('main', conf => "dpics.auto_repair = off\ndpics.direct_write_threshold = 0");
+my $node = new_node('main', conf => 'dpics.direct_write_threshold = 0');
 create_twins($node);
 $node->safe_psql('postgres', load_sql(3000) x 2 . 'CREATE ROLE stranger');
 
@@ -28,6 +29,21 @@ like(
 	'the table says what to do');
 is(sql_state($node, 'SET ROLE stranger; SELECT dpics_upgrade()'), '42501', 'a superuser must do it');
 
+my ($d1, $d2) = map { tablespace_dir($node, $_) } qw(d1 d2);
+my @swap = ([ $d1, "$d1.x" ], [ $d2, $d1 ], [ "$d1.x", $d2 ]);
+my @closed = map { tablespace_dir($node, $_) . '/PG_14_202107181' } qw(d5 d6);
+system_or_bail('mv', @$_) for @swap;
+chmod 0, @closed;
+like(
+	messages($node, 'SELECT dpics_upgrade()'),
+	qr/"d1" is foreign\n.*"d2" is foreign\n.*ERROR:  some shards may still be in the old cluster/s,
+	'swapped disks are known by their old labels');
+is(repair_status($node), 'lost', 'with two shards brought, a repair can do nothing');
+chmod oct 700, @closed;
+is(scalar(tablespace_files($node)), keys(%$old) + 4, 'and puts no file in the way of the others');
+system_or_bail('mv', @$_) for @swap;
+
+set_and_reload($node, 'dpics.auto_repair', 'off');
 take_away($node, 'd6');
 like(
 	messages($node, 'SELECT dpics_upgrade()'),
