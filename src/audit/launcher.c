@@ -49,6 +49,7 @@ typedef struct Pass
 	TimestampTz due; /* the job does nothing earlier */
 	TimestampTz began;
 	int failures;  /* in this database */
+	bool outdated; /* has a disk changed since it began? */
 	bool complete; /* has every visit so far been VISIT_DONE? */
 } Pass;
 
@@ -205,6 +206,14 @@ begin_pass(Job job)
 		sealing_began = now;
 }
 
+/* A disk has changed, so repairs that were in vain may now succeed. */
+static void
+hurry(Pass *pass)
+{
+	pass->outdated = true;
+	pass->due = Min(pass->due, TimestampTzPlusMilliseconds(now, RETRY_TIME));
+}
+
 static void
 end_pass(Job job)
 {
@@ -231,6 +240,8 @@ end_pass(Job job)
 		repair_was_cut_short = false;
 		pass->due = TimestampTzPlusMilliseconds(now, repair_pause);
 	}
+	if (pass->outdated)
+		hurry(pass);
 }
 
 /* The trouble may be that the database has been dropped. */
@@ -327,13 +338,12 @@ attend(void)
 {
 	TimestampTz next = DT_NOEND;
 
-	/* A disk has changed, so repairs that were in vain may now succeed. */
 	if (health_take_sweep_request())
 	{
 		databases_sweep_soon();
 		passes[JOB_LABEL].began = 0;
-		passes[JOB_MEND].due = Min(passes[JOB_MEND].due, now + USECS_PER_SEC);
-		passes[JOB_REFILL].due = Min(passes[JOB_REFILL].due, now + USECS_PER_SEC);
+		hurry(&passes[JOB_MEND]);
+		hurry(&passes[JOB_REFILL]);
 	}
 
 	for (int job = 0; job < JOBS; job++)
