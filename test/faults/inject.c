@@ -9,8 +9,12 @@
  *		kill CALL COUNT TEXT	the process dies just before its COUNTth such call, and all rules end
  *		delay CALL MS TEXT		the call waits for so many milliseconds first
  *		trace CALL 0 TEXT		the call and its path are appended to the file's name + ".trace"
+ *		hold CALL 0 TEXT		the call waits, deaf to signals, until no such rule is left
  *
- * CALL is open, create, mkdir, read, write, start_sync, sync, unlink, or any.
+ * CALL is open, create, mkdir, read, write, start_sync, sync, unlink, or any.  The
+ * rules for three more must name them.  "reach" is the opening of a path as the
+ * server spells it, through pg_tblspc.  If "statfs" fails, it tells of NFS instead.
+ * If "release" fails, an unlinked file stays as .nfs..., like an open one on NFS.
  */
 #ifndef _GNU_SOURCE
 #define _GNU_SOURCE
@@ -22,6 +26,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <linux/aio_abi.h>
+#include <linux/magic.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdbool.h>
@@ -30,6 +35,7 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #define REAL(function) ((__typeof__(&(function))) dlsym(RTLD_NEXT, #function))
@@ -48,6 +54,32 @@ trace(const char *rules_path, const char *call, const char *path)
 	fclose(file);
 }
 
+static bool
+names_call(const char *wanted, const char *call)
+{
+	if (strcmp(wanted, "any") != 0)
+		return strcmp(wanted, call) == 0;
+	return strcmp(call, "reach") != 0 && strcmp(call, "statfs") != 0 &&
+		   strcmp(call, "release") != 0;
+}
+
+static bool
+is_held(const char *rules_path, const char *call, const char *path)
+{
+	FILE *rules = fopen(rules_path, "r");
+	char action[16];
+	char wanted[16];
+	char text[256];
+	bool held = false;
+
+	if (rules == NULL)
+		return false;
+	while (fscanf(rules, "%15s %15s %*s %255s", action, wanted, text) == 3)
+		held |= strcmp(action, "hold") == 0 && names_call(wanted, call) && strstr(path, text);
+	fclose(rules);
+	return held;
+}
+
 /* The errno that the rules give the call, or 0. */
 static int
 apply_rules(const char *rules_path, const char *call, const char *path)
@@ -64,12 +96,17 @@ apply_rules(const char *rules_path, const char *call, const char *path)
 		return 0;
 	while (fscanf(rules, "%15s %15s %15s %255s", action, wanted, number, text) == 4)
 	{
-		if ((strcmp(wanted, "any") != 0 && strcmp(wanted, call) != 0) || strstr(path, text) == NULL)
+		if (!names_call(wanted, call) || strstr(path, text) == NULL)
 			continue;
 		if (strcmp(action, "trace") == 0)
 			trace(rules_path, call, path);
 		else if (strcmp(action, "delay") == 0)
 			usleep(1000 * strtol(number, NULL, 10));
+		else if (strcmp(action, "hold") == 0)
+		{
+			while (is_held(rules_path, call, path))
+				usleep(50000);
+		}
 		else if (strcmp(action, "fail") == 0)
 			error = (int) strtol(number, NULL, 10);
 		else if (++calls_survived >= strtol(number, NULL, 10))
@@ -107,6 +144,31 @@ fails(const char *call, int fd, const char *name)
 }
 
 int
+open(const char *file, int oflag, ...)
+{
+	const char *rules_path = getenv("DPICS_FAULTS");
+	mode_t mode = 0;
+	int error = 0;
+
+	if (oflag & O_CREAT)
+	{
+		va_list arguments;
+
+		va_start(arguments, oflag);
+		mode = va_arg(arguments, mode_t);
+		va_end(arguments);
+	}
+	if (rules_path != NULL && strstr(file, "/PG_") != NULL)
+	{
+		int saved_errno = errno;
+
+		error = apply_rules(rules_path, "reach", file);
+		errno = error != 0 ? error : saved_errno;
+	}
+	return error != 0 ? -1 : REAL(open)(file, oflag, mode);
+}
+
+int
 openat(int fd, const char *file, int oflag, ...)
 {
 	mode_t mode = 0;
@@ -133,7 +195,28 @@ mkdirat(int fd, const char *path, mode_t mode)
 int
 unlinkat(int fd, const char *name, int flag)
 {
-	return fails("unlink", fd, name) ? -1 : REAL(unlinkat)(fd, name, flag);
+	char stand_in[NAME_MAX];
+	struct stat status;
+
+	if (fails("unlink", fd, name))
+		return -1;
+	if (fstatat(fd, name, &status, AT_SYMLINK_NOFOLLOW) != 0 || !S_ISREG(status.st_mode) ||
+		!fails("release", fd, name))
+		return REAL(unlinkat)(fd, name, flag);
+	if (strncmp(name, ".nfs", 4) == 0)
+		return -1;
+	snprintf(stand_in, sizeof(stand_in), ".nfs%s", name);
+	return renameat(fd, name, fd, stand_in);
+}
+
+int
+fstatfs(int fildes, struct statfs *buf)
+{
+	int result = REAL(fstatfs)(fildes, buf);
+
+	if (result == 0 && fails("statfs", fildes, NULL))
+		buf->f_type = NFS_SUPER_MAGIC;
+	return result;
 }
 
 ssize_t
