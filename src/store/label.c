@@ -324,6 +324,10 @@ stamp_disk(const Label *label, Change change, FirstLabel first, bool *stamped)
 	int top;
 
 	*stamped = false;
+
+	/* The claim of an offline disk may be held by a process that hangs on it. */
+	if (tablespace_is_offline(tablespace))
+		return ENODEV;
 	if (!notes_claim(tablespace))
 		return errno;
 	stall_enter(tablespace);
@@ -381,8 +385,8 @@ advance(const Oid *tablespaces, int count, Change change, FirstLabel first, int 
 		}
 		label.tablespace = tablespaces[i];
 		error = draw_error != 0 ? draw_error : stamp_disk(&label, change, first, &stamped);
-		if (stamped)
-			notes_raise(tablespaces[i], label.stamp.generation, change);
+		if (stamped || (error == 0 && change == CHANGE_NONE && !notes_is_inherited(tablespaces[i])))
+			notes_raise(tablespaces[i], stamped ? label.stamp.generation : 0, change);
 		if (error != 0 && errors != NULL)
 			errors[i] = error;
 	}
@@ -402,6 +406,7 @@ label_advance(const Oid *tablespaces, int count, Change change, int *errors)
 void
 label_touch(const List *tablespaces)
 {
+	StallPolicy policy;
 	ListCell *cell;
 	Oid *oids;
 
@@ -410,7 +415,18 @@ label_touch(const List *tablespaces)
 	oids = palloc(list_length(tablespaces) * sizeof(Oid));
 	foreach (cell, tablespaces)
 		oids[foreach_current_index(cell)] = lfirst_oid(cell);
-	label_advance(oids, list_length(tablespaces), CHANGE_NONE, NULL);
+
+	/* No commit needs this enough to wait for a disk that is known to hang. */
+	policy = stall_set_policy(STALLS_AVOID_OTHERS);
+	PG_TRY();
+	{
+		label_advance(oids, list_length(tablespaces), CHANGE_NONE, NULL);
+	}
+	PG_FINALLY();
+	{
+		stall_set_policy(policy);
+	}
+	PG_END_TRY();
 	pfree(oids);
 }
 
@@ -486,10 +502,11 @@ label_adopt(Oid tablespace)
 void
 label_remove(Oid tablespace)
 {
+	bool removed = false;
 	Label label;
 	int top;
 
-	if (!has_label(tablespace) || !notes_claim(tablespace))
+	if (!has_label(tablespace) || tablespace_is_offline(tablespace) || !notes_claim(tablespace))
 		return;
 	stall_enter(tablespace);
 	top = tablespace_open(tablespace);
@@ -497,11 +514,12 @@ label_remove(Oid tablespace)
 	{
 		int root = file_open_folder(top, FOLDER_ROOT, false);
 
-		if (root < 0 || file_remove(root, LABEL_NAME))
-			notes_forget(tablespace);
+		removed = root < 0 || file_remove(root, LABEL_NAME);
 		file_close(root);
 	}
 	file_close(top);
 	stall_leave();
 	notes_release();
+	if (removed)
+		notes_forget(tablespace);
 }

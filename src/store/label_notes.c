@@ -226,9 +226,8 @@ begin_restore(List *tablespaces, const ControlFileData *control)
 		if (live == NULL)
 			continue;
 		live->note.inherited = true;
-		if (live->note.backup_floor == OUT_OF_REACH)
-			live->note.backup_floor = ++shared->head.generation;
-		live->note.floor = live->note.backup_floor;
+		live->note.floor = live->note.backup_floor == OUT_OF_REACH ? ++shared->head.generation :
+																	 live->note.backup_floor;
 	}
 }
 
@@ -369,7 +368,8 @@ judge(Note *note, uint64 floor, Stamp stamp, WalPlace place)
 		return STAMP_UNKNOWN;
 	if (place.timeline > shared->head.timeline || place.position > shared->head.horizon)
 		return shared->head.restoring ? STAMP_AWAITED : STAMP_UNKNOWN;
-	if (place.timeline != shared->head.timeline || place.position < shared->head.start)
+	if (place.timeline != shared->head.timeline || place.position < shared->head.start ||
+		note->backup_floor == OUT_OF_REACH)
 		return STAMP_BEHIND;
 
 	/* It came with the backup.  A backup of this server, in turn, must know it. */

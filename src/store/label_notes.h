@@ -65,7 +65,7 @@ extern bool notes_is_own(Stamp stamp);
 /* A new stamp, which is durable before any label has it.  False if it cannot be made so. */
 extern bool notes_draw(Stamp *stamp);
 
-/* The disk durably has a stamp of this generation or later.  The caller owes notes_save(). */
+/* The disk durably has a stamp of this generation or later, or 0.  The caller owes notes_save(). */
 extern void notes_raise(Oid tablespace, uint64 generation, Change change);
 
 /* Take the disk as it is, with this stamp, in place of any other.  The caller owes the same. */

@@ -5,7 +5,9 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "access/xlog.h"
 #include "miscadmin.h"
+#include "storage/fd.h"
 #include "storage/ipc.h"
 #include "storage/lwlock.h"
 
@@ -59,11 +61,28 @@ request_memory(void)
 	stall_request_memory();
 }
 
+/* Recovery has yet to make the links of a backup's tablespaces, from this file. */
+static List *
+add_mapped_tablespaces(List *tablespaces)
+{
+	FILE *map = AllocateFile(TABLESPACE_MAP, "r");
+	char line[2 * MAXPGPATH];
+
+	if (map == NULL)
+		return tablespaces;
+	while (fgets(line, sizeof(line), map) != NULL)
+		if (OidIsValid(atooid(line)))
+			tablespaces = list_append_unique_oid(tablespaces, atooid(line));
+	FreeFile(map);
+	return tablespaces;
+}
+
 /* If the notes were lost, the suspicion that follows must be saved before new ones are. */
 static void
 attach_state_files(void)
 {
-	List *tablespaces = list_delete_oid(tablespace_list(), DEFAULTTABLESPACE_OID);
+	List *tablespaces =
+		add_mapped_tablespaces(list_delete_oid(tablespace_list(), DEFAULTTABLESPACE_OID));
 
 	state_file_refuse_newer();
 	if (health_attach(tablespaces != NIL, notes_attach(tablespaces)))

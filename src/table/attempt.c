@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "access/xlog.h"
 #include "utils/resowner.h"
 
 #include "table/attempt.h"
@@ -17,6 +18,7 @@ attempt(Relation rel, void (*step)(Relation rel, void *arg), void *arg)
 	ErrorData *volatile error = NULL;
 
 	BeginInternalSubTransaction(NULL);
+	MemoryContextSwitchTo(context);
 	PG_TRY();
 	{
 		step(rel, arg);
@@ -40,7 +42,8 @@ attempt_reading(Relation rel, void (*step)(Relation rel, void *arg), void *arg)
 {
 	ErrorData *error = NULL;
 
-	if (IsInParallelMode())
+	/* A recovery conflict that meets a subtransaction ends the session. */
+	if (IsInParallelMode() || RecoveryInProgress())
 		step(rel, arg);
 	else
 		error = attempt(rel, step, arg);

@@ -10,7 +10,7 @@
 /* Run it in a subtransaction.  Returns its error, palloc'd, or NULL. */
 extern ErrorData *attempt(Relation rel, void (*step)(Relation rel, void *arg), void *arg);
 
-/* False if it meets a corrupt or missing file of the server's.  In parallel mode, that is raised. */
+/* False if it meets a corrupt or missing file of the server's.  In parallel mode and on a standby, that is raised. */
 extern bool attempt_reading(Relation rel, void (*step)(Relation rel, void *arg), void *arg);
 
 #endif /* DPICS_TABLE_ATTEMPT_H */

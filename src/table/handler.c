@@ -146,21 +146,19 @@ dpics_table_init(void)
 void
 dpics_table_require_sound(Relation rel)
 {
-	IndexTable table;
-
 	index_table_check_pages(rel);
-	if (!index_table_share(&table, rel))
-		return;
-	directory_get(&table);
-	index_table_release(&table);
 }
 
 static void
 read_index_table(Relation rel, void *sound)
 {
+	IndexTable table;
+
 	*(bool *) sound = index_table_is_sound(rel);
-	if (*(bool *) sound)
-		dpics_table_require_sound(rel);
+	if (!*(bool *) sound || !index_table_share(&table, rel))
+		return;
+	directory_get(&table);
+	index_table_release(&table);
 }
 
 bool

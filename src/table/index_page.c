@@ -194,45 +194,58 @@ index_table_share(IndexTable *table, Relation rel)
 	return require_meta_or_empty(table, rel, BUFFER_LOCK_SHARE);
 }
 
+/* Or InvalidBlockNumber.  A page is formatted before the meta page counts it. */
+static BlockNumber
+first_blank_page(Relation rel, BlockNumber pages)
+{
+	for (BlockNumber block = META_BLOCK + 1; block < pages; block++)
+	{
+		Buffer buffer = ReadBuffer(rel, block);
+		bool blank;
+
+		LockBuffer(buffer, BUFFER_LOCK_SHARE);
+		blank = PageIsNew(BufferGetPage(buffer));
+		UnlockReleaseBuffer(buffer);
+		if (blank)
+			return block;
+		CHECK_FOR_INTERRUPTS();
+	}
+	return InvalidBlockNumber;
+}
+
 bool
 index_table_is_sound(Relation rel)
 {
 	IndexTable table;
 	const char *doubt;
+	BlockNumber pages;
 	bool sound;
 
 	if (!smgrexists(RelationGetSmgr(rel), MAIN_FORKNUM))
 		return false;
 	if (!find_meta(&table, rel, BUFFER_LOCK_SHARE, &doubt))
 		return doubt == NULL;
+	pages = table.meta->pages;
 	sound = table.meta->header.kind == INDEX_PAGE_META &&
 			table.meta->format == INDEX_FORMAT_VERSION &&
-			table.meta->relation == owner_of_files(rel) && table.meta->pages <= fork_blocks(rel);
+			table.meta->relation == owner_of_files(rel) && pages <= fork_blocks(rel);
 	index_table_release(&table);
-	return sound;
+	return sound && first_blank_page(rel, pages) == InvalidBlockNumber;
 }
 
-/* A page is formatted before the meta page counts it, so that need not stay locked. */
 void
 index_table_check_pages(Relation rel)
 {
 	IndexTable table;
 	BlockNumber pages;
+	BlockNumber blank;
 
 	if (!index_table_share(&table, rel))
 		return;
 	pages = table.meta->pages;
 	index_table_release(&table);
-	for (BlockNumber block = META_BLOCK + 1; block < pages; block++)
-	{
-		Buffer buffer = ReadBuffer(rel, block);
-
-		LockBuffer(buffer, BUFFER_LOCK_SHARE);
-		if (PageIsNew(BufferGetPage(buffer)))
-			report_bad_page(rel, block);
-		UnlockReleaseBuffer(buffer);
-		CHECK_FOR_INTERRUPTS();
-	}
+	if ((blank = first_blank_page(rel, pages)) != InvalidBlockNumber)
+		report_bad_page(rel, blank);
 }
 
 static IndexPageHeader *

@@ -384,6 +384,10 @@ resolve_store(Resolver *resolver, int index, TupleTableSlot *slot, SealedAccess 
 		if (store_long_row(resolver, number, row, slot))
 			return true;
 		place_row(resolver->rel, number, place);
+		if (place->kind == PLACE_NONE && IsMVCCSnapshot(resolver->snapshot))
+			ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+					errmsg("a part of an unsealed row of table \"%s\" is missing",
+						   RelationGetRelationName(resolver->rel)));
 	}
 	if (unlikely(row->foreign || place->kind == PLACE_NONE))
 	{

@@ -230,6 +230,10 @@ fold_parts_of_page(Fold *fold)
 	}
 	fold->count = kept;
 
+	/* Only the index says that their heads are gone. */
+	if (kept > 0 && fold->forgotten == 0)
+		unsealed_check_index(fold->rel);
+
 	LockBuffer(fold->buffer, BUFFER_LOCK_EXCLUSIVE);
 	forget_listed(fold);
 	LockBuffer(fold->buffer, BUFFER_LOCK_UNLOCK);

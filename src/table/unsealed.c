@@ -120,6 +120,29 @@ start_scan(UnsealedHeap *unsealed, BlockNumber group, int32 low, int32 high)
 	return unsealed->scan;
 }
 
+static bool
+is_in_use(Buffer buffer, ItemPointer tid)
+{
+	Page page = BufferGetPage(buffer);
+	OffsetNumber offset = ItemPointerGetOffsetNumber(tid);
+
+	return offset <= PageGetMaxOffsetNumber(page) && ItemIdIsUsed(PageGetItemId(page, offset));
+}
+
+/*
+ * An index entry leads to nothing, or to another's tuple.  That is no sign of a dead row:
+ * the scan's pin keeps VACUUM from freeing the line pointer, except on a standby.
+ */
+static void
+report_stray_entry(IndexScanDesc scan, ItemPointer tid)
+{
+	if (!scan->xactStartedInRecovery)
+		ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+				errmsg("block %u of the unsealed heap \"%s\" lacks a tuple that its index names",
+					   ItemPointerGetBlockNumber(tid), RelationGetRelationName(scan->heapRelation)),
+				errhint("Both lie in the data directory.  Restore them from a backup."));
+}
+
 /*
  * Visit the tuples of a group whose chunk_seq is from low to high.
  * The scan always runs out, so that it keeps no pin.
@@ -130,6 +153,7 @@ visit_keys(UnsealedHeap *unsealed, BlockNumber group, int32 low, int32 high, Tup
 {
 	IndexScanDesc scan;
 	Buffer buffer = InvalidBuffer;
+	ItemPointerData last = {0};
 	ItemPointer tid;
 	MemoryContext caller;
 
@@ -148,23 +172,25 @@ visit_keys(UnsealedHeap *unsealed, BlockNumber group, int32 low, int32 high, Tup
 			heap_page_prune_opt(unsealed->heap, buffer);
 
 		LockBuffer(buffer, BUFFER_LOCK_SHARE);
-
-		/* On a standby, the heap may have been cut and extended again since. */
-		if (PageIsNew(BufferGetPage(buffer)) && !scan->xactStartedInRecovery)
-			ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-					errmsg("block %u of the unsealed heap \"%s\" is blank",
-						   ItemPointerGetBlockNumber(tid), RelationGetRelationName(unsealed->heap)),
-					errhint("It lies in the data directory.  Restore it from a backup."));
-		if (!tuple_in_buffer(buffer, &tuple) ||
-			!TransactionIdIsValid(HeapTupleHeaderGetRawXmin(tuple.t_data)))
+		if (!is_in_use(buffer, tid))
+			report_stray_entry(scan, tid);
+		else if (!tuple_in_buffer(buffer, &tuple) ||
+				 !TransactionIdIsValid(HeapTupleHeaderGetRawXmin(tuple.t_data)))
 			scan->kill_prior_tuple = !scan->xactStartedInRecovery;
-		else if (unsealed_parse(tuple.t_data, &parsed) && row_group(parsed.row) == group)
+		else if (unsealed_parse(tuple.t_data, &parsed))
 		{
-			/* On a standby, no pin keeps a line pointer from being reused. */
 			int64 seq = (int64) parsed.part * GROUP_ROWS + (int64) (parsed.row % GROUP_ROWS);
 
-			if (seq >= low && seq <= high)
+			/* Out of order, or met twice, it has taken the place of a lost one. */
+			if (row_group(parsed.row) != group || seq < low || seq > high ||
+				(ItemPointerIsValid(&last) && ItemPointerEquals(tid, &last)))
+				report_stray_entry(scan, tid);
+			else
+			{
 				visitor(&tuple, &parsed, buffer, arg);
+				low = scan->xactStartedInRecovery ? low : (int32) seq;
+				last = *tid;
+			}
 		}
 		LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 	}

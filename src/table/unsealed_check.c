@@ -17,10 +17,12 @@ list_live_heads(Relation heap, BlockNumber block, RowNumber *rows)
 {
 	Buffer buffer = ReadBuffer(heap, block);
 	Page page = BufferGetPage(buffer);
+	OffsetNumber last;
 	int count = 0;
 
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	for (OffsetNumber offset = FirstOffsetNumber; offset <= PageGetMaxOffsetNumber(page); offset++)
+	last = PageGetMaxOffsetNumber(page);
+	for (OffsetNumber offset = FirstOffsetNumber; offset <= last; offset++)
 	{
 		ItemId item = PageGetItemId(page, offset);
 		HeapTupleData tuple = {.t_tableOid = RelationGetRelid(heap)};
@@ -67,10 +69,12 @@ check_page(Relation rel, UnsealedHeap *unsealed, BlockNumber block)
 
 		unsealed_visit(unsealed, rows[i - 1], 1, note_found, &found);
 		if (!found && is_still_live(unsealed->heap, block, rows[i - 1]))
-			ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-					errmsg("the index of the unsealed rows of table \"%s\" lacks a live row",
-						   RelationGetRelationName(rel)),
-					errhint("REINDEX the table."));
+			ereport(
+				ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+				errmsg("the index of the unsealed rows of table \"%s\" lacks a live row",
+					   RelationGetRelationName(rel)),
+				errhint(
+					"REINDEX the table twice, since its other indexes are built from this one."));
 	}
 }
 

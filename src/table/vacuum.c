@@ -52,6 +52,7 @@ typedef struct Sealing
 {
 	TransactionId horizon;
 	int64 sealed;
+	bool folded_parts;
 } Sealing;
 
 static void
@@ -60,6 +61,14 @@ seal_step(Relation rel, void *arg)
 	Sealing *sealing = arg;
 
 	sealing->sealed = seal_rows(rel, sealing->horizon);
+}
+
+static void
+fold_parts_step(Relation rel, void *arg)
+{
+	Sealing *sealing = arg;
+
+	sealing->folded_parts = fold_parts(rel, sealing->horizon);
 }
 
 static bool
@@ -210,7 +219,9 @@ vacuum_table(Relation rel, VacuumParams *params, BufferAccessStrategy strategy)
 	try_with_shards(rel, seal_step, &sealing);
 	has_parts = fold_heads(rel, sealing.horizon);
 	vacuum_unsealed(rel, params, strategy);
-	if (has_parts && fold_parts(rel, sealing.horizon))
+	if (has_parts)
+		try_with_shards(rel, fold_parts_step, &sealing);
+	if (sealing.folded_parts)
 		vacuum_unsealed(rel, params, strategy);
 	dpics_table_compact(rel);
 

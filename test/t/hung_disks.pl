@@ -163,6 +163,10 @@ set_faults(map { "$_ write 0 " . on_disk($node, 'd1') . '/label' } qw(trace hold
 ask('INSERT INTO beside VALUES (1)');
 call_is_held('a write hangs in the label of d1');
 is(outcome('CREATE INDEX CONCURRENTLY ON far (id)'), '', 'a statement that waits for old snapshots ends');
+configure($node, q{dpics.offline_tablespaces = 'd1'});
+is(outcome('SET dpics.direct_write_threshold = 0; INSERT INTO beside VALUES (2)'),
+	'', 'with the disk offline, a load commits');
+configure($node, q{dpics.offline_tablespaces = ''});
 configure($node, 'dpics.auto_repair = on');
 
 # The worker gets that far unless the hang is known first, and that takes five seconds.

@@ -171,6 +171,45 @@ opens($busy);
 in_order($busy, 'a base backup taken during writes');
 $busy->stop('immediate');
 
+# In an archive, a file stands for the links, which recovery makes.
+my $mapped = backup_with_later_labels('mapped');
+for my $link (glob $mapped->data_dir . '/pg_tblspc/*')
+{
+	append_to_file($mapped->data_dir . '/tablespace_map', $link =~ s{.*/}{}r . ' ' . readlink($link) . "\n");
+	unlink $link or die "could not remove $link: $!\n";
+}
+opens($mapped);
+in_order($mapped, 'a backup with a tablespace_map');
+$mapped->stop('immediate');
+
+# Nothing makes up for a repair that comes after a file was copied.
+my ($shard) = shard_files($main, 'ledger', q{tablespace = 'd1'});
+my $d1 = answer($main, q{SELECT oid FROM pg_tablespace WHERE spcname = 'd1'});
+my $stamp = q{
+	SET dpics.direct_write_threshold = 0;
+	CREATE TABLE passing USING dpics WITH (tablespaces = 'd1,d2,d3', parity = 1) AS SELECT 1;};
+flip_bit($shard, 0);
+my $repaired = low_level_backup(
+	sub {
+		copy_disks($main, 'repaired');
+		answer($main, q{SELECT dpics_repair('ledger')});
+		my $node = copy_data_directory($main, 'repaired');
+		my ($label) = glob $node->data_dir . "/pg_tblspc/$d1/PG_*/dpics/label";
+
+		answer($main, $stamp);
+		system_or_bail('cp', label_file($main, 'd1'), $label);
+		return $node;
+	});
+opens($repaired);
+like(states($repaired), qr/^damaged /, 'a disk that was repaired during the backup is checked, whatever its label');
+$repaired->stop('immediate');
+
+answer($main, 'DROP TABLE passing');
+my $next = backup_with_later_labels('next');
+opens($next);
+in_order($next, 'the next backup is trusted again');
+$next->stop('immediate');
+
 # Other programs copy in any order.  This one is restored to a point in time.
 my $past = low_level_backup(
 	sub {

@@ -147,6 +147,12 @@ $node->start;
 leaves(q{COMMIT PREPARED 'late'}, 4, 100, 'and leaves the files of a prepared new table');
 run('DROP TABLE late');
 
+my $notes = $node->data_dir . '/dpics/labels';
+my $notes_size = -s $notes;
+my $spare = PostgreSQL::Test::Utils::tempdir_short();
+run("CREATE TABLESPACE spare LOCATION '$spare'; DROP TABLESPACE spare");
+cmp_ok(-s $notes, '<=', $notes_size + 24, 'a dropped tablespace leaves no note, though the start may get one');
+
 # DROP TABLESPACE takes the orphans along.
 my $stray = (glob tablespace_dir($node, 'd4') . '/PG_*')[0] . '/dpics/4000000000/1_' . '1' x 16;
 make_path($stray);

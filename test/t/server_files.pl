@@ -59,12 +59,17 @@ is(sql_state($node, $_), 'XX001', "nor does $_")
 $node->safe_psql('postgres', 'REINDEX TABLE t');
 same_rows($node, 't', 'twin', 'they return with a new index');
 
+$index = path_of("SELECT indexrelid FROM pg_index WHERE indrelid = ($unsealed)");
 my $good = exchange($heap, "\0" x -s $heap);
+my $good_index = slurp_file($index);
 is(sql_state($node, $_), 'XX001', "with a blank unsealed heap, $_ fails")
   for 'SELECT count(note) FROM t', 'VACUUM t';
 is($node->safe_psql('postgres', $statuses), 'healthy,lost', 'and the table is lost');
+$node->psql('postgres', q{SET dpics.direct_write_threshold = '1GB'; INSERT INTO t VALUES (0, 'new')});
+is(sql_state($node, 'VACUUM t'), 'XX001', 'a row that is put on such a page hides nothing');
 is_deeply([ tablespace_files($node) ], \@files, 'no shard has gone');
 exchange($heap, $good);
+exchange($index, $good_index);
 
 my $fork = path_of(q{'t'::regclass});
 $node->safe_psql('postgres', 'CHECKPOINT');
@@ -73,6 +78,19 @@ is($node->safe_psql('postgres', $statuses), 'healthy,lost', 'a blank page of one
 is($node->safe_psql('postgres', 'SELECT dpics_sweep()'), 0, 'and makes no orphan');
 exchange($fork, $good);
 same_rows($node, 't', 'twin', 'the rows return with the files');
+
+# Rows that take several tuples each.
+$node->safe_psql('postgres', 'VACUUM t; CHECKPOINT');
+$old_index = slurp_file($index);
+$node->safe_psql(
+	'postgres', q{
+	SET dpics.direct_write_threshold = '1GB';
+	INSERT INTO twin (note) SELECT string_agg(md5(i::text), '') FROM generate_series(1, 1000) AS i;
+	INSERT INTO t SELECT * FROM twin WHERE length(note) > 1000});
+exchange($index, $old_index);
+like(messages($node, 'VACUUM t'), qr/lacks a live row/, 'an old index does not cost a row its parts');
+$node->safe_psql('postgres', 'REINDEX TABLE t');
+same_rows($node, 't', 'twin', 'so those rows return whole');
 
 # As dpics 1.0 left a table that was never written to.
 exchange(path_of(q{'mirror'::regclass}), '');
