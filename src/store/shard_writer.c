@@ -290,12 +290,12 @@ is_in_place(const ShardWriter *writer, int shard)
 	folder_path(site_of(writer, shard), &writer->stripe->storage, name, path);
 	folder_enter(site_of(writer, shard));
 	seen =
-		fstat(descriptor_of(writer->shards[shard].file), &written) == 0 && lstat(path, &found) == 0;
+		lstat(path, &found) == 0 && fstat(descriptor_of(writer->shards[shard].file), &written) == 0;
 	stall_leave();
 	if (!seen)
 		return false;
 
-	/* Without a name, it has made way for another process's file with the same bytes. */
+	/* If it has no name by now, it has made way for another process's file with the same bytes. */
 	errno = ESTALE;
 	return written.st_dev == found.st_dev &&
 		   (written.st_ino == found.st_ino || written.st_nlink == 0);
