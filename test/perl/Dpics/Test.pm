@@ -155,8 +155,10 @@ sub wipe
 
 	for my $dir (map { tablespace_dir($node, $_) } @tablespaces)
 	{
-		remove_tree($dir);
+		# In one step, since a worker may be writing there.
+		rename $dir, "$dir.wiped" or $!{ENOENT} or croak "could not wipe $dir: $!";
 		mkdir $dir, oct 700 or croak "could not wipe $dir: $!";
+		remove_tree("$dir.wiped");
 	}
 	return;
 }
