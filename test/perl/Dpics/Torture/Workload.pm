@@ -16,6 +16,8 @@ my $WRITERS = 3;
 my $TRANSACTIONS = 25;    # in a script
 my $ROWS = 1500;          # that a writer keeps, at most
 my $LOAD = 600;           # rows that reach all data shards, if they are not compressed
+my $LONG_EVERY = 499;     # one id in so many has a long row
+my $LONG_ROWS = 60;       # that pass the default of dpics.direct_write_threshold
 my $RANGE = 1e12;
 my $SHARED_ROWS = 5;
 my $SIDE_ROWS = 400;
@@ -57,7 +59,7 @@ sub schema
 	return qq{
 		CREATE FUNCTION body(id bigint, version int) RETURNS text IMMUTABLE
 		RETURN repeat(md5(id::text || ':' || version::text),
-					  CASE WHEN id % 499 = 0 THEN 600 ELSE 1 + id % 3 END::int);
+					  CASE WHEN id % $LONG_EVERY = 0 THEN 600 ELSE 1 + id % 3 END::int);
 		CREATE TABLE t (id bigint PRIMARY KEY, version int, body text) $USING;
 		CREATE INDEX ON t (version);
 		INSERT INTO t SELECT i, 0, body(i, 0) FROM generate_series(1, $SHARED_ROWS) AS i;
@@ -65,7 +67,7 @@ sub schema
 		$MAKE_SIDE};
 }
 
-# [KIND, FIRST ID, LAST ID]
+# [KIND, FIRST ID, LAST ID].  An insert may add an id below which it makes only the long rows.
 sub _change
 {
 	my ($writer) = @_;
@@ -85,13 +87,14 @@ sub _change
 sub _sql
 {
 	my ($change) = @_;
-	my ($kind, $first, $last) = @$change;
+	my ($kind, $first, $last, $dense) = @$change;
 	my $where = "WHERE id BETWEEN $first AND $last;\n";
 
 	return "DELETE FROM t $where" if $kind eq 'delete';
 	return "UPDATE t SET version = version + 1, body = body(id, version + 1) $where"
 	  if $kind eq 'update';
-	return "INSERT INTO t SELECT i, 0, body(i, 0) FROM generate_series($first, $last) AS i;\n";
+	return "INSERT INTO t SELECT i, 0, body(i, 0) FROM generate_series($first, $last) AS i"
+	  . ($dense ? " WHERE i % $LONG_EVERY = 0 OR i >= $dense;\n" : ";\n");
 }
 
 # Returns a transaction's SQL.  If it is to commit, its changes join the writer's plan.
@@ -148,15 +151,16 @@ sub replace_side_sql
 	return "SET dpics.direct_write_threshold = 0; $REPLACE_SIDE";
 }
 
-# load(SERVER, DIRECT): one transaction that adds rows, straight to a stripe or else unsealed, and
-# changes and deletes older ones.  Returns its error, if any.
+# load(SERVER, DIRECT): one transaction that adds rows, and changes and deletes older ones.  With
+# DIRECT they are enough to go straight to a stripe, by default.  Returns its error, if any.
 sub load
 {
 	my ($self, $server, $direct) = @_;
 	my $writer = pick(@{ $self->{writers} });
 	my $number = ++$writer->{begun};
 	my $first = $writer->{next_id};
-	my @changes = ([ 'insert', $first, ($writer->{next_id} += 1 + int rand 2 * $LOAD) - 1 ]);
+	my $dense = $first + ($direct ? $LONG_ROWS * $LONG_EVERY : 0);
+	my @changes = ([ 'insert', $first, ($writer->{next_id} = $dense + 1 + int rand 2 * $LOAD) - 1, $dense ]);
 
 	push @changes, [ 'update', $first - int rand 50, $first - 1 ] if rand() < 0.5;
 	push @changes, [ 'delete', $writer->{number} * $RANGE, $first - $LOAD / 2 ] if rand() < 0.7;
@@ -164,8 +168,7 @@ sub load
 	$writer->{plan} = [ { number => $number, changes => \@changes } ];
 
 	my ($error) = $server->attempt(
-		join '', 'BEGIN; SET LOCAL dpics.direct_write_threshold = ', $direct ? 0 : q{'1MB'}, ';',
-		(map { _sql($_) } @changes),
+		join '', 'BEGIN;', (map { _sql($_) } @changes),
 		"UPDATE progress SET done = $number WHERE writer = $writer->{number}; COMMIT");
 	$writer->{plan} = [] if $error;
 	$self->catch_up($server, map { $_ == $writer && !$error ? "done $number" : '' } @{ $self->{writers} });
@@ -174,11 +177,11 @@ sub load
 
 sub _apply
 {
-	my ($rows, $kind, $first, $last) = @_;
+	my ($rows, $kind, $first, $last, $dense) = @_;
 
 	if ($kind eq 'insert')
 	{
-		$rows->{$_} = 0 for $first .. $last;
+		$rows->{$_} = 0 for grep { $_ % $LONG_EVERY == 0 || $_ >= ($dense // $first) } $first .. $last;
 		return;
 	}
 	for my $id (grep { exists $rows->{$_} }
