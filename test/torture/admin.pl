@@ -24,7 +24,7 @@ print "seed $seed\n";
 
 # The background repair pauses for up to 20 seconds, so only one round in so many waits for it.
 # Both numbers are prime, and so meet every kind.
-my $UNASKED_EVERY = 11;
+my $UNASKED_EVERY = 13;
 my $SWEEP_EVERY = 7;
 
 my $admin = Dpics::Torture::Admin->new($root);
@@ -76,6 +76,6 @@ if ($admin->findings)
 }
 
 print "$round rounds: ", join(', ', map { "$played{$_} $_" } sort keys %played), "\n";
-printf "%d faults of disks, %d kills, %d refused statements, %d checks, %d proofs by taking disks away, "
-  . "%d rounds healed unasked\n", map { $admin->count($_) } qw(faults kills refusals checks proofs unasked);
+printf "%d faults of disks, %d flaps, %d kills, %d refused statements, %d checks, %d proofs by taking disks away, "
+  . "%d rounds healed unasked\n", map { $admin->count($_) } qw(faults flaps kills refusals checks proofs unasked);
 printf "%d commits, nothing lost\n", $admin->count('commits');

@@ -10,9 +10,10 @@ use Carp qw(croak);
 use Dpics::Torture::Clients;
 use Dpics::Torture::Disks;
 use Dpics::Torture::Judge;
-use Dpics::Torture::Server qw(wait_until);
+use Dpics::Torture::Server qw(pick wait_until);
 use Dpics::Torture::Workload;
 use List::Util qw(any);
+use Time::HiRes ();
 
 my $PARITY = 2;
 
@@ -240,7 +241,37 @@ sub kill_amid_work
 	return;
 }
 
-# After the primary's recovery from that, learn what was committed.
+# flap_amid_work([SITE, FAULT, DISK...]...): let the same clients run to their end, while each of
+# these faults comes and goes in the middle of statements and of redo.  Some are left in place.
+sub flap_amid_work
+{
+	my ($self, @faults) = @_;
+	my $clients = Dpics::Torture::Clients->start($self->primary->{server}, $self->{workload}->scripts);
+	my $pause = pick(0.002, 0.02, 0.2);
+
+	$self->note("$_->[0]{name}: @$_[ 2 .. $#$_ ] $_->[1], on and off") for @faults;
+	$self->note('clients at work');
+	$clients->allow_refusals;
+	wait_until(
+		sub {
+			for (1 .. 1 / $pause)
+			{
+				my ($site, $fault, @disks) = @{ pick(@faults) };
+				my $disks = $site->{disks};
+
+				return 1 if !$clients->running;
+				$disks->fault($disks[0]) eq $fault ? $disks->put_right(@disks) : $disks->strike($fault, @disks);
+				$self->{counts}{flaps}++;
+				Time::HiRes::sleep(rand $pause);
+			}
+			return 0;
+		}) or die "the clients hang\n";
+	$self->note("$_->{name}: still out of order: " . (join(' ', $_->{disks}->faulty) || 'none')) for $self->sites;
+	$self->{outputs} = [ $clients->finish ];
+	return;
+}
+
+# After either, and with the primary running, learn what was committed.
 sub settle_work
 {
 	my ($self) = @_;

@@ -1,6 +1,6 @@
 package Dpics::Torture::Clients;
 
-# The scripts of Dpics::Torture::Workload, running side by side until the server is killed.
+# The scripts of Dpics::Torture::Workload, running side by side until they end or the server is killed.
 
 use strict;
 use warnings;
@@ -35,17 +35,23 @@ sub _outputs
 	return map { slurp("$self->{root}/client$_.out") } keys @{ $self->{scripts} };
 }
 
+# How many have yet to end.
+sub running
+{
+	my ($self) = @_;
+	my $running = $self->{running};
+
+	delete @$running{ grep { waitpid $_, WNOHANG } keys %$running };
+	return scalar keys %$running;
+}
+
 # Wait for so many commits since the start, or until one client at most is left.
 sub wait_for
 {
 	my ($self, $commits) = @_;
-	my $running = $self->{running};
 
-	wait_until(
-		sub {
-			delete @$running{ grep { waitpid $_, WNOHANG } keys %$running };
-			keys %$running < 2 || $commits <= (() = join('', $self->_outputs) =~ /^done/mg);
-		}) or die "the clients hang\n";
+	wait_until(sub { $self->running < 2 || $commits <= (() = join('', $self->_outputs) =~ /^done/mg) })
+	  or die "the clients hang\n";
 	return;
 }
 
@@ -79,7 +85,7 @@ sub allow_refusals
 	return;
 }
 
-# With the server dead, return what each client printed.
+# Once they have ended or the server is dead, return what each client printed.
 sub finish
 {
 	my ($self) = @_;

@@ -263,6 +263,28 @@ sub _kill
 	return;
 }
 
+# Up to t disks of each server have a loose contact.
+sub _flap
+{
+	my ($admin) = @_;
+	my @faults;
+
+	for my $site ($admin->sites)
+	{
+		my @disks = $site->{disks}->choose($PARITY);
+
+		push @faults, rand() < 0.25
+		  ? [ $site, 'swapped', @disks ]
+		  : map { [ $site, pick(qw(away away unmounted closed unreadable read_only full)), $_ ] } @disks;
+	}
+	$admin->flap_amid_work(@faults);
+	$admin->settle_work;
+	$admin->check($admin->sites);
+	$admin->prove($_) for $admin->sites;
+	$admin->exchange(pick($admin->sites));
+	return;
+}
+
 # Faults come and go on both servers, up to t at a time on each, between jobs of any kind.
 sub _mixed
 {
@@ -292,6 +314,7 @@ my %KINDS = (
 	snapshot => \&_snapshot,
 	older => \&_older,
 	kill => \&_kill,
+	flap => \&_flap,
 	mixed => \&_mixed);
 
 sub kinds

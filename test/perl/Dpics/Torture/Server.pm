@@ -307,13 +307,14 @@ sub sweep_sql
 }
 
 # Sweep, and return the files on the tablespaces, or parked, that are neither shards nor labels.
+# A draft stays as long as its process, if the disk has refused its removal.
 sub orphans_after_sweep
 {
 	my ($self) = @_;
 	my %known = map { s{.*/dpics/}{}r => 1 } 'label',
 	  $self->sql($self->sweep_sql . 'SELECT path FROM dpics_tables, dpics_shards(relid)');
 
-	return grep { !$known{s{.*/dpics/}{}r} }
+	return grep { !$known{s{.*/dpics/}{}r} && !(m{/pgsql_tmp(\d+)$} && kill 0, $1) }
 	  files_below("$self->{root}/disks", "$self->{root}/data/dpics/parked");
 }
 
