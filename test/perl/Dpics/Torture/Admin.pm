@@ -159,6 +159,18 @@ sub mount_snapshots
 	return;
 }
 
+# mount_twins(SITE, DISK...): it gets the other server's disks for these tablespaces.
+sub mount_twins
+{
+	my ($self, $site, @disks) = @_;
+	my ($other) = grep { $_ != $site } $self->sites;
+
+	$self->note("$site->{name}: @disks replaced by those of the $other->{name}");
+	$site->{disks}->borrow($_, $other->{disks}) for @disks;
+	$self->{counts}{faults} += @disks;
+	return;
+}
+
 # prove(SITE): take away as many more disks as the view allows, and read all rows.
 sub prove
 {

@@ -27,6 +27,7 @@ my %FAULTS = (
 	away => { hides => 1, refuses => 1, states => 'missing' },
 	unmounted => { hides => 1, refuses => 1, states => 'blank' },
 	swapped => { hides => 1, refuses => 1, states => 'foreign' },
+	borrowed => { hides => 1, refuses => 1, states => 'ahead' },
 	closed => { hides => 1, refuses => 1, locks => 1, states => 'failing' },
 	unreadable => { hides => 1, locks => 1, states => 'ok damaged' },
 	read_only => { refuses => 1, states => 'ok damaged failing' },
@@ -215,6 +216,11 @@ sub put_right
 		{
 			rmdir $location or die "the bare mount point of $disk was written to\n";
 		}
+		if ($self->{faults}{$disk} eq 'borrowed')
+		{
+			rename $location, "$location.returned" or croak "could not unmount $disk: $!";
+			remove_tree("$location.returned");
+		}
 		$self->_move($disk, $location) if $self->place($disk) ne $location;
 		_set_modes($location, oct 700, oct 600) if $self->{faults}{$disk} =~ /closed|read/;
 		$self->{faults}{$disk} = 'none';
@@ -224,10 +230,9 @@ sub put_right
 }
 
 # The server may be writing.  The label is copied first, so that it claims no more than the copy has.
-sub take_snapshot
+sub _copy
 {
-	my ($self, $disk) = @_;
-	my ($from, $to) = ($self->place($disk), "$self->{root}/$disk.snapshot");
+	my ($from, $to) = @_;
 
 	remove_tree($to);
 	make_path(map { $to . substr $_, length $from } glob "\Q$from\E/PG_*");
@@ -242,6 +247,33 @@ sub take_snapshot
 	};
 	$copy->($_) for glob "\Q$from\E/PG_*/dpics/label";
 	$copy->($_) for grep { !m{/label$} } files_below($from);
+	return;
+}
+
+sub take_snapshot
+{
+	my ($self, $disk) = @_;
+
+	return _copy($self->place($disk), "$self->{root}/$disk.snapshot");
+}
+
+sub has_snapshot
+{
+	my ($self, $disk) = @_;
+
+	return -d "$self->{root}/$disk.snapshot";
+}
+
+# borrow(DISK, the other server's DISKS): mount a copy of the same tablespace's disk from there.
+sub borrow
+{
+	my ($self, $disk, $lender) = @_;
+	my $copy = "$self->{root}/$disk.borrowed";
+
+	_copy($lender->place($disk), $copy);
+	$self->{faults}{$disk} = 'borrowed';
+	$self->_take_away($disk);
+	rename $copy, $self->location($disk) or croak "could not mount $copy: $!";
 	return;
 }
 
@@ -268,7 +300,7 @@ sub expect_refilled
 	return;
 }
 
-# { DISK/PATH => digest } of all files on these disks.
+# { DISK/PATH => digest } of all files on what is mounted for these disks.
 sub contents
 {
 	my ($self, @disks) = @_;
@@ -276,7 +308,7 @@ sub contents
 
 	for my $disk (@disks)
 	{
-		my $place = $self->place($disk);
+		my $place = $self->location($disk);
 
 		$digests{ $disk . substr $_, length $place } = md5_hex(slurp($_)) for files_below($place);
 	}

@@ -131,31 +131,52 @@ sub _recovery
 	return;
 }
 
-# Disks are mounted in each other's places.  They must be named, and left alone.
-sub _swap
+# Wrong disks must be named, and left alone.
+sub _work_on_wrong_disks
 {
-	my ($admin) = @_;
-	my $site = pick($admin->primary, $admin->sites);
+	my ($admin, $site) = @_;
 	my $disks = $site->{disks};
 
-	$admin->wait_for_replay;
-	$admin->strike($site, 'swapped', $disks->choose($_)) for @{ pick([2], [ 2, 2 ], [ 2, 2 ], [3]) };
 	$admin->check;
-	my @swapped = $disks->faulty;
-	my $before = $disks->contents(@swapped);
+	my @wrong = $disks->faulty;
+	my $before = $disks->contents(@wrong);
 
 	$admin->work('load', _some(2, 'replace', @UPKEEP));
 	$admin->repair($site) if rand() < 0.3;
 	$site->{server}->sql($site->{server}->sweep_sql) if rand() < 0.5;
 	_maybe_restart($admin, $site);
-	$admin->judge->check_untouched($site, $before, $disks->contents(@swapped));
-	$admin->put_right($site, @swapped);
+	$admin->judge->check_untouched($site, $before, $disks->contents(@wrong));
+	$admin->put_right($site, @wrong);
 	$admin->check($site);
 	$admin->prove($site);
 	return;
 }
 
-# Disks go back in time, under a running server or between two runs.
+# Disks are mounted in each other's places.
+sub _swap
+{
+	my ($admin) = @_;
+	my $site = pick($admin->primary, $admin->sites);
+
+	$admin->wait_for_replay;
+	$admin->strike($site, 'swapped', $site->{disks}->choose($_)) for @{ pick([2], [ 2, 2 ], [ 2, 2 ], [3]) };
+	return _work_on_wrong_disks($admin, $site);
+}
+
+# A server gets disks that the other has written, with the same shards under the same names.
+sub _twins
+{
+	my ($admin) = @_;
+	my $site = pick($admin->sites);
+
+	$admin->work('load');
+	$admin->wait_for_replay;
+	$admin->mount_twins($site, $site->{disks}->choose(pick(1, $PARITY)));
+	return _work_on_wrong_disks($admin, $site);
+}
+
+# Disks go back in time, under a running server or between two runs.  Some snapshots are kept for a
+# later round, and are then many starts old.
 sub _snapshot
 {
 	my ($admin) = @_;
@@ -163,7 +184,8 @@ sub _snapshot
 	my @disks = $site->{disks}->choose(pick(1, $PARITY));
 	my $halt = pick('', '', 'stop', 'kill');
 
-	$site->{disks}->take_snapshot($_) for @disks;
+	$site->{disks}->take_snapshot($_)
+	  for grep { !$site->{disks}->has_snapshot($_) } @disks, $site->{disks}->choose(1, @disks);
 	$admin->work('load', _some(2, 'replace', 'checkpoint', @UPKEEP));
 	$admin->wait_for_replay;
 	$admin->halt($site, $halt) if $halt;
@@ -311,6 +333,7 @@ my %KINDS = (
 	redo => \&_redo,
 	recovery => \&_recovery,
 	swap => \&_swap,
+	twins => \&_twins,
 	snapshot => \&_snapshot,
 	older => \&_older,
 	kill => \&_kill,
