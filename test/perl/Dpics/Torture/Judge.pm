@@ -146,6 +146,16 @@ sub check_views
 	return min map { $_->{can_lose} } values %{ $look->{tables} };
 }
 
+# check_kept_whole(SITE): after upkeep of whole stripes, each shard is still on its own disk.
+sub check_kept_whole
+{
+	my ($self, $site) = @_;
+	my $lacking = grep { !$_->{kept} } _all_shards($self->_look($site));
+
+	$self->_find($site, 'rows made less safe', "upkeep has left $lacking shards off their disks") if $lacking;
+	return;
+}
+
 # The views of a data directory whose disks a later state has written.
 sub check_older_views
 {

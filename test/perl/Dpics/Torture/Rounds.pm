@@ -30,15 +30,17 @@ sub _maybe_restart
 	return;
 }
 
-# Stripes are replaced while disks are away.  The disks return, and others go.
+# Stripes are replaced while disks are away.  The disks return, and others go.  With nothing to seal,
+# the primary has no cause to write a stripe that is not whole.
 sub _upkeep
 {
 	my ($admin) = @_;
 	my $site = pick($admin->primary, $admin->sites);
 
-	$admin->work(qw(load load));
+	$admin->work(qw(load load seal));
 	$admin->strike($site, pick(qw(away away unmounted)), $site->{disks}->choose(pick(1, $PARITY, $PARITY)));
 	$admin->work('vacuum', _some(2, @UPKEEP));
+	$admin->judge->check_kept_whole($site) if $site == $admin->primary;
 	$admin->exchange($site);
 	return;
 }
