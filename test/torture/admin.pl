@@ -78,4 +78,5 @@ if ($admin->findings)
 print "$round rounds: ", join(', ', map { "$played{$_} $_" } sort keys %played), "\n";
 printf "%d faults of disks, %d flaps, %d kills, %d refused statements, %d checks, %d proofs by taking disks away, "
   . "%d rounds healed unasked\n", map { $admin->count($_) } qw(faults flaps kills refusals checks proofs unasked);
+printf "%d checks repeated after a conflict with recovery\n", $admin->standby->{server}->conflicts;
 printf "%d commits, nothing lost\n", $admin->count('commits');

@@ -18,7 +18,9 @@ use Time::HiRes ();
 my $PARITY = 2;
 
 # No setting of dpics is among them.  A killed server loses no writes, so nothing needs syncing.
-my @SETTINGS = ('fsync = off', 'max_wal_senders = 4', q{wal_retrieve_retry_interval = '20ms'});
+my @SETTINGS = (
+	'fsync = off', 'max_wal_senders = 4',
+	q{wal_retrieve_retry_interval = '20ms'}, q{max_standby_streaming_delay = '5s'});
 
 sub _new_site
 {

@@ -290,14 +290,26 @@ sub attempt
 	return sprintf('%.1000s', $error =~ s/\nLOCATION: .*//r), split /\n/, $printed // '';
 }
 
-# The lines that the SQL prints.  Dies of an error.
+# The lines that the SQL prints.  Dies of an error.  What a standby cancels for its redo is run again.
 sub sql
 {
 	my ($self, $sql) = @_;
 	my ($error, @lines) = $self->attempt($sql);
 
+	if ($error =~ /\b40001: .* conflict with recovery/)
+	{
+		$self->{conflicts}++;
+		($error, @lines) = $self->attempt($sql);
+	}
 	die "a check failed: $error\n" if $error;
 	return @lines;
+}
+
+sub conflicts
+{
+	my ($self) = @_;
+
+	return $self->{conflicts} // 0;
 }
 
 # Remove the orphans now.  Release 1.0 has no function for that, and needs none.
