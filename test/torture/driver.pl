@@ -32,6 +32,7 @@ $server->create($workload->schema, 'dpics.scrub_interval = 0', 'dpics.warn_share
 my %links = map { readlink =~ s{.*/}{}r => $_ } glob "\Q$root\E/data/pg_tblspc/*";
 my %count = map { $_ => 0 } qw(kills power_losses in_recovery faults repaired);
 my $round = 0;
+my $auto_repair;
 
 # The faults of this round: by tablespace, and as rules for test/faults/inject.c.
 my (%faults, @rules);
@@ -122,8 +123,9 @@ sub start
 
 	$power->settle;
 	$server->set_faults(@rules, @kill);
-	my $started = $server->start('wal_level=' . pick(qw(replica replica minimal)),
-		'dpics.auto_repair=' . pick(qw(on off off)));
+	my $wal_level = pick(qw(replica replica minimal));
+	$auto_repair = pick(qw(on off off));
+	my $started = $server->start("wal_level=$wal_level", "dpics.auto_repair=$auto_repair");
 	die "the server does not start\n" if !$started && !@kill;
 	return $started;
 }
@@ -170,6 +172,15 @@ sub check_blocks
 	return;
 }
 
+# Returns whether both tables are healthy, and then what was said of each.
+sub repair
+{
+	my @results = $server->sql(join '', map { "SELECT status, blocks_repaired FROM dpics_repair('$_');" } qw(t side));
+
+	$count{repaired} += sum map { /(\d+)/ } @results;
+	return (grep { /^healthy/ } @results) == 2, @results;
+}
+
 sub mend
 {
 	my $were_away = @rules || any { $_ eq 'missing' } values %faults;
@@ -177,11 +188,13 @@ sub mend
 	@rules = ();
 	$server->set_faults;
 	point_link($_, "$root/disks/$_") for grep { $faults{$_} eq 'missing' } keys %faults;
-	my @results = grep { /[|]/ } $server->sql(
-		join '', (map { "SELECT dpics_adopt('$_');" } grep { $faults{$_} eq 'blank' } keys %faults),
-		map { "SELECT status, blocks_repaired FROM dpics_repair('$_');" } qw(t side));
-	die "repair says @results\n" if (grep { /^healthy/ } @results) != 2;
-	$count{repaired} += sum map { /(\d+)/ } @results;
+	$server->sql("SELECT dpics_adopt('$_')") for grep { $faults{$_} eq 'blank' } keys %faults;
+	my ($healthy, @results) = repair();
+
+	# The worker's file may replace the one that repair has just written.  test/faults/power.c keeps
+	# a link to that, so dpics must think that a copy of the disk has taken its place.
+	($healthy, @results) = repair() if !$healthy && $auto_repair eq 'on';
+	die "repair says @results\n" if !$healthy;
 	%faults = ();
 
 	# What repair has brought to those disks must outlast a loss of power.
