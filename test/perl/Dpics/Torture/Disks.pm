@@ -29,6 +29,7 @@ my %FAULTS = (
 	swapped => { hides => 1, refuses => 1, states => 'foreign' },
 	borrowed => { hides => 1, refuses => 1, states => 'ahead' },
 	closed => { hides => 1, refuses => 1, locks => 1, states => 'failing' },
+	reopened => { states => 'ok damaged failing' },
 	unreadable => { hides => 1, locks => 1, states => 'ok damaged' },
 	read_only => { refuses => 1, states => 'ok damaged failing' },
 	full => { refuses => 1, states => 'ok damaged failing' });
@@ -72,8 +73,11 @@ sub fault
 sub does
 {
 	my ($self, $disk, $effect) = @_;
+	my $fault = $self->{faults}{$disk};
 
-	return $FAULTS{ $self->{faults}{$disk} }{$effect};
+	# A label that is closed between the server's reading and writing of it is replaced by a new one.
+	$fault = 'reopened' if $fault eq 'closed' && -r $self->{closed}{$disk};
+	return $FAULTS{$fault}{$effect};
 }
 
 # Has an old snapshot been mounted, which may lack shards still?
@@ -176,7 +180,8 @@ my %STRIKES = (
 		my ($self, $disk) = @_;
 		my $place = $self->place($disk);
 
-		chmod 0, pick($place, grep { -e } glob "\Q$place\E/PG_*{,/dpics,/dpics/label}");
+		$self->{closed}{$disk} = pick($place, grep { -e } glob "\Q$place\E/PG_*{,/dpics,/dpics/label}");
+		chmod 0, $self->{closed}{$disk};
 	},
 	unreadable => sub {
 		my ($self, $disk) = @_;
