@@ -62,7 +62,7 @@ sub opens
 sub archive_wal
 {
 	my ($node) = @_;
-	my $file = answer($node, 'SELECT pg_walfile_name(pg_switch_wal())');
+	my $file = answer($node, 'SELECT pg_walfile_name(pg_switch_wal() - 1)');
 	my $path = $node->archive_dir . "/$file";
 
 	$node->poll_query_until('postgres',
