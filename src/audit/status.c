@@ -257,9 +257,9 @@ put_tablespace(const TablespaceUse *use, int64 parked, int64 orphaned, ReturnSet
 
 /* Redo may leave the link of a dropped tablespace, to a location that has been used again. */
 static bool
-is_not_ours(const TablespaceUse *use)
+needs_attention(const TablespaceUse *use, int64 orphaned)
 {
-	return (use->state == TABLESPACE_AHEAD || use->state == TABLESPACE_FOREIGN) &&
+	return (orphaned > 0 || use->state == TABLESPACE_AHEAD || use->state == TABLESPACE_FOREIGN) &&
 		   SearchSysCacheExists1(TABLESPACEOID, ObjectIdGetDatum(use->tablespace));
 }
 
@@ -293,7 +293,7 @@ make_tablespace_rows(StatusScan *scan, FunctionCallInfo fcinfo)
 		int64 parked = with_files ? parking_bytes(use->tablespace) : 0;
 		int64 orphaned = orphan_bytes(orphans, use->tablespace);
 
-		if (foreach_current_index(cell) < used || parked > 0 || orphaned > 0 || is_not_ours(use))
+		if (foreach_current_index(cell) < used || parked > 0 || needs_attention(use, orphaned))
 			put_tablespace(use, parked, orphaned, result);
 	}
 }
