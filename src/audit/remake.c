@@ -238,8 +238,6 @@ whole_at_home(const StoredStripe *stripe, ShardSet shards)
 	Inspection *home = inspect_begin(stripe, shards);
 	uint32 blocks = home->geometry.blocks;
 	uint32 capacity = batch_capacity(home->geometry.shards);
-	Oid tablespaces[STRIPE_MAX_SHARDS] = {0};
-	int errors[STRIPE_MAX_SHARDS] = {0};
 
 	inspect_reader(home);
 	inspect_reopen(home);
@@ -248,15 +246,7 @@ whole_at_home(const StoredStripe *stripe, ShardSet shards)
 		inspect_rows(home, first, Min(capacity, blocks - first));
 	shards = shard_files_confirm(home->files, shards & ~bad_shards(home));
 	inspect_end(home);
-
-	for (int shard = 0; shard < stored_shards(stripe); shard++)
-		if (shards & SHARD_BIT(shard))
-			tablespaces[shard] = stripe->tablespaces[shard];
-	label_advance(tablespaces, stored_shards(stripe), CHANGE_UNLOGGED, errors);
-	for (int shard = 0; shard < stored_shards(stripe); shard++)
-		if (errors[shard] != 0)
-			shards &= ~SHARD_BIT(shard);
-	return shards;
+	return shards & ~label_advance_shards(stripe, shards, CHANGE_UNLOGGED, NULL);
 }
 
 /* Redo parks a shard whose disk is away, though that may have it.  A bad parked file would hide it. */

@@ -403,6 +403,25 @@ label_advance(const Oid *tablespaces, int count, Change change, int *errors)
 	advance(tablespaces, count, change, FIRST_LABEL_NO, errors);
 }
 
+ShardSet
+label_advance_shards(const StoredStripe *stripe, ShardSet shards, Change change, int *errors)
+{
+	Oid tablespaces[STRIPE_MAX_SHARDS] = {0};
+	int found[STRIPE_MAX_SHARDS] = {0};
+	ShardSet failed = 0;
+
+	for (int shard = 0; shard < stored_shards(stripe); shard++)
+		if (shards & SHARD_BIT(shard))
+			tablespaces[shard] = stripe->tablespaces[shard];
+	label_advance(tablespaces, stored_shards(stripe), change, found);
+	for (int shard = 0; shard < stored_shards(stripe); shard++)
+		if (found[shard] != 0)
+			failed |= SHARD_BIT(shard);
+	if (errors != NULL)
+		memcpy(errors, found, stored_shards(stripe) * sizeof(int));
+	return failed;
+}
+
 void
 label_touch(const List *tablespaces)
 {

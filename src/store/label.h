@@ -10,6 +10,7 @@
 #define DPICS_STORE_LABEL_H
 
 #include "store/label_notes.h"
+#include "store/store.h"
 
 #define LABEL_NAME "label"
 
@@ -43,6 +44,10 @@ extern void label_vouch(Oid tablespace);
  * goes into "errors", unless that is NULL; the change must then not be relied on.
  */
 extern void label_advance(const Oid *tablespaces, int count, Change change, int *errors);
+
+/* The same for the tablespaces of these shards.  Returns those that it failed for. */
+extern ShardSet label_advance_shards(const StoredStripe *stripe, ShardSet shards, Change change,
+									 int *errors);
 
 /* The same for a list, with CHANGE_NONE: older states of the data directory find them ahead. */
 extern void label_touch(const List *tablespaces);

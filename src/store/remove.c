@@ -27,6 +27,14 @@ removal_of_stripe(const StoredStripe *stripe)
 	return removal;
 }
 
+List *
+removal_add_tablespaces(List *tablespaces, const Removal *removal)
+{
+	for (int i = 0; i < STRIPE_MAX_SHARDS && OidIsValid(removal->tablespaces[i]); i++)
+		tablespaces = list_append_unique_oid(tablespaces, removal->tablespaces[i]);
+	return tablespaces;
+}
+
 /* Add the tablespace to the changed ones, if a file went from its disk. */
 static List *
 remove_from(Oid tablespace, const StorageId *storage, const char *name, List *changed)
@@ -40,11 +48,11 @@ remove_from(Oid tablespace, const StorageId *storage, const char *name, List *ch
 static List *
 remove_storage(const Removal *removal, List *changed)
 {
-	List *tablespaces = OidIsValid(removal->tablespaces[0]) ? NIL : folder_tablespaces();
+	List *tablespaces = OidIsValid(removal->tablespaces[0]) ?
+							removal_add_tablespaces(NIL, removal) :
+							folder_tablespaces();
 	ListCell *cell;
 
-	for (int i = 0; i < STRIPE_MAX_SHARDS && OidIsValid(removal->tablespaces[i]); i++)
-		tablespaces = lappend_oid(tablespaces, removal->tablespaces[i]);
 	foreach (cell, tablespaces)
 		changed = remove_from(lfirst_oid(cell), &removal->storage, NULL, changed);
 	list_free(tablespaces);

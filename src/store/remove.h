@@ -21,6 +21,9 @@ typedef struct Removal
 
 extern Removal removal_of_stripe(const StoredStripe *stripe);
 
+/* Append the tablespaces that it names, each once. */
+extern List *removal_add_tablespaces(List *tablespaces, const Removal *removal);
+
 /* Like store_remove_stripe(), with one flush for all.  A standby logs nothing. */
 extern void remove_files(const Removal *removals, int count);
 

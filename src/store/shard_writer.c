@@ -263,15 +263,10 @@ publish_draft(ShardWriter *writer, int shard)
 static void
 advance_labels(ShardWriter *writer, Change change)
 {
-	Oid tablespaces[STRIPE_MAX_SHARDS] = {0};
-	int errors[STRIPE_MAX_SHARDS] = {0};
-	int shards = stored_shards(writer->stripe);
+	int errors[STRIPE_MAX_SHARDS];
 
-	for (int shard = 0; shard < shards; shard++)
-		if (under_way(writer) & SHARD_BIT(shard))
-			tablespaces[shard] = writer->stripe->tablespaces[shard];
-	label_advance(tablespaces, shards, change, errors);
-	for (int shard = 0; shard < shards; shard++)
+	label_advance_shards(writer->stripe, under_way(writer), change, errors);
+	for (int shard = 0; shard < stored_shards(writer->stripe); shard++)
 		if ((errno = errors[shard]) != 0)
 			give_up(writer, shard);
 }

@@ -257,7 +257,7 @@ find_right_files(Writing *writing)
 {
 	const StoredStripe *stripe = writing->stripe;
 	Comparison comparison = {shard_files_open(stripe, false)};
-	Oid unstamped[STRIPE_MAX_SHARDS] = {0};
+	ShardSet inherited = 0;
 	ShardSet parked = 0;
 
 	for (int shard = 0; shard < stored_shards(stripe); shard++)
@@ -271,10 +271,9 @@ find_right_files(Writing *writing)
 	writing->outcome.home = comparison.equal & ~parked;
 	writing->outcome.parked = comparison.equal & parked;
 	for (int shard = 0; shard < stored_shards(stripe); shard++)
-		if ((writing->outcome.home & SHARD_BIT(shard)) &&
-			!notes_is_inherited(stripe->tablespaces[shard]))
-			unstamped[shard] = stripe->tablespaces[shard];
-	label_advance(unstamped, stored_shards(stripe), CHANGE_LOGGED, NULL);
+		if (notes_is_inherited(stripe->tablespaces[shard]))
+			inherited |= SHARD_BIT(shard);
+	label_advance_shards(stripe, writing->outcome.home & ~inherited, CHANGE_LOGGED, NULL);
 	return parked & ~comparison.equal;
 }
 

@@ -116,11 +116,12 @@ remove_named_storage(Relation rel, void *arg)
 	stripes = dpics_table_stripes(rel, true, &count);
 	for (const StoredStripe *stripe = stripes; stripe < stripes + count; stripe++)
 	{
+		Removal removal = removal_of_stripe(stripe);
+
 		if (OidIsValid(rel->rd_rel->relrewrite))
-			add_pending(removal_of_stripe(stripe), GetCurrentSubTransactionId(), REMOVE_AT_COMMIT);
+			add_pending(removal, GetCurrentSubTransactionId(), REMOVE_AT_COMMIT);
 		else
-			for (int shard = 0; shard < stored_shards(stripe); shard++)
-				tablespaces = list_append_unique_oid(tablespaces, stripe->tablespaces[shard]);
+			tablespaces = removal_add_tablespaces(tablespaces, &removal);
 	}
 	pfree(stripes);
 	remove_at_commit(storage, tablespaces);
@@ -176,14 +177,6 @@ reclaim_stripe_at_abort(Relation rel, const StoredStripe *stripe, SubTransaction
 		add_pending(removal_of_stripe(stripe), owner, REMOVE_AT_ABORT);
 }
 
-static List *
-add_tablespaces(List *tablespaces, const Removal *removal)
-{
-	for (int i = 0; i < STRIPE_MAX_SHARDS && OidIsValid(removal->tablespaces[i]); i++)
-		tablespaces = list_append_unique_oid(tablespaces, removal->tablespaces[i]);
-	return tablespaces;
-}
-
 /*
  * Carry out those items that belong to this outcome, and to the subtransaction
  * "first" or a later one.  Returns how many belong to earlier ones; those are
@@ -204,7 +197,7 @@ settle(Pending *items, int count, bool committed, SubTransactionId first)
 		if (item->owner < first)
 			items[kept++] = *item;
 		else if (item->duty == REMOVE_AT_ABORT && committed)
-			needed = add_tablespaces(needed, &item->removal);
+			needed = removal_add_tablespaces(needed, &item->removal);
 		else if ((item->duty != REMOVE_AT_ABORT) != committed)
 			continue;
 		else if (item->duty == FORGET_AT_COMMIT || item->removal.storage.id == 0)
