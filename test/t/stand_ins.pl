@@ -3,6 +3,7 @@
 use strict;
 use warnings;
 use Dpics::Faults qw(:all);
+use Dpics::States qw(copy_tree swap_disks);
 use Dpics::Test qw(:all);
 use File::Path qw(remove_tree);
 use PostgreSQL::Test::Utils;
@@ -25,8 +26,7 @@ sub borrow
 	my ($server, $lender, @tablespaces) = @_;
 
 	take_away($server, @tablespaces);
-	system_or_bail('cp', '-a', tablespace_dir($lender, $_), tablespace_dir($server, $_))
-	  for @tablespaces;
+	copy_tree(tablespace_dir($lender, $_), tablespace_dir($server, $_)) for @tablespaces;
 	return;
 }
 
@@ -114,9 +114,8 @@ eventually(sub { $calls += traced_calls() }, 'a rewrite begins to write');
 set_faults();
 for my $disk (map { tablespace_dir($node, $_) } qw(d1 d2 d3))
 {
-	system_or_bail('cp', '-a', $disk, "$disk.new");
-	system_or_bail('mv', $disk, "$disk.old");
-	system_or_bail('mv', "$disk.new", $disk);
+	copy_tree($disk, "$disk.other");
+	swap_disks($disk, "$disk.other");
 }
 $node->reload;
 is(scalar $session->query('\echo :LAST_ERROR_SQLSTATE'), '58030', 'and fails, with its files on the old disks');
@@ -129,11 +128,11 @@ $node->safe_psql('postgres',
 $node->stop;
 unlink glob(tablespace_dir($node, '*') . '/PG_*/dpics/label'), $node->data_dir . '/dpics/labels';
 my ($d4, $d7) = map { tablespace_dir($node, $_) } qw(d4 d7);
-system_or_bail('mv', @$_) for [ $d4, "$d4.x" ], [ $d7, $d4 ], [ "$d4.x", $d7 ];
+swap_disks($d4, $d7);
 $node->start;
 $node->safe_psql('postgres', 'SELECT dpics_sweep()');
 is(states($node, 'foreign'), 'd4,d7', 'swapped disks are known by their shards');
-system_or_bail('mv', @$_) for [ $d4, "$d4.x" ], [ $d7, $d4 ], [ "$d4.x", $d7 ];
+swap_disks($d4, $d7);
 is(repair_status($node), 'healthy', 'and are in order once they are swapped back');
 
 done_testing();

@@ -4,8 +4,8 @@
 use strict;
 use warnings;
 use Dpics::Faults qw(:all);
+use Dpics::States qw(swap_disks);
 use Dpics::Test qw(:all);
-use PostgreSQL::Test::Utils;
 use Test::More;
 
 my $node = new_node('main', conf => 'dpics.direct_write_threshold = 0');
@@ -30,9 +30,8 @@ like(
 is(sql_state($node, 'SET ROLE stranger; SELECT dpics_upgrade()'), '42501', 'a superuser must do it');
 
 my ($d1, $d2) = map { tablespace_dir($node, $_) } qw(d1 d2);
-my @swap = ([ $d1, "$d1.x" ], [ $d2, $d1 ], [ "$d1.x", $d2 ]);
 my @closed = map { tablespace_dir($node, $_) . '/PG_14_202107181' } qw(d5 d6);
-system_or_bail('mv', @$_) for @swap;
+swap_disks($d1, $d2);
 chmod 0, @closed;
 like(
 	messages($node, 'SELECT dpics_upgrade()'),
@@ -41,7 +40,7 @@ like(
 is(repair_status($node), 'lost', 'with two shards brought, a repair can do nothing');
 chmod oct 700, @closed;
 is(scalar(tablespace_files($node)), keys(%$old) + 4, 'and puts no file in the way of the others');
-system_or_bail('mv', @$_) for @swap;
+swap_disks($d1, $d2);
 
 set_and_reload($node, 'dpics.auto_repair', 'off');
 take_away($node, 'd6');
