@@ -6,7 +6,7 @@
 #define DPICS_AUDIT_ASSESS_H
 
 #include "audit/inspect.h"
-#include "store/tablespace_state.h"
+#include "disk/tablespace_state.h"
 #include "table/options.h"
 
 typedef struct TablespaceUse

@@ -5,7 +5,7 @@
 #ifndef DPICS_AUDIT_BATCH_H
 #define DPICS_AUDIT_BATCH_H
 
-#include "store/shard.h"
+#include "disk/shard.h"
 
 #define BATCH_MAX_ROWS 512
 

@@ -15,7 +15,7 @@
 
 #include "audit/survey.h"
 #include "audit/target.h"
-#include "store/tablespace_state.h"
+#include "disk/tablespace_state.h"
 #include "table/table.h"
 
 PG_FUNCTION_INFO_V1(dpics_adopt);

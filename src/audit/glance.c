@@ -13,8 +13,8 @@
 #include "miscadmin.h"
 
 #include "audit/glance.h"
-#include "store/folder.h"
-#include "store/stall.h"
+#include "disk/folder.h"
+#include "disk/stall.h"
 
 /* The files that are looked at between two checks for interrupts, at most. */
 #define RUN_FILES 1024

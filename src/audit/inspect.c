@@ -17,7 +17,7 @@
 #include "audit/inspect.h"
 #include "audit/progress.h"
 #include "audit/target.h"
-#include "store/tablespace_state.h"
+#include "disk/tablespace_state.h"
 #include "table/table.h"
 
 /* In blocks. */

@@ -11,8 +11,8 @@
 #include "utils/relcache.h"
 
 #include "audit/batch.h"
-#include "store/health.h"
-#include "store/shard.h"
+#include "health/health.h"
+#include "disk/shard.h"
 #include "stripe/stripe.h"
 
 /* From best to worst. */

@@ -25,8 +25,8 @@
 #include "utils/memutils.h"
 
 #include "audit/lane.h"
-#include "store/health.h"
-#include "store/stall.h"
+#include "health/health.h"
+#include "disk/stall.h"
 
 /* How long DROP DATABASE waits here for a worker, in steps of 5 ms. */
 #define DROP_PATIENCE 1000

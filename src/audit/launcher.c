@@ -22,10 +22,10 @@
 
 #include "audit/database_list.h"
 #include "audit/worker.h"
-#include "store/health.h"
-#include "store/label_notes.h"
+#include "health/health.h"
+#include "disk/label_notes.h"
 #include "store/orphan_list.h"
-#include "store/state_file.h"
+#include "base/state_file.h"
 
 /* Times, in milliseconds. */
 #define WATCH_TIME 100				/* between looks at whom a worker keeps waiting */

@@ -20,7 +20,7 @@
 #include "audit/remake.h"
 #include "audit/target.h"
 #include "audit/worker.h"
-#include "store/tablespace_state.h"
+#include "disk/tablespace_state.h"
 #include "table/orphans.h"
 #include "table/table.h"
 

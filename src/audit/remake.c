@@ -13,11 +13,11 @@
 
 #include "audit/progress.h"
 #include "audit/remake.h"
-#include "store/backup.h"
-#include "store/label.h"
+#include "base/backup.h"
+#include "disk/label.h"
 #include "store/remove.h"
-#include "store/shard_writer.h"
-#include "store/tablespace_state.h"
+#include "disk/shard_writer.h"
+#include "disk/tablespace_state.h"
 #include "table/table.h"
 
 typedef struct Remaking

@@ -17,12 +17,12 @@
 #include "audit/glance.h"
 #include "audit/roll_call.h"
 #include "audit/target.h"
-#include "store/folder.h"
-#include "store/health.h"
-#include "store/label.h"
-#include "store/shard.h"
-#include "store/stall.h"
-#include "store/tablespace.h"
+#include "disk/folder.h"
+#include "health/health.h"
+#include "disk/label.h"
+#include "disk/shard.h"
+#include "disk/stall.h"
+#include "disk/tablespace.h"
 #include "table/table.h"
 
 /* What the files say of a disk without a label. */

@@ -19,8 +19,8 @@
 
 #include "audit/assess.h"
 #include "audit/target.h"
-#include "store/parking.h"
-#include "store/stall.h"
+#include "disk/parking.h"
+#include "disk/stall.h"
 #include "table/attempt.h"
 #include "table/orphans.h"
 #include "table/table.h"

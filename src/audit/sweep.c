@@ -12,10 +12,10 @@
 
 #include "audit/roll_call.h"
 #include "audit/sweep.h"
-#include "store/backup.h"
-#include "store/health.h"
-#include "store/label_notes.h"
-#include "store/tablespace_state.h"
+#include "base/backup.h"
+#include "health/health.h"
+#include "disk/label_notes.h"
+#include "disk/tablespace_state.h"
 #include "table/orphans.h"
 #include "table/reclaim.h"
 

@@ -25,10 +25,10 @@
 
 #include "audit/target.h"
 #include "audit/worker.h"
-#include "store/health.h"
-#include "store/label.h"
-#include "store/stall.h"
-#include "store/tablespace_state.h"
+#include "health/health.h"
+#include "disk/label.h"
+#include "disk/stall.h"
+#include "disk/tablespace_state.h"
 #include "table/table.h"
 
 /* All workers together log so many lines in so many milliseconds at most. */

@@ -14,7 +14,7 @@
 #include "utils/timestamp.h"
 
 #include "store/orphan_list.h"
-#include "store/state_file.h"
+#include "base/state_file.h"
 
 #define ORPHAN_LOCK "dpics_orphans"
 #define DEFAULT_ORPHAN_RETENTION (7 * SECS_PER_DAY)

@@ -10,7 +10,7 @@
 
 #include "datatype/timestamp.h"
 
-#include "store/folder.h"
+#include "disk/folder.h"
 
 typedef struct Orphan
 {

@@ -15,10 +15,10 @@
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 
-#include "store/health.h"
+#include "health/health.h"
 #include "store/read.h"
 #include "store/report.h"
-#include "store/shard.h"
+#include "disk/shard.h"
 #include "store/spare.h"
 
 /* Bounds on the readers without their buffers, and on those that keep buffers. */

@@ -9,12 +9,12 @@
 
 #include "access/xlog.h"
 
-#include "store/folder.h"
-#include "store/health.h"
-#include "store/label.h"
+#include "disk/folder.h"
+#include "health/health.h"
+#include "disk/label.h"
 #include "store/remove.h"
-#include "store/tablespace_state.h"
-#include "store/wal.h"
+#include "disk/tablespace_state.h"
+#include "store/store_wal.h"
 
 Removal
 removal_of_stripe(const StoredStripe *stripe)

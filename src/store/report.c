@@ -18,7 +18,7 @@
 #include "utils/timestamp.h"
 
 #include "store/report.h"
-#include "store/tablespace_state.h"
+#include "disk/tablespace_state.h"
 #include "store/upgrade.h"
 
 /* Past this many tables, each process of a parallel query warns for itself. */

@@ -17,11 +17,11 @@
 #include "miscadmin.h"
 #include "storage/fd.h"
 
-#include "store/folder.h"
-#include "store/health.h"
-#include "store/label.h"
-#include "store/shard.h"
-#include "store/tablespace_state.h"
+#include "disk/folder.h"
+#include "health/health.h"
+#include "disk/label.h"
+#include "disk/shard.h"
+#include "disk/tablespace_state.h"
 #include "store/upgrade.h"
 
 PG_FUNCTION_INFO_V1(dpics_upgrade);

@@ -13,7 +13,7 @@
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
-#include "store/tablespace_state.h"
+#include "disk/tablespace_state.h"
 #include "table/chunk_cache.h"
 #include "table/directory.h"
 #include "table/draft.h"

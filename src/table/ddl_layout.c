@@ -13,8 +13,8 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
-#include "store/label.h"
-#include "store/tablespace.h"
+#include "disk/label.h"
+#include "disk/tablespace.h"
 #include "table/ddl.h"
 #include "table/ddl_internal.h"
 #include "table/table.h"

@@ -18,7 +18,7 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
-#include "store/tablespace_state.h"
+#include "disk/tablespace_state.h"
 #include "table/ddl.h"
 #include "table/ddl_internal.h"
 

@@ -13,8 +13,8 @@
 #include "storage/bufmgr.h"
 #include "utils/rel.h"
 
-#include "store/folder.h"
-#include "store/tablespace_state.h"
+#include "disk/folder.h"
+#include "disk/tablespace_state.h"
 #include "table/ddl.h"
 #include "table/index_empty.h"
 #include "table/options.h"

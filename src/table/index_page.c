@@ -11,7 +11,7 @@
 #include "storage/smgr.h"
 #include "utils/rel.h"
 
-#include "store/health.h"
+#include "health/health.h"
 #include "table/index_empty.h"
 #include "table/index_page.h"
 

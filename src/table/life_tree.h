@@ -7,7 +7,7 @@
 #ifndef DPICS_TABLE_LIFE_TREE_H
 #define DPICS_TABLE_LIFE_TREE_H
 
-#include "store/word_wal.h"
+#include "index_table/word_wal.h"
 #include "table/index_page.h"
 
 /* The words of consecutive rows, with 0 for none.  A share lock will do. */

@@ -8,7 +8,7 @@
 #include "storage/procarray.h"
 #include "utils/rel.h"
 
-#include "store/tuple_wal.h"
+#include "unsealed/tuple_wal.h"
 #include "table/entry.h"
 #include "table/life.h"
 #include "table/life_tree.h"

@@ -17,7 +17,7 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "store/tuple_wal.h"
+#include "unsealed/tuple_wal.h"
 #include "table/callbacks.h"
 #include "table/ddl.h"
 #include "table/life.h"

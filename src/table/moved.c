@@ -6,7 +6,7 @@
 
 #include "port/pg_bitutils.h"
 
-#include "store/word_wal.h"
+#include "index_table/word_wal.h"
 #include "table/moved.h"
 
 StaticAssertDecl(MOVED_PAGE_ROWS % 64 == 0 && MOVED_PAGE_ROWS / 8 <= INDEX_PAGE_ROOM,

@@ -19,8 +19,8 @@
 #include "utils/syscache.h"
 #include "utils/timestamp.h"
 
-#include "store/label.h"
-#include "store/tablespace_state.h"
+#include "disk/label.h"
+#include "disk/tablespace_state.h"
 #include "table/orphans.h"
 #include "table/table.h"
 

@@ -10,7 +10,7 @@
 #include "postmaster/bgwriter.h"
 
 #include "store/remove.h"
-#include "store/tablespace_state.h"
+#include "disk/tablespace_state.h"
 #include "table/orphans.h"
 #include "table/reclaim.h"
 

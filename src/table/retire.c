@@ -8,7 +8,7 @@
 #include "miscadmin.h"
 #include "utils/rel.h"
 
-#include "store/tuple_wal.h"
+#include "unsealed/tuple_wal.h"
 #include "table/directory.h"
 #include "table/maintain.h"
 #include "table/members.h"

@@ -14,7 +14,7 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "store/tuple_wal.h"
+#include "unsealed/tuple_wal.h"
 #include "table/long_value.h"
 #include "table/unsealed_write.h"
 

@@ -16,11 +16,11 @@
 #include "storage/fd.h"
 #include "utils/wait_event.h"
 
-#include "store/file.h"
-#include "store/health.h"
-#include "store/label.h"
-#include "store/stall.h"
-#include "store/tablespace.h"
+#include "disk/file.h"
+#include "health/health.h"
+#include "disk/label.h"
+#include "disk/stall.h"
+#include "disk/tablespace.h"
 
 #define LABEL_VERSION 1
 #define LABEL_MAGIC 0x4C495044 /* "DPIL" */

@@ -24,10 +24,10 @@
 #include "storage/lwlock.h"
 #include "storage/shmem.h"
 
-#include "store/backup.h"
-#include "store/label_notes.h"
-#include "store/stall.h"
-#include "store/state_file.h"
+#include "base/backup.h"
+#include "disk/label_notes.h"
+#include "disk/stall.h"
+#include "base/state_file.h"
 
 #define NOTES_FILE STATE_FILE_FOLDER "/labels"
 #define NOTES_LOCKS "dpics_labels"

@@ -11,11 +11,11 @@
 #include "storage/fd.h"
 #include "utils/builtins.h"
 
-#include "store/file.h"
-#include "store/health.h"
-#include "store/label.h"
-#include "store/stall.h"
-#include "store/tablespace_state.h"
+#include "disk/file.h"
+#include "health/health.h"
+#include "disk/label.h"
+#include "disk/stall.h"
+#include "disk/tablespace_state.h"
 
 static TablespaceState
 look_at(Oid tablespace)

@@ -17,7 +17,7 @@
 #include "storage/shmem.h"
 #include "utils/fmgroids.h"
 
-#include "store/backup.h"
+#include "base/backup.h"
 
 static object_access_hook_type next_access_hook;
 static pg_atomic_uint32 *sessions;

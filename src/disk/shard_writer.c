@@ -14,13 +14,13 @@
 #include "storage/fd.h"
 #include "utils/wait_event.h"
 
-#include "store/folder.h"
-#include "store/health.h"
-#include "store/label.h"
-#include "store/shard.h"
-#include "store/shard_writer.h"
-#include "store/stall.h"
-#include "store/tablespace.h"
+#include "disk/folder.h"
+#include "health/health.h"
+#include "disk/label.h"
+#include "disk/shard.h"
+#include "disk/shard_writer.h"
+#include "disk/stall.h"
+#include "disk/tablespace.h"
 
 /* How often a draft's creation starts over because an empty folder was removed. */
 #define CREATE_ATTEMPTS 10

@@ -8,8 +8,8 @@
  */
 #include "postgres.h"
 
-#include "store/async.h"
-#include "store/stall.h"
+#include "disk/async.h"
+#include "disk/stall.h"
 
 #ifdef __linux__
 

@@ -9,7 +9,7 @@
 #ifndef DPICS_STORE_SHARD_H
 #define DPICS_STORE_SHARD_H
 
-#include "store/async.h"
+#include "disk/async.h"
 #include "store/store.h"
 
 /* Buffers for uncached reads should be aligned to this, or the bytes are copied once more. */

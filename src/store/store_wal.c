@@ -13,12 +13,12 @@
 #include "access/xlogrecovery.h"
 #include "utils/memutils.h"
 
-#include "store/health.h"
-#include "store/label_notes.h"
-#include "store/tablespace.h"
-#include "store/tuple_wal.h"
-#include "store/wal.h"
-#include "store/word_wal.h"
+#include "health/health.h"
+#include "disk/label_notes.h"
+#include "disk/tablespace.h"
+#include "unsealed/tuple_wal.h"
+#include "store/store_wal.h"
+#include "index_table/word_wal.h"
 #include "store/write.h"
 
 /* These values are stored.  A record whose layout changes gets a new one. */

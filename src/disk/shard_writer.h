@@ -12,8 +12,8 @@
 #ifndef DPICS_STORE_SHARD_WRITER_H
 #define DPICS_STORE_SHARD_WRITER_H
 
-#include "store/descriptor.h"
-#include "store/label_notes.h"
+#include "disk/descriptor.h"
+#include "disk/label_notes.h"
 #include "store/store.h"
 
 typedef struct ShardWriter

@@ -8,7 +8,7 @@
 #include "storage/lwlock.h"
 #include "utils/hsearch.h"
 
-#include "store/health.h"
+#include "health/health.h"
 
 typedef enum HealthTable
 {

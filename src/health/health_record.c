@@ -11,7 +11,7 @@
 #include "utils/builtins.h"
 #include "utils/timestamp.h"
 
-#include "store/health_table.h"
+#include "health/health_table.h"
 
 HealthTime
 health_now(void)

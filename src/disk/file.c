@@ -16,8 +16,8 @@
 #include "storage/fd.h"
 #include "utils/wait_event.h"
 
-#include "store/file.h"
-#include "store/stall.h"
+#include "disk/file.h"
+#include "disk/stall.h"
 
 #define MAX_REMOVAL_DEPTH 16
 

@@ -21,12 +21,12 @@
 #include "storage/fd.h"
 #include "utils/builtins.h"
 
-#include "store/backup.h"
-#include "store/folder.h"
-#include "store/label.h"
-#include "store/stall.h"
-#include "store/state_file.h"
-#include "store/tablespace_state.h"
+#include "base/backup.h"
+#include "disk/folder.h"
+#include "disk/label.h"
+#include "disk/stall.h"
+#include "base/state_file.h"
+#include "disk/tablespace_state.h"
 
 #define LEVELS 3
 #define PARKING_NAME "parked"

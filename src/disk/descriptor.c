@@ -8,7 +8,7 @@
 
 #include "storage/fd.h"
 
-#include "store/descriptor.h"
+#include "disk/descriptor.h"
 
 #define POOL_SLOTS 256
 

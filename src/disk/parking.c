@@ -13,8 +13,8 @@
 #include "utils/guc.h"
 #include "utils/timestamp.h"
 
-#include "store/folder.h"
-#include "store/parking.h"
+#include "disk/folder.h"
+#include "disk/parking.h"
 
 #define PARKING_LOCK "dpics_parking"
 #define DEFAULT_MAX_PARKED (10 * 1024 * 1024)

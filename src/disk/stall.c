@@ -14,7 +14,7 @@
 #include "storage/shmem.h"
 #include "utils/timestamp.h"
 
-#include "store/stall.h"
+#include "disk/stall.h"
 
 /* In tenths of a second: when a call is overdue, and how long that is remembered. */
 #define CALL_TIME 50

@@ -5,7 +5,7 @@
 #ifndef DPICS_STORE_TABLESPACE_STATE_H
 #define DPICS_STORE_TABLESPACE_STATE_H
 
-#include "store/tablespace.h"
+#include "disk/tablespace.h"
 
 typedef enum TablespaceState
 {

@@ -9,7 +9,7 @@
 #ifndef DPICS_STORE_LABEL_H
 #define DPICS_STORE_LABEL_H
 
-#include "store/label_notes.h"
+#include "disk/label_notes.h"
 #include "store/store.h"
 
 #define LABEL_NAME "label"

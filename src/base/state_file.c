@@ -12,7 +12,7 @@
 #include "port/pg_crc32c.h"
 #include "storage/fd.h"
 
-#include "store/state_file.h"
+#include "base/state_file.h"
 
 /*
  * One version for all the files, so that it can be checked before any of them is

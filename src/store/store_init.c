@@ -11,18 +11,18 @@
 #include "storage/ipc.h"
 #include "storage/lwlock.h"
 
-#include "store/backup.h"
-#include "store/descriptor.h"
-#include "store/health.h"
-#include "store/label_notes.h"
+#include "base/backup.h"
+#include "disk/descriptor.h"
+#include "health/health.h"
+#include "disk/label_notes.h"
 #include "store/orphan_list.h"
-#include "store/parking.h"
+#include "disk/parking.h"
 #include "store/read.h"
 #include "store/report.h"
-#include "store/stall.h"
-#include "store/state_file.h"
-#include "store/tablespace.h"
-#include "store/wal.h"
+#include "disk/stall.h"
+#include "base/state_file.h"
+#include "disk/tablespace.h"
+#include "store/store_wal.h"
 
 static bool preloaded;
 static shmem_request_hook_type next_request_hook;

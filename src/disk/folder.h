@@ -11,7 +11,7 @@
 
 #include "lib/stringinfo.h"
 
-#include "store/file.h"
+#include "disk/file.h"
 #include "store/store.h"
 
 /*

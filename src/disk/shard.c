@@ -13,12 +13,12 @@
 #include "miscadmin.h"
 #include "storage/fd.h"
 
-#include "store/descriptor.h"
-#include "store/folder.h"
-#include "store/health.h"
-#include "store/shard.h"
-#include "store/stall.h"
-#include "store/tablespace_state.h"
+#include "disk/descriptor.h"
+#include "disk/folder.h"
+#include "health/health.h"
+#include "disk/shard.h"
+#include "disk/stall.h"
+#include "disk/tablespace_state.h"
 #include "stripe/stripe.h"
 
 typedef struct Shard
