@@ -10,7 +10,7 @@
 
 #include "audit/audit.h"
 #include "store/store.h"
-#include "table/table.h"
+#include "rows/row_counts.h"
 
 PG_MODULE_MAGIC;
 

@@ -14,8 +14,8 @@
 
 #include "audit/assess.h"
 #include "audit/rewrite.h"
-#include "table/ddl.h"
-#include "table/table.h"
+#include "ddl/ddl.h"
+#include "rows/row_counts.h"
 
 /* The files spare most queries a scan of pg_class. */
 static bool

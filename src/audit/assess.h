@@ -7,7 +7,7 @@
 
 #include "audit/inspect.h"
 #include "disk/tablespace_state.h"
-#include "table/options.h"
+#include "layout/layout.h"
 
 typedef struct TablespaceUse
 {

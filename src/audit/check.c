@@ -16,7 +16,7 @@
 #include "audit/survey.h"
 #include "audit/target.h"
 #include "disk/tablespace_state.h"
-#include "table/table.h"
+#include "rows/row_counts.h"
 
 PG_FUNCTION_INFO_V1(dpics_adopt);
 PG_FUNCTION_INFO_V1(dpics_audit);

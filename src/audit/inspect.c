@@ -18,7 +18,7 @@
 #include "audit/progress.h"
 #include "audit/target.h"
 #include "disk/tablespace_state.h"
-#include "table/table.h"
+#include "rows/row_counts.h"
 
 /* In blocks. */
 #define FILTER_READ_AHEAD 4

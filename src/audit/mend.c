@@ -21,8 +21,8 @@
 #include "audit/target.h"
 #include "audit/worker.h"
 #include "disk/tablespace_state.h"
-#include "table/orphans.h"
-#include "table/table.h"
+#include "upkeep/orphans.h"
+#include "rows/row_counts.h"
 
 /* The attempts in vain that a visit allows for each tablespace, and for lost stripes. */
 #define STRIKES 3

@@ -18,7 +18,7 @@
 #include "store/remove.h"
 #include "disk/shard_writer.h"
 #include "disk/tablespace_state.h"
-#include "table/table.h"
+#include "rows/row_counts.h"
 
 typedef struct Remaking
 {

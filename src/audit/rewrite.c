@@ -15,7 +15,7 @@
 #include "audit/progress.h"
 #include "audit/rewrite.h"
 #include "audit/target.h"
-#include "table/table.h"
+#include "rows/row_counts.h"
 
 PG_FUNCTION_INFO_V1(dpics_rewrite);
 PG_FUNCTION_INFO_V1(dpics_seal);

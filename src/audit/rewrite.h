@@ -6,7 +6,7 @@
 #define DPICS_AUDIT_REWRITE_H
 
 #include "store/store.h"
-#include "table/options.h"
+#include "layout/layout.h"
 
 extern bool stripe_has_layout(const StoredStripe *stripe, const TableLayout *layout);
 

@@ -23,7 +23,7 @@
 #include "disk/shard.h"
 #include "disk/stall.h"
 #include "disk/tablespace.h"
-#include "table/table.h"
+#include "rows/row_counts.h"
 
 /* What the files say of a disk without a label. */
 typedef struct Tally

@@ -21,9 +21,9 @@
 #include "audit/target.h"
 #include "disk/parking.h"
 #include "disk/stall.h"
-#include "table/attempt.h"
-#include "table/orphans.h"
-#include "table/table.h"
+#include "base/attempt.h"
+#include "upkeep/orphans.h"
+#include "rows/row_counts.h"
 
 PG_FUNCTION_INFO_V1(dpics_table_status);
 PG_FUNCTION_INFO_V1(dpics_tablespace_status);

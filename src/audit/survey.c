@@ -24,8 +24,8 @@
 #include "disk/parking.h"
 #include "disk/tablespace_state.h"
 #include "stripe/sample.h"
-#include "table/options.h"
-#include "table/table.h"
+#include "layout/layout.h"
+#include "rows/row_counts.h"
 
 typedef struct SurveyedTable
 {

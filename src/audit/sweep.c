@@ -16,8 +16,8 @@
 #include "health/health.h"
 #include "disk/label_notes.h"
 #include "disk/tablespace_state.h"
-#include "table/orphans.h"
-#include "table/reclaim.h"
+#include "upkeep/orphans.h"
+#include "sealed/pending_removal.h"
 
 PG_FUNCTION_INFO_V1(dpics_sweep);
 

@@ -25,7 +25,7 @@
 #include "utils/syscache.h"
 
 #include "audit/target.h"
-#include "table/table.h"
+#include "rows/row_counts.h"
 
 /* Copy the fixed part of a relation's pg_class row.  False if there is none. */
 static bool

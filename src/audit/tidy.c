@@ -25,10 +25,10 @@
 #include "store/orphan_list.h"
 #include "base/state_file.h"
 #include "disk/tablespace_state.h"
-#include "table/life.h"
-#include "table/maintain.h"
-#include "table/options.h"
-#include "table/table.h"
+#include "unsealed/life.h"
+#include "upkeep/upkeep_steps.h"
+#include "layout/layout.h"
+#include "rows/row_counts.h"
 
 /* Stored as it is; no padding. */
 typedef struct TableMark

@@ -29,7 +29,7 @@
 #include "disk/label.h"
 #include "disk/stall.h"
 #include "disk/tablespace_state.h"
-#include "table/table.h"
+#include "rows/row_counts.h"
 
 /* All workers together log so many lines in so many milliseconds at most. */
 #define LOG_LINES 10

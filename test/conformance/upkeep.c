@@ -37,7 +37,7 @@
 #include "utils/snapmgr.h"
 
 #include "compat.h"
-#include "table/unsealed.h"
+#include "unsealed/unsealed_read.h"
 
 PG_MODULE_MAGIC;
 

@@ -1,0 +1,194 @@
+/*
+ * fetch.c
+ *		Fetching single rows by TID, for indexes and for the executor.
+ */
+#include "postgres.h"
+
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+
+#include "am/callbacks.h"
+#include "rows/resolve.h"
+
+typedef struct IndexFetch
+{
+	IndexFetchTableData base;
+	Resolver resolver;
+} IndexFetch;
+
+static IndexFetchTableData *
+index_fetch_begin(Relation rel)
+{
+	IndexFetch *fetch = palloc(sizeof(IndexFetch));
+
+	fetch->base.rel = rel;
+	resolver_init(&fetch->resolver, rel, NULL, false);
+	return &fetch->base;
+}
+
+/* A resolver holds nothing between rows. */
+static void
+index_fetch_reset(IndexFetchTableData *base)
+{
+}
+
+static void
+index_fetch_end(IndexFetchTableData *base)
+{
+	resolver_end(&((IndexFetch *) base)->resolver);
+	pfree(base);
+}
+
+static bool
+fetch_into(Resolver *resolver, ItemPointer tid, TupleTableSlot *slot)
+{
+	RowNumber row = row_from_tid(tid);
+
+	resolver->rows[0].state = ROW_GONE;
+	if (row == InvalidRowNumber || !resolve_fetch(resolver, row))
+		return false;
+	resolve_store(resolver, 0, slot, SEALED_LAZY);
+	return true;
+}
+
+/* Each version of a row has index entries of its own, so there is never a second call. */
+static bool
+index_fetch_tuple(IndexFetchTableData *base, ItemPointer tid, Snapshot snapshot,
+				  TupleTableSlot *slot, bool *call_again, bool *all_dead)
+{
+	Resolver *resolver = &((IndexFetch *) base)->resolver;
+	bool found;
+
+	resolver->snapshot = snapshot;
+	found = fetch_into(resolver, tid, slot);
+	*call_again = false;
+	if (all_dead != NULL)
+		*all_dead = resolver->rows[0].state == ROW_GONE || resolver->rows[0].state == ROW_DEAD;
+	return found;
+}
+
+static bool
+fetch_row_version(Relation rel, ItemPointer tid, Snapshot snapshot, TupleTableSlot *slot)
+{
+	Resolver resolver;
+	bool found;
+
+	resolver_init(&resolver, rel, snapshot, false);
+	found = fetch_into(&resolver, tid, slot);
+	resolver_end(&resolver);
+	return found;
+}
+
+static bool
+row_is_visible(Resolver *resolver, RowNumber row)
+{
+	if (row == InvalidRowNumber)
+		return false;
+	resolver->skip_values = true;
+	resolve_rows(resolver, row, 1);
+	return resolver->rows[0].state == ROW_VISIBLE;
+}
+
+static bool
+satisfies_snapshot(Relation rel, TupleTableSlot *slot, Snapshot snapshot)
+{
+	Resolver resolver;
+	bool visible;
+
+	resolver_init(&resolver, rel, snapshot, false);
+	visible = row_is_visible(&resolver, row_from_tid(&slot->tts_tid));
+	resolver_end(&resolver);
+	return visible;
+}
+
+typedef struct Successor
+{
+	ItemPointerData head;
+	TransactionId xmin; /* invalid if there is none */
+} Successor;
+
+static void
+find_successor(HeapTuple tuple, const UnsealedTuple *parsed, Buffer buffer, void *arg)
+{
+	Successor *successor = arg;
+	HeapTupleHeader header = tuple->t_data;
+
+	if ((header->t_infomask & HEAP_XMAX_INVALID) || HeapTupleHeaderIsOnlyLocked(header) ||
+		HeapTupleHeaderIndicatesMovedPartitions(header) ||
+		ItemPointerEquals(&tuple->t_self, &header->t_ctid))
+		return;
+	successor->head = header->t_ctid;
+	successor->xmin = HeapTupleHeaderGetUpdateXid(header);
+}
+
+static RowNumber
+next_version(Resolver *resolver, RowNumber row)
+{
+	Successor successor = {.xmin = InvalidTransactionId};
+	TransactionId xmin = InvalidTransactionId;
+
+	unsealed_visit(resolver_heap(resolver), row, 1, find_successor, &successor);
+	if (!TransactionIdIsValid(successor.xmin))
+		return InvalidRowNumber;
+	row = unsealed_row_at(&resolver->unsealed, &successor.head, &xmin);
+	return xmin == successor.xmin ? row : InvalidRowNumber;
+}
+
+static void
+get_latest_tid(TableScanDesc scan, ItemPointer tid)
+{
+	Resolver resolver;
+
+	resolver_init(&resolver, scan->rs_rd, scan->rs_snapshot, false);
+	for (RowNumber row = row_from_tid(tid); row != InvalidRowNumber;
+		 row = next_version(&resolver, row))
+	{
+		if (row_is_visible(&resolver, row))
+			row_to_tid(row, tid);
+	}
+	resolver_end(&resolver);
+}
+
+/* Called with an index page locked.  Old versions of updated rows are the promising ones. */
+static TransactionId
+index_delete_tuples(Relation rel, TM_IndexDeleteOp *operation)
+{
+	SnapshotData not_dead;
+	Resolver resolver;
+	TransactionId removed_xid;
+	int needed = 0;
+
+	InitNonVacuumableSnapshot(not_dead, GlobalVisTestFor(rel));
+	resolver_init(&resolver, rel, &not_dead, false);
+	for (int i = 0; i < operation->ndeltids; i++)
+	{
+		TM_IndexStatus *status = &operation->status[operation->deltids[i].id];
+
+		if (operation->bottomup && !status->promising)
+			continue;
+		if (!row_is_visible(&resolver, row_from_tid(&operation->deltids[i].tid)) &&
+			resolver.rows[0].state != ROW_HIDDEN)
+			status->knowndeletable = true;
+		if (status->knowndeletable)
+			needed = i + 1;
+	}
+
+	/* B-tree takes any entry that is left as a promise that one can be deleted. */
+	operation->ndeltids = needed;
+	removed_xid = resolver.removed_xid;
+	resolver_end(&resolver);
+	return removed_xid;
+}
+
+void
+fetch_callbacks(TableAmRoutine *routine)
+{
+	routine->index_fetch_begin = index_fetch_begin;
+	routine->index_fetch_reset = index_fetch_reset;
+	routine->index_fetch_end = index_fetch_end;
+	routine->index_fetch_tuple = index_fetch_tuple;
+	routine->tuple_fetch_row_version = fetch_row_version;
+	routine->tuple_satisfies_snapshot = satisfies_snapshot;
+	routine->tuple_get_latest_tid = get_latest_tid;
+	routine->index_delete_tuples = index_delete_tuples;
+}

@@ -1,0 +1,391 @@
+/*
+ * modify.c
+ *		INSERT, UPDATE, DELETE and row locks.
+ *
+ * To be changed or locked, a row needs a head in the unsealed heap; a sealed
+ * row is given a stub.  The heap's own code then does the waiting, the
+ * multixacts and the update chain.  Its TIDs never leave this file.
+ */
+#include "postgres.h"
+
+#include "access/sysattr.h"
+#include "access/xact.h"
+#include "pgstat.h"
+#include "storage/lmgr.h"
+#include "storage/predicate.h"
+#include "utils/datum.h"
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+
+#include "unsealed/tuple_wal.h"
+#include "am/callbacks.h"
+#include "ddl/ddl.h"
+#include "unsealed/life.h"
+#include "rows/resolve.h"
+#include "index_table/uncommitted.h"
+#include "unsealed/unsealed_write.h"
+#include "sealed/write_buffer.h"
+
+/* A row whose head has a say, and keeps it while it is pinned: folding takes a cleanup lock. */
+typedef struct Claim
+{
+	Relation rel;
+	RowNumber row;
+	Place place;
+	UnsealedHeap unsealed;
+	Buffer buffer; /* invalid if the row is gone */
+	ItemPointerData head;
+	bool added_stub;
+} Claim;
+
+static bool
+stripe_alone_decides(const Place *place)
+{
+	return place->kind == PLACE_SEALED && !place->moved;
+}
+
+/* A short lock on the row's TID keeps two backends from both adding a stub. */
+static void
+pin_or_add_stub(Claim *claim)
+{
+	ItemPointerData tid;
+
+	row_to_tid(claim->row, &tid);
+	LockTuple(claim->rel, &tid, ExclusiveLock);
+	claim->buffer = unsealed_pin(&claim->unsealed, claim->row, &claim->head);
+	if (!BufferIsValid(claim->buffer))
+	{
+		/* Someone may have stubbed and deleted it while we waited. */
+		place_row(claim->rel, claim->row, &claim->place);
+		if (stripe_alone_decides(&claim->place))
+		{
+			UnsealedHeap *unsealed = &claim->unsealed;
+
+			uncommitted_check_stub(claim->rel, unsealed->heap,
+								   unsealed->indexes[unsealed->valid_index]);
+			claim->buffer = unsealed_add_stub(unsealed, claim->row, &claim->head);
+			claim->added_stub = true;
+		}
+	}
+	if (BufferIsValid(claim->buffer))
+		life_give_head_a_say(claim->rel, claim->row);
+	UnlockTuple(claim->rel, &tid, ExclusiveLock);
+}
+
+static void
+claim_row(Claim *claim, Relation rel, ItemPointer tid)
+{
+	claim->rel = rel;
+	claim->row = row_from_tid(tid);
+	claim->buffer = InvalidBuffer;
+	claim->added_stub = false;
+	if (claim->row == InvalidRowNumber)
+		elog(ERROR, "invalid TID for table \"%s\"", RelationGetRelationName(rel));
+	if (write_buffer_holds(rel, claim->row))
+		write_buffer_flush(rel);
+	unsealed_open(&claim->unsealed, rel, RowExclusiveLock);
+
+	for (;;)
+	{
+		uint64 epoch = place_epoch(rel);
+
+		CHECK_FOR_INTERRUPTS();
+		place_row(rel, claim->row, &claim->place);
+		if (stripe_alone_decides(&claim->place))
+			pin_or_add_stub(claim);
+		else
+		{
+			claim->buffer = unsealed_pin(&claim->unsealed, claim->row, &claim->head);
+			if (BufferIsValid(claim->buffer) && place_epoch(rel) != epoch)
+				life_give_head_a_say(claim->rel, claim->row);
+		}
+		if (BufferIsValid(claim->buffer) || place_epoch(rel) == epoch)
+			break;
+	}
+	if (!BufferIsValid(claim->buffer))
+		resolve_require_not_missing(rel, claim->row);
+}
+
+static void
+release_claim(Claim *claim)
+{
+	if (BufferIsValid(claim->buffer))
+		ReleaseBuffer(claim->buffer);
+	unsealed_close(&claim->unsealed);
+}
+
+/* What the heap cannot tell from a stub, which is frozen whoever wrote the stripe. */
+static TM_Result
+check_claim(const Claim *claim, CommandId cid, Snapshot crosscheck, TM_FailureData *failure)
+{
+	const Place *place = &claim->place;
+	TM_Result result = TM_Ok;
+
+	if (!BufferIsValid(claim->buffer))
+		result = TM_Deleted;
+	else if (place->kind != PLACE_SEALED || place->frozen)
+		return TM_Ok;
+	else if (TransactionIdIsCurrentTransactionId(place->xmin) && place->cmin >= cid)
+		result = TM_Invisible;
+	else if (crosscheck != InvalidSnapshot && !snapshot_sees_place(crosscheck, place))
+		result = TM_Updated;
+
+	if (result != TM_Ok)
+	{
+		*failure = (TM_FailureData){.xmax = InvalidTransactionId, .cmax = InvalidCommandId};
+		row_to_tid(claim->row, &failure->ctid);
+	}
+	return result;
+}
+
+/* Turn the TID of the next version, as the heap reported it, into ours. */
+static void
+translate_failure(Claim *claim, TM_Result result, TM_FailureData *failure)
+{
+	RowNumber next = InvalidRowNumber;
+
+	if (result == TM_Ok || result == TM_Invisible ||
+		ItemPointerIndicatesMovedPartitions(&failure->ctid))
+		return;
+	if (ItemPointerIsValid(&failure->ctid))
+		next = unsealed_row_at(&claim->unsealed, &failure->ctid, NULL);
+	row_to_tid(next == InvalidRowNumber ? claim->row : next, &failure->ctid);
+}
+
+static void
+refuse_invisible(TM_Result result)
+{
+	if (result == TM_Invisible)
+		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+						errmsg("attempted to change an invisible row")));
+}
+
+/* After the change, not before: see resolve_fetch(). */
+static void
+report_conflict_in(Relation rel, ItemPointer tid)
+{
+	CheckForSerializableConflictIn(
+		rel, tid, tid == NULL ? InvalidBlockNumber : ItemPointerGetBlockNumber(tid));
+}
+
+static void
+insert_rows(Relation rel, TupleTableSlot **slots, int count, CommandId cid, int options,
+			uint32 token)
+{
+	ddl_check_unpublished(rel);
+	for (int i = 0; i < count; i++)
+		write_buffer_insert(rel, slots[i], cid, (options & TABLE_INSERT_FROZEN) != 0, token);
+	report_conflict_in(rel, NULL);
+	pgstat_count_heap_insert(rel, count);
+}
+
+static void
+insert_one(Relation rel, TupleTableSlot *slot, CommandId cid, int options, BulkInsertState bulk)
+{
+	insert_rows(rel, &slot, 1, cid, options, 0);
+}
+
+static void
+insert_many(Relation rel, TupleTableSlot **slots, int count, CommandId cid, int options,
+			BulkInsertState bulk)
+{
+	insert_rows(rel, slots, count, cid, options, 0);
+}
+
+static void
+insert_speculative(Relation rel, TupleTableSlot *slot, CommandId cid, int options,
+				   BulkInsertState bulk, uint32 token)
+{
+	insert_rows(rel, &slot, 1, cid, options, token);
+}
+
+static void
+complete_speculative(Relation rel, TupleTableSlot *slot, uint32 token, bool succeeded)
+{
+	UnsealedHeap unsealed;
+	ItemPointerData head;
+	Buffer buffer;
+
+	unsealed_open(&unsealed, rel, RowExclusiveLock);
+	buffer = unsealed_pin(&unsealed, row_from_tid(&slot->tts_tid), &head);
+	if (!BufferIsValid(buffer))
+		elog(ERROR, "a speculative row of table \"%s\" has vanished", RelationGetRelationName(rel));
+	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+	tuple_wal_mark(unsealed.heap, buffer, InvalidBuffer,
+				   succeeded ? MARK_CONFIRMED : MARK_FORGOTTEN, &head.ip_posid, 1);
+	UnlockReleaseBuffer(buffer);
+	if (!succeeded)
+	{
+		life_cancel(rel, row_from_tid(&slot->tts_tid));
+		pgstat_count_heap_delete(unsealed.heap);
+		pgstat_count_heap_delete(rel);
+	}
+	unsealed_close(&unsealed);
+}
+
+static TM_Result
+delete_row(Relation rel, ItemPointer tid, CommandId cid, Snapshot snapshot, Snapshot crosscheck,
+		   bool wait, TM_FailureData *failure, bool changing_partition)
+{
+	Claim claim;
+	TM_Result result;
+
+	ddl_check_unpublished(rel);
+	claim_row(&claim, rel, tid);
+	result = check_claim(&claim, cid, crosscheck, failure);
+	refuse_invisible(result);
+	if (result == TM_Ok)
+	{
+		result = heap_delete(claim.unsealed.heap, &claim.head, cid, crosscheck, wait, failure,
+							 changing_partition);
+		translate_failure(&claim, result, failure);
+	}
+	release_claim(&claim);
+
+	if (result == TM_Ok)
+	{
+		life_end(rel, claim.row);
+		report_conflict_in(rel, tid);
+		pgstat_count_heap_delete(rel);
+	}
+	return result;
+}
+
+/* The weaker lock will do, unless a column changes that a foreign key could refer to. */
+static LockTupleMode
+update_lock_mode(Relation rel, ItemPointer tid, TupleTableSlot *new_row)
+{
+	Bitmapset *keys = RelationGetIndexAttrBitmap(rel, INDEX_ATTR_BITMAP_KEY);
+	TupleTableSlot *old_row;
+	bool same;
+
+	if (bms_is_empty(keys))
+		return LockTupleNoKeyExclusive;
+	old_row = MakeSingleTupleTableSlot(RelationGetDescr(rel), &RowSlotOps);
+	same = table_tuple_fetch_row_version(rel, tid, SnapshotAny, old_row);
+
+	for (int bit = -1; same && (bit = bms_next_member(keys, bit)) >= 0;)
+	{
+		int column = bit + FirstLowInvalidHeapAttributeNumber;
+		Form_pg_attribute attribute = TupleDescAttr(RelationGetDescr(rel), column - 1);
+		bool old_null;
+		bool new_null;
+		Datum old_value = slot_getattr(old_row, column, &old_null);
+		Datum new_value = slot_getattr(new_row, column, &new_null);
+
+		if (old_null || new_null)
+			same = old_null == new_null;
+		else
+			same = datum_image_eq(old_value, new_value, attribute->attbyval, attribute->attlen);
+	}
+	ExecDropSingleTupleTableSlot(old_row);
+	bms_free(keys);
+	return same ? LockTupleNoKeyExclusive : LockTupleExclusive;
+}
+
+static TM_Result
+update_row(Relation rel, ItemPointer tid, TupleTableSlot *slot, CommandId cid, Snapshot snapshot,
+		   Snapshot crosscheck, bool wait, TM_FailureData *failure, LockTupleMode *mode,
+		   IndexUpdates *update_indexes)
+{
+	ItemPointerData old_tid = *tid; /* may be the slot's own */
+	RowNumber row = InvalidRowNumber;
+	RowStamp stamp;
+	Claim claim;
+	TM_Result result;
+
+	ddl_check_unpublished(rel);
+	*mode = update_lock_mode(rel, tid, slot);
+	claim_row(&claim, rel, tid);
+	result = check_claim(&claim, cid, crosscheck, failure);
+	refuse_invisible(result);
+	if (result == TM_Ok)
+	{
+		FlatRow flat;
+
+		unsealed_flatten(rel, slot, &flat);
+		row = life_begin(rel);
+		result = unsealed_update(&claim.unsealed, &claim.head, row, &flat, cid, crosscheck, wait,
+								 *mode, failure, &stamp);
+		translate_failure(&claim, result, failure);
+		unsealed_free_flat(&flat);
+		if (result == TM_Ok)
+			life_end(rel, claim.row);
+		else
+			life_cancel(rel, row);
+	}
+	release_claim(&claim);
+
+	*update_indexes = result == TM_Ok ? UPDATE_ALL_INDEXES : UPDATE_NO_INDEX;
+	if (result == TM_Ok)
+	{
+		slot_set_identity(slot, rel, row, &stamp);
+		report_conflict_in(rel, &old_tid);
+		count_update(rel);
+	}
+	return result;
+}
+
+/* Lock the claimed head, or its latest version.  Moves the claim's row to the one reached. */
+static TM_Result
+lock_head(Claim *claim, Snapshot snapshot, CommandId cid, LockTupleMode mode, LockWaitPolicy policy,
+		  uint8 flags, TM_FailureData *failure)
+{
+	Relation heap = claim->unsealed.heap;
+	TupleTableSlot *locked = table_slot_create(heap, NULL);
+	TM_Result result;
+
+	/* The heap's own error for NOWAIT would name the TOAST relation. */
+	ItemPointerSetInvalid(&failure->ctid);
+	result = table_tuple_lock(heap, &claim->head, snapshot, locked, cid, mode,
+							  policy == LockWaitError ? LockWaitSkip : policy, flags, failure);
+	if (result == TM_WouldBlock && policy == LockWaitError)
+		ereport(ERROR, (errcode(ERRCODE_LOCK_NOT_AVAILABLE),
+						errmsg("could not obtain lock on row in relation \"%s\"",
+							   RelationGetRelationName(claim->rel))));
+
+	if (failure->traversed && !TTS_EMPTY(locked))
+		claim->row = unsealed_row_at(&claim->unsealed, &claim->head, NULL);
+	if (result == TM_Ok && failure->traversed)
+		row_to_tid(claim->row, &failure->ctid);
+	translate_failure(claim, result, failure);
+	ExecDropSingleTupleTableSlot(locked);
+	return result;
+}
+
+static TM_Result
+lock_row(Relation rel, ItemPointer tid, Snapshot snapshot, TupleTableSlot *slot, CommandId cid,
+		 LockTupleMode mode, LockWaitPolicy policy, uint8 flags, TM_FailureData *failure)
+{
+	Claim claim;
+	TM_Result result;
+	ItemPointerData reached;
+
+	claim_row(&claim, rel, tid);
+	result = check_claim(&claim, cid, InvalidSnapshot, failure);
+	if (result == TM_Ok)
+		result = lock_head(&claim, snapshot, cid, mode, policy, flags, failure);
+
+	row_to_tid(claim.row, &reached);
+	if (!table_tuple_fetch_row_version(rel, &reached, SnapshotAny, slot) && result == TM_Ok)
+		elog(ERROR, "a locked row of table \"%s\" has vanished", RelationGetRelationName(rel));
+	*tid = reached;
+
+	/* The stub is work for VACUUM as a dead row is, and no other counter tells autovacuum. */
+	if (claim.added_stub)
+		pgstat_update_heap_dead_tuples(rel, -1);
+	release_claim(&claim);
+	return result;
+}
+
+void
+modify_callbacks(TableAmRoutine *routine)
+{
+	routine->tuple_insert = insert_one;
+	routine->tuple_insert_speculative = insert_speculative;
+	routine->tuple_complete_speculative = complete_speculative;
+	routine->multi_insert = insert_many;
+	routine->tuple_delete = delete_row;
+	routine->tuple_update = update_row;
+	routine->tuple_lock = lock_row;
+}

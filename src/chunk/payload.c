@@ -1,0 +1,424 @@
+/*
+ * chunk.c
+ *		Gathering rows into the chunks of a stripe's payload.
+ *
+ * Rows wait as cells until there are enough for a chunk.  Each step first
+ * writes beyond what the payload counts as its own, and raises the counts when
+ * nothing can fail any more.  That is how an error leaves the payload as it was.
+ *
+ * A row with a long value does not wait.  Only that value's header is staged, and
+ * the rest goes from where the caller has it through the compressor into the payload.
+ */
+#include "postgres.h"
+
+#include "access/detoast.h"
+#include "port/pg_bitutils.h"
+#include "utils/memutils.h"
+
+#include "chunk/chunk_builder.h"
+#include "sealed/new_stripe.h"
+#include "base/long_value.h"
+#include "base/row.h"
+
+/* A chunk ends at this many bytes of values, or more if its many columns would outweigh them. */
+#define CHUNK_TARGET_BYTES 16384
+#define CHUNK_TARGET_COLUMN_BYTES 128
+
+/* Past this size, the data grows to a full stripe's in one step, and so leaves no large holes. */
+#define LAST_SMALL_DATA_BYTES (STRIPE_FULL_BYTES / 4)
+#define FULL_DATA_BYTES (STRIPE_FULL_BYTES + STRIPE_FULL_BYTES / 32)
+
+StaticAssertDecl(LONG_VALUE_BYTES >= MaxTupleAttributeNumber * CHUNK_TARGET_COLUMN_BYTES,
+				 "a row with a long value gets a chunk to itself");
+
+/* What a row adds to the waiting ones. */
+typedef struct RowSize
+{
+	Size value_bytes;
+	Size buffer_bytes;
+	Size heap_bytes;
+	Size unstaged_bytes; /* of its long values */
+} RowSize;
+
+static uint8
+align_log2(char attalign)
+{
+	return pg_leftmost_one_pos32(att_align_nominal(1, attalign));
+}
+
+Payload *
+payload_create(TupleDesc desc, StripeCompression compression, bool with_xmins)
+{
+	Size size = offsetof(Builder, columns) + (desc->natts + with_xmins) * sizeof(Column);
+	Builder *builder = palloc0(size);
+
+	builder->payload.memory = size;
+	builder->compression = compression;
+	builder->target_bytes = Max(CHUNK_TARGET_BYTES, desc->natts * CHUNK_TARGET_COLUMN_BYTES);
+	builder->with_xmins = with_xmins;
+	builder->ncolumns = desc->natts + with_xmins;
+	if (with_xmins)
+		builder->columns[desc->natts].kind =
+			(ColumnKind){sizeof(TransactionId), true, align_log2(TYPALIGN_INT)};
+	for (int i = 0; i < desc->natts; i++)
+	{
+		Form_pg_attribute attribute = TupleDescAttr(desc, i);
+		Column *column = &builder->columns[i];
+
+		column->kind.length = attribute->attlen;
+		column->kind.by_value = attribute->attbyval;
+		column->kind.align_log2 = align_log2(attribute->attalign);
+		column->dropped = attribute->attisdropped;
+		column->packable = attribute->attstorage != TYPSTORAGE_PLAIN;
+	}
+	return &builder->payload;
+}
+
+static pg_noinline void *
+enlarge(Builder *builder, void *array, Size *size, Size needed)
+{
+	Size new_size = Max(needed, Min(*size + *size / 2, MaxAllocSize));
+
+	if (array == NULL)
+		array = MemoryContextAlloc(GetMemoryChunkContext(builder), new_size);
+	else
+		array = repalloc(array, new_size);
+	builder->payload.memory += new_size - *size;
+	*size = new_size;
+	return array;
+}
+
+/* Returns the array, which may have moved, with room for so many bytes. */
+static inline void *
+reserve(Builder *builder, void *array, Size *size, Size needed)
+{
+	return likely(needed <= *size) ? array : enlarge(builder, array, size, needed);
+}
+
+static void
+replace_data(Payload *payload, uint8 *data, Size size)
+{
+	payload->memory += size - payload->data_size;
+	payload->data = data;
+	payload->data_size = size;
+}
+
+uint8 *
+builder_reserve(Builder *builder, Size needed)
+{
+	Payload *payload = &builder->payload;
+
+	if (payload->spilled + needed > STRIPE_MAX_PAYLOAD_BYTES)
+		elog(ERROR, "too many bytes for one stripe");
+	if (needed > LAST_SMALL_DATA_BYTES && needed > payload->data_size)
+		needed = Max(needed, FULL_DATA_BYTES);
+	payload->data = reserve(builder, payload->data, &payload->data_size, needed);
+	return payload->data;
+}
+
+/*
+ * Make chunks of the waiting rows, and of the row staged after them if "last"
+ * is given.  A large row gets a chunk to itself, which spares the readers of
+ * its neighbors.
+ */
+static void
+write_waiting_rows(Builder *builder, const RowSize *last, const Datum *last_values)
+{
+	Payload *payload = &builder->payload;
+	ChunkRows parts[2] = {{.rows = builder->waiting_rows, .value_bytes = builder->waiting_bytes},
+						  {.first = builder->waiting_rows}};
+	uint32 nchunks = payload->nchunks;
+	uint32 bytes = payload->bytes;
+	Size used;
+
+	if (last != NULL)
+	{
+		ChunkRows *part = &parts[last->value_bytes >= builder->target_bytes];
+
+		part->rows++;
+		part->value_bytes += last->value_bytes;
+		part->unstaged_bytes = last->unstaged_bytes;
+		part->values = last->unstaged_bytes > 0 ? last_values : NULL;
+	}
+
+	payload->chunks = reserve(builder, payload->chunks, &builder->chunks_size,
+							  (nchunks + lengthof(parts)) * sizeof(StripeChunkSize));
+	for (const ChunkRows *part = parts; part < parts + lengthof(parts); part++)
+	{
+		uint32 chunk_bytes;
+
+		if (part->rows == 0)
+			continue;
+		chunk_bytes = builder_write_chunk(builder, part, bytes - payload->spilled);
+		payload->chunks[nchunks++] = (StripeChunkSize){.rows = part->rows, .bytes = chunk_bytes};
+		bytes += chunk_bytes;
+	}
+
+	/* A huge row needed room for its staged bytes, which a load would keep in each partition. */
+	used = bytes - payload->spilled + CHUNK_SLACK;
+	if (parts[1].value_bytes - parts[1].unstaged_bytes >= LONG_VALUE_BYTES &&
+		used < payload->data_size / 2)
+		replace_data(payload, repalloc(payload->data, used), used);
+
+	payload->nchunks = nchunks;
+	payload->bytes = bytes;
+	builder->waiting_rows = 0;
+	builder->waiting_bytes = 0;
+	builder->buffer_used = 0;
+	if (builder->buffer_size > 4 * builder->target_bytes)
+	{
+		pfree(builder->buffer);
+		payload->memory -= builder->buffer_size;
+		builder->buffer = NULL;
+		builder->buffer_size = 0;
+	}
+}
+
+/* The Datum that a heap would give back for this one. */
+static inline Cell
+cell_of_integer(Datum value, int length)
+{
+	switch (length)
+	{
+		case sizeof(char):
+			return (Cell) CharGetDatum(DatumGetChar(value));
+		case sizeof(int16):
+			return (Cell) (int64) DatumGetInt16(value);
+		case sizeof(int32):
+			return (Cell) (int64) DatumGetInt32(value);
+		default:
+			return (Cell) value;
+	}
+}
+
+static inline void
+check_row_size(Size bytes)
+{
+	if (unlikely(bytes > ROW_MAX_BYTES))
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("row is too big for a dpics table"),
+						errdetail("Its values take more than %zu bytes.", ROW_MAX_BYTES),
+						errhint("Divide the largest values among several rows.")));
+}
+
+/* Append room for a value to the buffer, and set its cell. */
+static inline uint8 *
+stage_bytes(Builder *builder, Size length, Cell *cell, RowSize *size)
+{
+	Size offset = builder->buffer_used + size->buffer_bytes;
+
+	check_row_size(size->value_bytes + length);
+	builder->buffer = reserve(builder, builder->buffer, &builder->buffer_size, offset + length);
+	*cell = CELL_OF_BYTES(offset, length);
+	size->buffer_bytes += length;
+	size->value_bytes += length;
+	return builder->buffer + offset;
+}
+
+static pg_noinline void
+stage_long_value(Builder *builder, Datum datum, Cell *cell, RowSize *size)
+{
+	Size rest = long_value_header(datum, stage_bytes(builder, VARHDRSZ, cell, size)) - VARHDRSZ;
+
+	check_row_size(size->value_bytes + rest);
+	size->value_bytes += rest;
+	size->unstaged_bytes += rest;
+}
+
+/* A value that is compressed already stays so.  Returns whether it has a short header. */
+static inline bool
+stage_varlena(Builder *builder, const Column *column, Datum datum, Cell *cell, RowSize *size)
+{
+	struct varlena *given = (struct varlena *) DatumGetPointer(datum);
+	struct varlena *value = VARATT_IS_EXTERNAL(given) ? detoast_external_attr(given) : given;
+	uint8 *staged;
+
+	if (column->packable && VARATT_CAN_MAKE_SHORT(value))
+	{
+		Size length = VARATT_CONVERTED_SHORT_SIZE(value);
+
+		staged = stage_bytes(builder, length, cell, size);
+		SET_VARSIZE_SHORT(staged, length);
+		memcpy(staged + VARHDRSZ_SHORT, VARDATA(value), length - VARHDRSZ_SHORT);
+	}
+	else
+	{
+		Size length = VARSIZE_ANY(value);
+
+		staged = stage_bytes(builder, length, cell, size);
+		memcpy(staged, value, length);
+	}
+	if (value != given)
+		pfree(value);
+	return VARATT_IS_SHORT(staged);
+}
+
+/* Refuse a row that is too big before its values are fetched. */
+static pg_noinline void
+check_external_row(const Builder *builder, const Datum *values, const bool *isnull)
+{
+	Size bytes = 0;
+
+	for (int i = 0; i < builder->ncolumns; i++)
+	{
+		if (builder->columns[i].kind.length == -1 && !isnull[i] && !builder->columns[i].dropped &&
+			VARATT_IS_EXTERNAL_ONDISK(DatumGetPointer(values[i])))
+			check_row_size(bytes += toast_datum_size(values[i]));
+	}
+}
+
+/* Put a row after the waiting ones, without counting it among them. */
+static RowSize
+stage_row(Builder *builder, const Datum *values, const bool *isnull, TransactionId xmin)
+{
+	int ncolumns = builder->ncolumns;
+	Size first = (Size) builder->waiting_rows * ncolumns;
+	Size header = SizeofHeapTupleHeader;
+	RowSize size = {0};
+	bool checked = false;
+
+	builder->cells =
+		reserve(builder, builder->cells, &builder->cells_size, (first + ncolumns) * sizeof(Cell));
+	builder->isnull = reserve(builder, builder->isnull, &builder->isnull_size, first + ncolumns);
+
+	if (builder->with_xmins)
+	{
+		ncolumns--;
+		builder->cells[first + ncolumns] =
+			cell_of_integer(TransactionIdGetDatum(xmin), sizeof(xmin));
+		builder->isnull[first + ncolumns] = false;
+		size.value_bytes = sizeof(xmin);
+	}
+	for (int i = 0; i < ncolumns; i++)
+	{
+		const Column *column = &builder->columns[i];
+		Cell *cell = &builder->cells[first + i];
+		bool null = isnull[i] || column->dropped;
+		Size before = size.value_bytes;
+		Size align = (Size) 1 << column->kind.align_log2;
+
+		builder->isnull[first + i] = null;
+		if (null)
+		{
+			/* A null counts as a byte, since it takes memory while it waits. */
+			*cell = 0;
+			size.value_bytes++;
+			header = SizeofHeapTupleHeader + BITMAPLEN(ncolumns);
+			continue;
+		}
+
+		if (column->kind.by_value)
+		{
+			*cell = cell_of_integer(values[i], column->kind.length);
+			size.value_bytes += column->kind.length;
+		}
+		else if (column->kind.length == -1)
+		{
+			if (unlikely(VARATT_IS_EXTERNAL(DatumGetPointer(values[i]))) && !checked)
+			{
+				check_external_row(builder, values, isnull);
+				checked = true;
+			}
+			if (unlikely(value_is_long(values[i])))
+				stage_long_value(builder, values[i], cell, &size);
+			else if (stage_varlena(builder, column, values[i], cell, &size))
+				align = 1;
+		}
+		else
+		{
+			const char *value = DatumGetPointer(values[i]);
+			Size length = column->kind.length > 0 ? (Size) column->kind.length : strlen(value) + 1;
+
+			memcpy(stage_bytes(builder, length, cell, &size), value, length);
+		}
+		size.heap_bytes = TYPEALIGN(align, size.heap_bytes) + size.value_bytes - before;
+	}
+	size.heap_bytes = sizeof(ItemIdData) + MAXALIGN(header) + MAXALIGN(size.heap_bytes);
+	return size;
+}
+
+void
+payload_add_row(Payload *payload, const Datum *values, const bool *isnull, TransactionId xmin)
+{
+	Builder *builder = (Builder *) payload;
+	RowSize size = stage_row(builder, values, isnull, xmin);
+
+	if (builder->waiting_rows + 1 == CHUNK_MAX_ROWS ||
+		builder->waiting_bytes + size.value_bytes >= builder->target_bytes)
+		write_waiting_rows(builder, &size, values);
+	else
+	{
+		builder->waiting_rows++;
+		builder->waiting_bytes += size.value_bytes;
+		builder->buffer_used += size.buffer_bytes;
+	}
+	payload->rows++;
+	payload->logical_bytes += size.heap_bytes;
+}
+
+bool
+payload_spill(Payload *payload)
+{
+	Builder *builder = (Builder *) payload;
+
+	if (payload->bytes > payload->spilled)
+	{
+		if (builder->spill == NULL)
+			builder->spill = spill_create(GetMemoryChunkContext(builder));
+		if (!spill_append(builder->spill, payload->data, payload->bytes - payload->spilled))
+			return false;
+		payload->spilled = payload->bytes;
+	}
+	if (payload->data != NULL)
+		pfree(payload->data);
+	replace_data(payload, NULL, 0);
+	return true;
+}
+
+void
+payload_finish(Payload *payload)
+{
+	Builder *builder = (Builder *) payload;
+	uint8 *data;
+
+	write_waiting_rows(builder, NULL, NULL);
+	if (payload->spilled == 0)
+		return;
+
+	data = MemoryContextAlloc(GetMemoryChunkContext(builder), payload->bytes + CHUNK_SLACK);
+	spill_read(builder->spill, data);
+	if (payload->data != NULL)
+	{
+		memcpy(data + payload->spilled, payload->data, payload->bytes - payload->spilled);
+		pfree(payload->data);
+	}
+	replace_data(payload, data, payload->bytes + CHUNK_SLACK);
+	payload->spilled = 0;
+	spill_empty(builder->spill);
+}
+
+void
+payload_empty(Payload *payload)
+{
+	Builder *builder = (Builder *) payload;
+
+	Assert(builder->waiting_rows == 0 && payload->spilled == 0);
+	payload->rows = 0;
+	payload->logical_bytes = 0;
+	payload->nchunks = 0;
+	payload->bytes = 0;
+	for (int i = 0; i < builder->ncolumns; i++)
+		builder->columns[i].dense = false;
+	if (payload->data_size > 2 * FULL_DATA_BYTES)
+	{
+		pfree(payload->data);
+		replace_data(payload, NULL, 0);
+	}
+}
+
+void
+payload_expect(Payload *payload, Size bytes)
+{
+	if (bytes > 0)
+		builder_reserve((Builder *) payload, Min(bytes, FULL_DATA_BYTES));
+}

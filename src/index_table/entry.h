@@ -1,0 +1,70 @@
+/*
+ * entry.h
+ *		The entries of the index table: one for each stripe.
+ */
+#ifndef DPICS_TABLE_ENTRY_H
+#define DPICS_TABLE_ENTRY_H
+
+#include "index_table/index_page.h"
+
+#define MOVED_PAGES 4
+#define MOVED_PAGE_ROWS 64000
+#define STRIPE_MAX_ROWS (MOVED_PAGES * MOVED_PAGE_ROWS)
+
+/* These values are stored. */
+typedef enum EntryState
+{
+	ENTRY_FREE = 0,
+	ENTRY_RESERVED, /* no stripe: row numbers whose rows may be in xmin's write buffer */
+	ENTRY_WRITING,	/* its files may exist, but hold no row of the table yet */
+	ENTRY_READY
+} EntryState;
+
+typedef struct StripeEntry
+{
+	EntryAddress address; /* its own; in a free entry, that of the next free one */
+	int64 number;
+	int64 replaced_by; /* it is out of use from the moment that this stripe is ready */
+	RowNumber first_row;
+	RowNumber last_row;
+	uint64 logical_bytes;
+	TransactionId xmin; /* FrozenTransactionId if sealing or compaction wrote it */
+	CommandId cmin;
+	uint16 state;
+	uint16 frozen;		 /* is it visible to every snapshot, whatever xmin is? */
+	BlockNumber members; /* NO_PAGE if it has every row from the first to the last */
+	BlockNumber moved[MOVED_PAGES];
+	StripeInfo info;
+	Oid tablespaces[STRIPE_MAX_SHARDS];
+	uint32 unused;
+} StripeEntry;
+
+/* What has become of the transaction that wrote an entry. */
+typedef enum WriterFate
+{
+	WRITER_COMMITTED,
+	WRITER_SELF,
+	WRITER_RUNNING,
+	WRITER_ABORTED
+} WriterFate;
+
+extern WriterFate writer_fate(TransactionId xmin, bool frozen);
+
+/* All entries but the free ones, in no order, palloc'd. */
+extern StripeEntry *entry_read_all(const IndexTable *table, int *count);
+
+/* Describe an entry's stripe to the store. */
+extern void entry_describe(const IndexTable *table, const StripeEntry *entry, StoredStripe *stripe);
+
+/* These need the exclusive lock.  entry_add() sets the address, and a stripe's number. */
+extern void entry_add(IndexEdit *edit, StripeEntry *entry);
+extern void entry_put(IndexEdit *edit, const StripeEntry *entry);
+extern void entry_free(IndexEdit *edit, const StripeEntry *entry);
+
+/* entry_put() as a record of its own. */
+extern void entry_update(IndexTable *table, const StripeEntry *entry);
+
+/* Take a ready stripe out of use, leaving it to be cleared away. */
+extern void entry_abandon(IndexTable *table, StripeEntry *entry);
+
+#endif /* DPICS_TABLE_ENTRY_H */

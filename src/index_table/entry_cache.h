@@ -1,0 +1,43 @@
+/*
+ * directory.h
+ *		A backend's searchable copy of the entries of an index table.
+ */
+#ifndef DPICS_TABLE_DIRECTORY_H
+#define DPICS_TABLE_DIRECTORY_H
+
+#include "index_table/entry.h"
+
+typedef struct Directory
+{
+	/* Every entry, by stripe number; reservations, which have none, come first. */
+	int nentries;
+	const StripeEntry *entries;
+
+	/* Reservations, and stripes that are ready and not replaced, by first row. */
+	int nactive;
+	const StripeEntry **active;
+	RowNumber *reach; /* the last row in each subtree of a search tree over "active" */
+
+	/* Sums over the active stripes. */
+	int64 rows;
+	int64 frozen_rows;
+	int64 logical_bytes;
+} Directory;
+
+typedef void (*EntryVisitor)(const StripeEntry *entry, void *arg);
+
+extern void directory_init(void);
+
+/* Up to date, and valid until the index table is released or this is called again. */
+extern const Directory *directory_get(const IndexTable *table);
+
+/* The entry of a stripe, in any state, or NULL. */
+extern const StripeEntry *directory_stripe(const Directory *directory, int64 number);
+
+extern bool directory_is_active(const Directory *directory, const StripeEntry *entry);
+
+/* Visit the active entries whose range of rows meets first to last. */
+extern void directory_visit(const Directory *directory, RowNumber first, RowNumber last,
+							EntryVisitor visitor, void *arg);
+
+#endif /* DPICS_TABLE_DIRECTORY_H */

@@ -1,0 +1,133 @@
+/*
+ * index_page.h
+ *		The pages of the index table, which is the table's main fork.
+ *
+ * Block 0 is the meta page.  Its buffer lock guards all other pages too, and
+ * every WAL record that adds, moves or frees a page names it first, so a standby's
+ * readers are guarded alike.
+ * No lock on a page of the unsealed heap may be taken while it is held.
+ * A fork without a meta page is an error, unless index_empty.h shows that the table
+ * was never written to.
+ */
+#ifndef DPICS_TABLE_INDEX_PAGE_H
+#define DPICS_TABLE_INDEX_PAGE_H
+
+#include "access/generic_xlog.h"
+#include "storage/bufmgr.h"
+
+#include "store/store.h"
+#include "base/row.h"
+
+/* Version 1 has no life records, and its meta page ends before their fields. */
+#define INDEX_FORMAT_VERSION 2
+
+/* These values are stored. */
+typedef enum IndexPageKind
+{
+	INDEX_PAGE_META = 0x44504301,
+	INDEX_PAGE_FREE,
+	INDEX_PAGE_ENTRIES,
+	INDEX_PAGE_MEMBER_ROOT,
+	INDEX_PAGE_MEMBER_LEAF,
+	INDEX_PAGE_MOVED,
+	INDEX_PAGE_LIFE_BRANCH,
+	INDEX_PAGE_LIFE_LEAF
+} IndexPageKind;
+
+/* The contents of every page begin with this. */
+typedef struct IndexPageHeader
+{
+	uint32 kind;
+	uint32 link; /* the next free or entry page; on member and life pages, the number of items */
+} IndexPageHeader;
+
+#define INDEX_PAGE_ROOM (BLCKSZ - MAXALIGN(SizeOfPageHeaderData) - sizeof(IndexPageHeader))
+
+/* The meta page is never linked to, so its number ends a chain. */
+#define NO_PAGE ((BlockNumber) 0)
+
+/* An entry's page and slot. */
+typedef uint64 EntryAddress;
+
+#define NO_ENTRY ((EntryAddress) 0)
+
+typedef struct IndexMeta
+{
+	IndexPageHeader header;
+	uint32 format;
+	Oid relation;
+	uint64 storage;
+	uint8 key[STRIPE_KEY_BYTES];
+
+	RowNumber next_row;
+	int64 next_stripe;
+
+	uint64 version; /* advances when an entry changes */
+	uint64 epoch;	/* advances then too, and when a moved bit is cleared */
+
+	int64 moved_rows;	/* bits set on all moved pages */
+	int64 cleaned_rows; /* dead row numbers, when indexes were last vacuumed */
+
+	EntryAddress free_entry;
+	BlockNumber entry_page;
+	BlockNumber free_page;
+	BlockNumber pages; /* in use or on the free list; the fork may be longer */
+
+	BlockNumber life_root;
+	uint32 lives_complete; /* does every head that has a say have a life record? */
+} IndexMeta;
+
+/* The index table, with its meta page locked. */
+typedef struct IndexTable
+{
+	Relation rel;
+	Buffer buffer;
+	const IndexMeta *meta;
+} IndexTable;
+
+/* Changes to the meta page and up to three others, logged as one record. */
+typedef struct IndexEdit
+{
+	IndexTable *table;
+	IndexMeta *meta; /* the copy to change */
+	GenericXLogState *xlog;
+	int npages;
+	Buffer buffers[MAX_GENERIC_XLOG_PAGES - 1];
+	IndexPageHeader *pages[MAX_GENERIC_XLOG_PAGES - 1];
+} IndexEdit;
+
+/* Give an empty fork its meta page: the table's own, or the one that TRUNCATE is about to give it. */
+extern void index_table_create(Relation rel);
+extern void index_table_create_in(Relation rel, const RelFileLocator *file,
+								  struct SMgrRelationData *storage);
+
+/* False if the fork is missing, cut short, or begins with no meta page that can be used. */
+extern bool index_table_is_sound(Relation rel);
+
+/* Raise XX001 if a page is blank or cannot be read. */
+extern void index_table_check_pages(Relation rel);
+
+/* Returns false, with nothing locked, if the table is empty and has no meta page. */
+extern bool index_table_share(IndexTable *table, Relation rel);
+
+/* Makes the meta page if there is none. */
+extern void index_table_exclusive(IndexTable *table, Relation rel);
+extern void index_table_release(IndexTable *table);
+
+/* The caller owes UnlockReleaseBuffer(*buffer).  The page has one of the two kinds. */
+extern const IndexPageHeader *index_page_read(const IndexTable *table, BlockNumber block,
+											  IndexPageKind kind, IndexPageKind other_kind,
+											  Buffer *buffer);
+
+/* Raise XX001. */
+extern void index_page_report_bad(Relation rel, BlockNumber block) pg_attribute_noreturn();
+
+/* These need the exclusive lock.  An error before edit_finish() changes nothing. */
+extern void edit_begin(IndexEdit *edit, IndexTable *table);
+extern IndexPageHeader *edit_page(IndexEdit *edit, BlockNumber block);
+extern IndexPageHeader *edit_new_page(IndexEdit *edit, IndexPageKind kind, BlockNumber *block);
+extern void edit_free_page(IndexEdit *edit, BlockNumber block);
+extern void edit_raise_format(IndexEdit *edit);
+extern void edit_finish(IndexEdit *edit);
+
+#endif /* DPICS_TABLE_INDEX_PAGE_H */

@@ -1,0 +1,51 @@
+/*
+ * members.h
+ *		Which rows a stripe holds.
+ *
+ * A stripe holds its rows in the order of their numbers; a row's place in that
+ * order is its ordinal.  A stripe without gaps needs no record beyond its first
+ * and last row.  Any other has a bitmap, of which empty words are left out.
+ */
+#ifndef DPICS_TABLE_MEMBERS_H
+#define DPICS_TABLE_MEMBERS_H
+
+#include "index_table/entry.h"
+
+#define WORD_ROWS 64
+
+/* The members among 64 consecutive row numbers. */
+typedef struct MemberWord
+{
+	RowNumber base; /* the row of bit 0: a multiple of WORD_ROWS */
+	uint32 ordinal; /* of the lowest member */
+	uint64 bits;
+} MemberWord;
+
+/* An ascending list of row numbers in memory.  All zeros is the empty list. */
+typedef struct RowList
+{
+	int64 rows;
+	RowNumber first;
+	RowNumber last;
+	int nwords;
+	int room;
+	MemberWord *words;
+} RowList;
+
+/* Make room for one more row in the current memory context, so that adding it cannot fail. */
+extern void row_list_reserve(RowList *list);
+extern void row_list_add(RowList *list, RowNumber row);
+extern void row_list_reset(RowList *list);
+
+/* The ordinal of a row in the list, or -1. */
+extern int64 row_list_find(const RowList *list, RowNumber row);
+
+/* The entry's nearest word at or after (or before) the one of "row", if any. */
+extern bool members_seek(const IndexTable *table, const StripeEntry *entry, RowNumber row,
+						 bool forward, MemberWord *word);
+
+/* These need the exclusive lock, and an entry that is not active.  They update it. */
+extern void members_write(IndexTable *table, StripeEntry *entry, const RowList *list);
+extern void members_free(IndexTable *table, StripeEntry *entry);
+
+#endif /* DPICS_TABLE_MEMBERS_H */

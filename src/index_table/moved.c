@@ -1,0 +1,147 @@
+/*
+ * moved.c
+ *		The moved bits of a stripe.
+ */
+#include "postgres.h"
+
+#include "port/pg_bitutils.h"
+
+#include "index_table/word_wal.h"
+#include "index_table/moved.h"
+
+StaticAssertDecl(MOVED_PAGE_ROWS % 64 == 0 && MOVED_PAGE_ROWS / 8 <= INDEX_PAGE_ROOM,
+				 "dpics needs a server with pages of 8 kB or more");
+
+static uint64
+read_word(const IndexTable *table, const StripeEntry *entry, uint32 ordinal)
+{
+	BlockNumber block = entry->moved[ordinal / MOVED_PAGE_ROWS];
+	const IndexPageHeader *page;
+	Buffer buffer;
+	uint64 word;
+
+	if (block == NO_PAGE)
+		return 0;
+	page = index_page_read(table, block, INDEX_PAGE_MOVED, INDEX_PAGE_MOVED, &buffer);
+	word = ((const uint64 *) (page + 1))[ordinal % MOVED_PAGE_ROWS / 64];
+	UnlockReleaseBuffer(buffer);
+	return word;
+}
+
+uint64
+moved_get(const IndexTable *table, const StripeEntry *entry, uint32 ordinal, int count)
+{
+	int shift = (int) (ordinal % 64);
+	uint64 bits;
+
+	if (ordinal + count > Min(entry->info.rows, STRIPE_MAX_ROWS))
+		elog(ERROR, "stripe " INT64_FORMAT " has no row %u", entry->number, ordinal + count - 1);
+	bits = read_word(table, entry, ordinal) >> shift;
+	if (shift > 0 && shift + count > 64)
+		bits |= read_word(table, entry, ordinal + 64 - shift) << (64 - shift);
+	return count < 64 ? bits & ((UINT64CONST(1) << count) - 1) : bits;
+}
+
+static uint32
+count_page(const IndexTable *table, BlockNumber block)
+{
+	const IndexPageHeader *page;
+	Buffer buffer;
+	uint32 count;
+
+	if (block == NO_PAGE)
+		return 0;
+	page = index_page_read(table, block, INDEX_PAGE_MOVED, INDEX_PAGE_MOVED, &buffer);
+	count = (uint32) pg_popcount((const char *) (page + 1), MOVED_PAGE_ROWS / 8);
+	UnlockReleaseBuffer(buffer);
+	return count;
+}
+
+uint32
+moved_count(const IndexTable *table, const StripeEntry *entry)
+{
+	uint32 count = 0;
+
+	for (int i = 0; i < MOVED_PAGES; i++)
+		count += count_page(table, entry->moved[i]);
+	return count;
+}
+
+/* The short way for a writer, who sets one bit, mostly on a page that exists. */
+static void
+set_one_bit(IndexTable *table, BlockNumber block, uint32 ordinal)
+{
+	Buffer buffer;
+	const IndexPageHeader *page =
+		index_page_read(table, block, INDEX_PAGE_MOVED, INDEX_PAGE_MOVED, &buffer);
+	const uint64 *word = (const uint64 *) (page + 1) + ordinal % MOVED_PAGE_ROWS / 64;
+	const uint64 *total = (const uint64 *) &table->meta->moved_rows;
+	WordChange changes[] = {{table->buffer, total, *total + 1},
+							{buffer, word, *word | UINT64CONST(1) << (ordinal % 64)}};
+
+	/* The meta page's lock keeps the page as it is meanwhile. */
+	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+	if (changes[1].value != *word)
+		word_wal_put(table->rel, changes, lengthof(changes));
+	UnlockReleaseBuffer(buffer);
+}
+
+void
+moved_put(IndexTable *table, StripeEntry *entry, const uint32 *ordinals, int count, bool value)
+{
+	if (count == 1 && value && entry->moved[ordinals[0] / MOVED_PAGE_ROWS] != NO_PAGE)
+	{
+		set_one_bit(table, entry->moved[ordinals[0] / MOVED_PAGE_ROWS], ordinals[0]);
+		return;
+	}
+	for (int done = 0; done < count;)
+	{
+		uint32 part = ordinals[done] / MOVED_PAGE_ROWS;
+		IndexEdit edit;
+		uint64 *words;
+
+		edit_begin(&edit, table);
+		if (entry->moved[part] == NO_PAGE)
+		{
+			edit_new_page(&edit, INDEX_PAGE_MOVED, &entry->moved[part]);
+			entry_put(&edit, entry);
+		}
+		words = (uint64 *) (edit_page(&edit, entry->moved[part]) + 1);
+
+		for (; done < count && ordinals[done] / MOVED_PAGE_ROWS == part; done++)
+		{
+			uint64 *word = &words[ordinals[done] % MOVED_PAGE_ROWS / 64];
+			uint64 bit = UINT64CONST(1) << (ordinals[done] % 64);
+
+			if (((*word & bit) != 0) == value)
+				continue;
+			*word ^= bit;
+			edit.meta->moved_rows += value ? 1 : -1;
+		}
+
+		/* A reader that saw one of these bits set must not take its row for dead. */
+		if (!value)
+			edit.meta->epoch++;
+		edit_finish(&edit);
+	}
+}
+
+void
+moved_free(IndexTable *table, StripeEntry *entry, bool only_empty)
+{
+	for (int i = 0; i < MOVED_PAGES; i++)
+	{
+		uint32 count = count_page(table, entry->moved[i]);
+		IndexEdit edit;
+
+		if (entry->moved[i] == NO_PAGE || (only_empty && count > 0))
+			continue;
+		edit_begin(&edit, table);
+		edit_free_page(&edit, entry->moved[i]);
+		entry->moved[i] = NO_PAGE;
+		entry_put(&edit, entry);
+		edit.meta->moved_rows -= count;
+		edit_finish(&edit);
+	}
+}

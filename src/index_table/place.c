@@ -1,0 +1,248 @@
+/*
+ * place.c
+ *		Looking rows up in the index table.
+ *
+ * The ranges of stripes overlap, but at most one active stripe holds a row.
+ */
+#include "postgres.h"
+
+#include "port/pg_bitutils.h"
+#include "utils/rel.h"
+
+#include "index_table/entry_cache.h"
+#include "index_table/members.h"
+#include "index_table/moved.h"
+#include "index_table/place.h"
+#include "index_table/uncommitted.h"
+
+typedef struct PlaceSearch
+{
+	const IndexTable *table;
+	RowNumber first;
+	RowNumber last;
+	Place *places;
+} PlaceSearch;
+
+static void
+place_word(const PlaceSearch *search, const StripeEntry *entry, MemberWord word)
+{
+	bool sealed = entry->state == ENTRY_READY;
+	Place place = {.kind = sealed ? PLACE_SEALED : PLACE_RESERVED,
+				   .frozen = entry->frozen,
+				   .ordinal = word.ordinal,
+				   .stripe = entry->number,
+				   .xmin = entry->xmin,
+				   .cmin = entry->cmin};
+	uint64 moved = 0;
+
+	if (search->first > word.base)
+	{
+		uint64 before = word.bits & ((UINT64CONST(1) << (search->first - word.base)) - 1);
+
+		place.ordinal += pg_popcount64(before);
+		word.bits ^= before;
+	}
+	if (search->last - word.base < WORD_ROWS - 1)
+		word.bits &= (UINT64CONST(2) << (search->last - word.base)) - 1;
+	if (sealed && word.bits != 0)
+		moved = moved_get(search->table, entry, place.ordinal, pg_popcount64(word.bits));
+
+	for (; word.bits != 0; word.bits &= word.bits - 1, moved >>= 1, place.ordinal++)
+	{
+		Place *target =
+			&search->places[word.base + pg_rightmost_one_pos64(word.bits) - search->first];
+
+		/* A reservation lasts a moment longer than it is needed. */
+		if (sealed || target->kind == PLACE_NONE)
+		{
+			*target = place;
+			target->moved = moved & 1;
+		}
+	}
+}
+
+static void
+place_entry(const StripeEntry *entry, void *arg)
+{
+	const PlaceSearch *search = arg;
+	MemberWord word;
+
+	for (RowNumber row = search->first; row <= search->last; row = word.base + WORD_ROWS)
+	{
+		if (!members_seek(search->table, entry, row, true, &word) || word.base > search->last)
+			break;
+		place_word(search, entry, word);
+	}
+}
+
+void
+place_rows(const IndexTable *table, RowNumber first, int count, Place *places)
+{
+	PlaceSearch search = {table, first, first + count - 1, places};
+
+	for (int i = 0; i < count; i++)
+		places[i].kind = PLACE_NONE;
+	directory_visit(directory_get(table), search.first, search.last, place_entry, &search);
+}
+
+static void
+find_run(const StripeEntry *entry, void *arg)
+{
+	const PlaceSearch *search = arg;
+	uint32 ordinal = 0;
+
+	if (entry->state != ENTRY_READY)
+		return;
+	for (RowNumber row = search->first; row <= search->last;)
+	{
+		int skip = (int) (row % WORD_ROWS);
+		int count = (int) Min((RowNumber) WORD_ROWS - skip, search->last - row + 1);
+		uint64 wanted = PG_UINT64_MAX >> (WORD_ROWS - count) << skip;
+		MemberWord word;
+
+		if (!members_seek(search->table, entry, row, true, &word) || word.base != row - skip ||
+			(word.bits & wanted) != wanted)
+			return;
+		if (row == search->first)
+			ordinal = word.ordinal + pg_popcount64(word.bits & ((UINT64CONST(1) << skip) - 1));
+		if (moved_get(search->table, entry, ordinal + (uint32) (row - search->first), count) != 0)
+			return;
+		row += count;
+	}
+	*search->places = (Place){.kind = PLACE_SEALED,
+							  .frozen = entry->frozen,
+							  .ordinal = ordinal,
+							  .stripe = entry->number,
+							  .xmin = entry->xmin,
+							  .cmin = entry->cmin};
+}
+
+bool
+place_run(const IndexTable *table, RowNumber first, int count, Place *place)
+{
+	PlaceSearch search = {table, first, first + count - 1, place};
+
+	place->kind = PLACE_NONE;
+	directory_visit(directory_get(table), search.first, search.last, find_run, &search);
+	return place->kind == PLACE_SEALED;
+}
+
+void
+place_put_moved(IndexTable *table, const RowNumber *rows, int count, bool value)
+{
+	uint32 *ordinals = palloc(count * sizeof(uint32));
+	int waiting = 0;
+	StripeEntry entry = {0};
+
+	/* Consecutive rows of one stripe share a record. */
+	for (int i = 0; i < count; i++)
+	{
+		Place place;
+
+		place_rows(table, rows[i], 1, &place);
+		if (place.kind != PLACE_SEALED || place.moved == value)
+			continue;
+		if (place.stripe != entry.number)
+		{
+			moved_put(table, &entry, ordinals, waiting, value);
+			waiting = 0;
+			entry = *directory_stripe(directory_get(table), place.stripe);
+		}
+		ordinals[waiting++] = place.ordinal;
+	}
+	moved_put(table, &entry, ordinals, waiting, value);
+	pfree(ordinals);
+}
+
+typedef struct GroupSearch
+{
+	const IndexTable *table;
+	RowNumber from;
+	bool forward;
+	BlockNumber best;
+} GroupSearch;
+
+static void
+nearest_group(const StripeEntry *entry, void *arg)
+{
+	GroupSearch *search = arg;
+	MemberWord word;
+	BlockNumber group;
+
+	if (!members_seek(search->table, entry, search->from, search->forward, &word))
+		return;
+	group = row_group(word.base);
+	if (search->best == InvalidBlockNumber ||
+		(search->forward ? group < search->best : group > search->best))
+		search->best = group;
+}
+
+BlockNumber
+place_next_group(const IndexTable *table, BlockNumber group, bool forward)
+{
+	RowNumber from = group_first_row(group) + (forward ? 0 : GROUP_ROWS - 1);
+	GroupSearch search = {table, from, forward, InvalidBlockNumber};
+
+	directory_visit(directory_get(table), forward ? from : 0, forward ? ROW_NUMBER_LIMIT : from,
+					nearest_group, &search);
+	return search.best;
+}
+
+void
+place_row(Relation rel, RowNumber row, Place *place)
+{
+	IndexTable table;
+
+	place->kind = PLACE_NONE;
+	if (!index_table_share(&table, rel))
+		return;
+	place_rows(&table, row, 1, place);
+	index_table_release(&table);
+}
+
+uint64
+place_epoch(Relation rel)
+{
+	IndexTable table;
+	uint64 epoch;
+
+	if (!index_table_share(&table, rel))
+		return 0;
+	epoch = table.meta->epoch;
+	index_table_release(&table);
+	return epoch;
+}
+
+RowNumber
+place_next_row(Relation rel)
+{
+	IndexTable table;
+	RowNumber row;
+
+	if (!index_table_share(&table, rel))
+		return 0;
+	row = table.meta->next_row;
+	index_table_release(&table);
+	return row;
+}
+
+void
+place_check_room(const IndexTable *table, RowNumber end)
+{
+	uncommitted_check_numbers(table->rel);
+	if (end > ROW_NUMBER_LIMIT)
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("table \"%s\" has used up its row numbers",
+							   RelationGetRelationName(table->rel)),
+						errhint("VACUUM FULL numbers the rows anew.")));
+}
+
+RowNumber
+place_take_rows(IndexEdit *edit, int count)
+{
+	RowNumber first = edit->meta->next_row;
+
+	place_check_room(edit->table, first + count);
+	edit->meta->next_row += count;
+	return first;
+}

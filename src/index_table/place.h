@@ -1,0 +1,52 @@
+/*
+ * place.h
+ *		What the index table knows of a row.
+ */
+#ifndef DPICS_TABLE_PLACE_H
+#define DPICS_TABLE_PLACE_H
+
+#include "index_table/index_page.h"
+
+typedef enum PlaceKind
+{
+	PLACE_NONE = 0,
+	PLACE_RESERVED, /* the row may be in the write buffer of xmin */
+	PLACE_SEALED
+} PlaceKind;
+
+/* Only "kind" is set for PLACE_NONE. */
+typedef struct Place
+{
+	uint8 kind;
+	bool moved;
+	bool frozen;
+	uint32 ordinal;
+	int64 stripe; /* 0 unless sealed */
+	TransactionId xmin;
+	CommandId cmin;
+} Place;
+
+/* The places of "count" consecutive rows. */
+extern void place_rows(const IndexTable *table, RowNumber first, int count, Place *places);
+
+/* Does one stripe hold them all, none of them moved?  Then *place is that of the first. */
+extern bool place_run(const IndexTable *table, RowNumber first, int count, Place *place);
+
+/* Set or clear the moved bit of those among the rows that are sealed.  Needs the exclusive lock. */
+extern void place_put_moved(IndexTable *table, const RowNumber *rows, int count, bool value);
+
+/* The nearest group from "group" on, in either direction, with a sealed or reserved row. */
+extern BlockNumber place_next_group(const IndexTable *table, BlockNumber group, bool forward);
+
+/* These lock the index table themselves.  The epoch is 0 until the first write. */
+extern void place_row(Relation rel, RowNumber row, Place *place);
+extern uint64 place_epoch(Relation rel);
+extern RowNumber place_next_row(Relation rel);
+
+/* Raise an error unless the numbers below "end" can be handed out. */
+extern void place_check_room(const IndexTable *table, RowNumber end);
+
+/* Hand out consecutive row numbers, and return the first. */
+extern RowNumber place_take_rows(IndexEdit *edit, int count);
+
+#endif /* DPICS_TABLE_PLACE_H */

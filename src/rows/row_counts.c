@@ -1,0 +1,86 @@
+/*
+ * census.c
+ *		Counting a table's rows by where they lie, for VACUUM and the status views.
+ */
+#include "postgres.h"
+
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+
+#include "index_table/entry_cache.h"
+#include "index_table/moved.h"
+#include "rows/resolve.h"
+#include "rows/row_counts.h"
+
+static void
+count_stripes(Relation rel, TableCounts *counts)
+{
+	IndexTable table;
+	const Directory *directory;
+
+	if (!index_table_share(&table, rel))
+		return;
+	directory = directory_get(&table);
+	for (int i = 0; i < directory->nactive; i++)
+	{
+		const StripeEntry *entry = directory->active[i];
+		WriterFate fate = writer_fate(entry->xmin, entry->frozen);
+
+		if (entry->state != ENTRY_READY || fate == WRITER_RUNNING || fate == WRITER_ABORTED)
+			continue;
+		counts->stripes++;
+		counts->sealed_rows += entry->info.rows - moved_count(&table, entry);
+		counts->logical_bytes += (int64) entry->logical_bytes;
+	}
+	index_table_release(&table);
+}
+
+void
+dpics_table_count(Relation rel, TableCounts *counts)
+{
+	Resolver resolver;
+	BlockNumber group = 0;
+
+	memset(counts, 0, sizeof(*counts));
+	count_stripes(rel, counts);
+
+	resolver_init(&resolver, rel, SnapshotSelf, true);
+	resolver.skip_values = true;
+	resolver.missing_ok = true;
+	while ((group = resolve_next_group_of_heads(&resolver, group)) != InvalidBlockNumber)
+	{
+		resolve_rows(&resolver, group_first_row(group++), GROUP_ROWS);
+		for (int i = 0; i < GROUP_ROWS; i++)
+		{
+			const Row *row = &resolver.rows[i];
+
+			if (row->state == ROW_MISSING)
+				counts->missing_rows++;
+			else if (!row->in_heap)
+				counts->other_versions += row->by_life;
+			else if (row->state != ROW_VISIBLE)
+				counts->other_versions++;
+			else if (resolver.places[i].kind == PLACE_SEALED)
+				counts->sealed_rows++;
+			else
+				counts->unsealed_rows++;
+		}
+	}
+	resolver_end(&resolver);
+}
+
+void
+dpics_table_report_missing(Relation rel, int64 rows, int level)
+{
+	ereport(level, errcode(ERRCODE_DATA_CORRUPTED),
+			errmsg_plural("%lld row of table \"%s\" is missing from its unsealed heap",
+						  "%lld rows of table \"%s\" are missing from its unsealed heap", rows,
+						  (long long) rows, RelationGetRelationName(rel)),
+			errhint(UNSEALED_DAMAGE_HINT));
+}
+
+uint64
+dpics_table_write_mark(Relation rel)
+{
+	return place_next_row(rel);
+}

@@ -1,0 +1,67 @@
+/*
+ * slot_internal.h
+ *		What slot.c and slot_load.c share.
+ */
+#ifndef DPICS_TABLE_SLOT_INTERNAL_H
+#define DPICS_TABLE_SLOT_INTERNAL_H
+
+#include "chunk/chunk_read.h"
+#include "sealed/large_row.h"
+
+/* Where the values come from that are not yet in tts_values. */
+typedef enum RowSource
+{
+	SOURCE_CALLER, /* none is missing, but they may point to the caller's memory */
+	SOURCE_OWNED,  /* none is missing */
+	SOURCE_TUPLE,
+	SOURCE_CHUNK,
+	SOURCE_CACHE
+} RowSource;
+
+typedef struct RowSlot
+{
+	TupleTableSlot base;
+	RowSource source;
+	bool has_stamp;
+	RowStamp stamp;
+	struct Piece *pieces;
+	Size pointer_bytes;		 /* as given to slot_use_pointers() */
+	struct Reorder *reorder; /* of the index scan that the slot belongs to, if it has a queue */
+
+	/* The row as a heap tuple, if it was asked for, and those that outlast their row. */
+	bool materialized;
+	HeapTuple heap_tuple;
+	List *kept_tuples;
+	ItemPointerData kept_tid;
+
+	/* SOURCE_TUPLE */
+	HeapTupleData tuple;
+
+	/* SOURCE_CHUNK and SOURCE_CACHE */
+	Relation rel;
+	SealedAddress address;
+
+	/*
+	 * SOURCE_CHUNK.  The chunk stays from row to row, until the slot is cleared.
+	 * It is of the row's stripe, but may be another than the row's.
+	 */
+	OpenChunk *chunk;
+	int ready_columns; /* decoded, and found to suit the descriptor */
+	uint32 step_end;   /* slot_step() stays below this ordinal; 0 for other sources */
+} RowSlot;
+
+/* slot.c */
+extern char *slot_allocate(RowSlot *slot, Size bytes);
+extern void slot_hold(RowSlot *slot, LargeRow *row);
+extern void slot_free_chunk(RowSlot *slot);
+extern void slot_copy_values(RowSlot *slot, int from, int to);
+
+/* slot_load.c */
+extern void slot_read_chunk(RowSlot *slot);
+extern void slot_load_values(TupleTableSlot *base, int natts);
+extern void slot_load_xmin(RowSlot *slot);
+extern bool slot_load_wide_tuple(RowSlot *slot, Relation rel, RowNumber row, MinimalTuple tuple);
+extern bool slot_load_large_row(RowSlot *slot, Relation rel, UnsealedHeap *unsealed, uint64 storage,
+								RowNumber row, uint32 length);
+
+#endif /* DPICS_TABLE_SLOT_INTERNAL_H */

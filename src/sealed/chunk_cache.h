@@ -1,0 +1,24 @@
+/*
+ * chunk_cache.h
+ *		The chunks that this transaction has lately fetched single rows from.
+ */
+#ifndef DPICS_TABLE_CHUNK_CACHE_H
+#define DPICS_TABLE_CHUNK_CACHE_H
+
+#include "chunk/chunk_read.h"
+#include "sealed/sealed_read.h"
+
+#define ALL_COLUMNS_AND_XMIN INT_MAX
+
+/*
+ * The chunk that holds a row, read if need be.  It belongs to the cache, and
+ * lasts until the next call or the end of the transaction.  The caller may decode
+ * its first "columns" columns.  Brings *address up to date as sealed_read_chunk() does.
+ */
+extern OpenChunk *chunk_cache_fetch(const ChunkSource *source, SealedAddress *address, int columns);
+
+/* Keep a chunk that the caller has just read, and that is not large. */
+extern void chunk_cache_add(const SealedAddress *address, const StripeChunk *stored,
+							StripeCompression compression);
+
+#endif /* DPICS_TABLE_CHUNK_CACHE_H */

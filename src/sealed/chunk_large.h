@@ -1,0 +1,28 @@
+/*
+ * chunk_large.h
+ *		Reading the chunk of a large row, frame by frame.
+ */
+#ifndef DPICS_TABLE_CHUNK_LARGE_H
+#define DPICS_TABLE_CHUNK_LARGE_H
+
+#include "chunk/chunk_read.h"
+#include "sealed/sealed_read.h"
+
+/* Takes what sealed_read_chunk() gave.  chunk_open() is for all other chunks. */
+extern bool chunk_is_large(const StripeChunk *stored);
+
+/* The chunk belongs to its LargeRow, and has no column yet. */
+extern OpenChunk *chunk_large_open(const SealedAddress *address, const StripeChunk *stored,
+								   StripeCompression compression);
+
+/* NULL unless it is open. */
+extern OpenChunk *chunk_large_find(const SealedAddress *address);
+
+/*
+ * Read and decode the first "columns" columns, or all that there are.  Returns false if
+ * compaction has moved the row.  After that or an error, the chunk is not found again.
+ */
+extern bool chunk_large_decode(OpenChunk *base, const ChunkSource *source,
+							   const SealedAddress *address, int columns);
+
+#endif /* DPICS_TABLE_CHUNK_LARGE_H */

@@ -1,0 +1,75 @@
+/*
+ * draft.h
+ *		A stripe in the making.
+ */
+#ifndef DPICS_TABLE_DRAFT_H
+#define DPICS_TABLE_DRAFT_H
+
+#include "executor/tuptable.h"
+
+#include "chunk/chunk.h"
+#include "index_table/members.h"
+#include "layout/layout.h"
+
+/* A stripe is full once it reaches one of these, or STRIPE_MAX_ROWS. */
+#define STRIPE_FULL_BYTES ((uint64) 8 * 1024 * 1024)
+#define STRIPE_FULL_LOGICAL_BYTES ((uint64) 64 * 1024 * 1024)
+
+typedef struct Draft
+{
+	MemoryContext context;
+	TableLayout layout;
+	Payload *payload;
+	RowList rows;
+	int columns;
+	bool with_xmins;
+	StripePurpose purpose;
+} Draft;
+
+/*
+ * With the table's present options, in a child of the current memory context.
+ * "with_xmins" is for a FROZEN_ENTRY, and keeps each row's xmin from its slot.
+ */
+extern Draft *draft_create(Relation rel, bool with_xmins, StripePurpose purpose);
+extern void draft_free(Draft *draft);
+
+/* Begin the next stripe in a draft that has been written.  New buffers would not find its room. */
+extern void draft_empty(Draft *draft);
+
+/*
+ * A draft that stores only the leading columns, for rows from before the others were
+ * added.  Readers supply their defaults, which could otherwise swell it without bound.
+ */
+extern Draft *draft_create_narrow(Relation rel, int columns, bool with_xmins,
+								  StripePurpose purpose);
+
+/* The bytes of the defaults that a row with "from" stored columns gains in a draft with "to". */
+extern Size draft_default_bytes(Relation rel, int from, int to);
+
+/* Rows come in the order of their numbers.  After an error the draft is as it was. */
+extern void draft_add(Draft *draft, RowNumber row, TupleTableSlot *slot);
+
+static inline bool
+draft_is_full(const Draft *draft)
+{
+	return draft->payload->rows >= STRIPE_MAX_ROWS || draft->payload->bytes >= STRIPE_FULL_BYTES ||
+		   draft->payload->logical_bytes >= STRIPE_FULL_LOGICAL_BYTES;
+}
+
+/* An entry for a stripe that every snapshot sees. */
+#define FROZEN_ENTRY ((StripeEntry){.xmin = FrozenTransactionId, .frozen = true})
+
+/*
+ * Write the stripe.  The caller has set xmin, cmin and frozen in *entry, and
+ * zeroed the rest.  "owner" is as for reclaim_stripe_at_abort().  Returns with
+ * the index table locked exclusively; the caller sets moved bits, and then
+ * owes draft_publish() and index_table_release().
+ *
+ * After an error, the draft can be written again.  The entry of the failed
+ * attempt stays, for compaction to clear away with any files.
+ */
+extern void draft_write(Draft *draft, Relation rel, SubTransactionId owner, StripeEntry *entry,
+						IndexTable *table);
+extern void draft_publish(IndexTable *table, StripeEntry *entry);
+
+#endif /* DPICS_TABLE_DRAFT_H */

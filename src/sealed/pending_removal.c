@@ -1,0 +1,393 @@
+/*
+ * reclaim.c
+ *		Making shard files follow transactions.
+ *
+ * A transaction keeps a list of what to remove if it commits, and if it aborts.
+ * Preparing it moves the list into a file, for whoever finishes it.  Nothing
+ * here has to survive a crash: what is left then are orphans.
+ */
+#include "postgres.h"
+
+#include <unistd.h>
+
+#include "access/relation.h"
+#include "access/xact.h"
+#include "access/xlog.h"
+#include "catalog/objectaccess.h"
+#include "catalog/pg_class.h"
+#include "catalog/pg_database.h"
+#include "catalog/pg_tablespace.h"
+#include "miscadmin.h"
+#include "storage/fd.h"
+#include "tcop/utility.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/rel.h"
+#include "utils/xid8.h"
+
+#include "disk/folder.h"
+#include "health/health.h"
+#include "disk/label.h"
+#include "store/remove.h"
+#include "base/state_file.h"
+#include "disk/tablespace.h"
+#include "base/attempt.h"
+#include "ddl/ddl.h"
+#include "query/lasting_pointer.h"
+#include "sealed/pending_removal.h"
+#include "rows/row_counts.h"
+#include "index_table/uncommitted.h"
+
+#define PREPARED_PREFIX "prepared_"
+
+/* These values are stored. */
+typedef enum Duty
+{
+	REMOVE_AT_ABORT,
+	REMOVE_AT_COMMIT,
+	FORGET_AT_COMMIT /* a storage without files; also any with an id of 0, which stands for all */
+} Duty;
+
+/* Stored as it is for a prepared transaction; no padding. */
+typedef struct Pending
+{
+	Removal removal;
+	SubTransactionId owner;
+	uint32 duty;
+} Pending;
+
+/* In TopTransactionContext. */
+static Pending *pending;
+static int pending_count;
+static int pending_room;
+
+static object_access_hook_type next_access_hook;
+static ProcessUtility_hook_type next_utility_hook;
+
+static void
+add_pending(Removal removal, SubTransactionId owner, Duty duty)
+{
+	if (pending_count == pending_room)
+	{
+		int room = Max(16, 2 * pending_room);
+
+		pending = pending == NULL ?
+					  MemoryContextAlloc(TopTransactionContext, room * sizeof(Pending)) :
+					  repalloc_huge(pending, room * sizeof(Pending));
+		pending_room = room;
+	}
+	pending[pending_count++] = (Pending){removal, owner, duty};
+}
+
+/* With no tablespaces, only what is known of its health goes. */
+static void
+remove_at_commit(StorageId storage, const List *tablespaces)
+{
+	Removal removal = {.storage = storage};
+	ListCell *cell;
+
+	if (tablespaces == NIL)
+		add_pending(removal, GetCurrentSubTransactionId(), FORGET_AT_COMMIT);
+	foreach (cell, tablespaces)
+	{
+		int place = foreach_current_index(cell) % STRIPE_MAX_SHARDS;
+
+		removal.tablespaces[place] = lfirst_oid(cell);
+		if (place < STRIPE_MAX_SHARDS - 1 && lnext(tablespaces, cell) != NULL)
+			continue;
+		add_pending(removal, GetCurrentSubTransactionId(), REMOVE_AT_COMMIT);
+		removal = (Removal){.storage = storage};
+	}
+}
+
+/*
+ * Only the disks of its stripes are named, so that no other can hold the statement up.
+ * A rewrite has copied only those stripes, so any other file stays, as an orphan.
+ */
+static void
+remove_named_storage(Relation rel, void *arg)
+{
+	List *tablespaces = NIL;
+	StorageId storage;
+	StoredStripe *stripes;
+	int count;
+
+	if (!dpics_table_storage(rel, &storage))
+		return;
+	stripes = dpics_table_stripes(rel, true, &count);
+	for (const StoredStripe *stripe = stripes; stripe < stripes + count; stripe++)
+	{
+		Removal removal = removal_of_stripe(stripe);
+
+		if (OidIsValid(rel->rd_rel->relrewrite))
+			add_pending(removal, GetCurrentSubTransactionId(), REMOVE_AT_COMMIT);
+		else
+			tablespaces = removal_add_tablespaces(tablespaces, &removal);
+	}
+	remove_at_commit(storage, tablespaces);
+	lasting_before_removal(rel, storage.id, stripes, count);
+	pfree(stripes);
+}
+
+/* Returns false if the index table cannot be read, which must not keep the table from going. */
+static bool
+try_named_storage(Relation rel)
+{
+	return attempt_quietly(rel, remove_named_storage, NULL);
+}
+
+/* Shards that no index table tells of become orphans. */
+void
+reclaim_storage_at_commit(Relation rel)
+{
+	try_named_storage(rel);
+}
+
+/*
+ * A dropped table, or with InvalidOid a database, whose storages only their folders
+ * tell.  Find them now, while it is locked: the OID may be reused before a replay.
+ */
+static void
+remove_found_storages(Oid database, Oid relation)
+{
+	List *tablespaces = ddl_tablespaces_of(database, relation);
+	int count;
+	const StorageId *storages = folder_list_storages(tablespaces, &count);
+
+	for (int i = 0; i < count; i++)
+		if (storages[i].database == database &&
+			(!OidIsValid(relation) || storages[i].relation == relation))
+			remove_at_commit(storages[i], tablespaces);
+	remove_at_commit((StorageId){database, relation, 0}, NIL);
+}
+
+/*
+ * Even a main fork that this transaction made does not take its whole storage
+ * along at abort: it may be a copy of the old one, with the same storage id.
+ */
+void
+reclaim_stripe_at_abort(Relation rel, const StoredStripe *stripe, SubTransactionId owner)
+{
+	if (owner == InvalidSubTransactionId)
+		owner = file_made_in(rel);
+	if (owner != InvalidSubTransactionId)
+		add_pending(removal_of_stripe(stripe), owner, REMOVE_AT_ABORT);
+}
+
+/*
+ * Carry out those items that belong to this outcome, and to the subtransaction
+ * "first" or a later one.  Returns how many belong to earlier ones; those are
+ * moved to the front.
+ */
+static int
+settle(Pending *items, int count, bool committed, SubTransactionId first)
+{
+	Removal batch[32];
+	List *needed = NIL;
+	int batched = 0;
+	int kept = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		const Pending *item = &items[i];
+
+		if (item->owner < first)
+			items[kept++] = *item;
+		else if (item->duty == REMOVE_AT_ABORT && committed)
+			needed = removal_add_tablespaces(needed, &item->removal);
+		else if ((item->duty != REMOVE_AT_ABORT) != committed)
+			continue;
+		else if (item->duty == FORGET_AT_COMMIT || item->removal.storage.id == 0)
+			health_forget_storage(&item->removal.storage);
+		else
+			batch[batched++] = item->removal;
+
+		if (batched == (int) lengthof(batch))
+		{
+			remove_files(batch, batched);
+			batched = 0;
+		}
+	}
+	remove_files(batch, batched);
+
+	/* A copy of the data directory from before the commit would take these stripes for aborted. */
+	label_touch(needed);
+	return kept;
+}
+
+/* After the commit, no catalog tells which tablespaces are offline. */
+static void
+learn_names(void)
+{
+	for (int i = 0; i < pending_count; i++)
+	{
+		if (pending[i].duty == REMOVE_AT_COMMIT)
+		{
+			tablespace_learn_names();
+			return;
+		}
+	}
+}
+
+static void
+prepared_path(FullTransactionId xid, char *path)
+{
+	snprintf(path, MAXPGPATH, STATE_FILE_FOLDER "/" PREPARED_PREFIX "%llu",
+			 (unsigned long long) U64FromFullTransactionId(xid));
+}
+
+static void
+end_transaction(XactEvent event, void *arg)
+{
+	Pending *items = pending;
+	int count = pending_count;
+	char path[MAXPGPATH];
+
+	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
+	{
+		learn_names();
+		return;
+	}
+
+	pending = NULL;
+	pending_count = 0;
+	pending_room = 0;
+	if (count == 0)
+		return;
+	if (event == XACT_EVENT_PREPARE)
+	{
+		prepared_path(GetTopFullTransactionIdIfAny(), path);
+		state_file_write(path, items, count * sizeof(Pending));
+	}
+	else
+		settle(items, count, event == XACT_EVENT_COMMIT, InvalidSubTransactionId);
+}
+
+/* All subtransactions that began after an open one lie within it. */
+static void
+end_subtransaction(SubXactEvent event, SubTransactionId ended, SubTransactionId parent, void *arg)
+{
+	if (event == SUBXACT_EVENT_ABORT_SUB)
+		pending_count = settle(pending, pending_count, false, ended);
+}
+
+/* As pg_xact_status() says, or "" if that is not known. */
+static const char *
+transaction_status(FullTransactionId xid)
+{
+	LOCAL_FCINFO(call, 1);
+	Datum status;
+
+	if (!FullTransactionIdPrecedes(xid, ReadNextFullTransactionId()))
+		return "";
+	InitFunctionCallInfoData(*call, NULL, 1, InvalidOid, NULL, NULL);
+	call->args[0] = (NullableDatum){FullTransactionIdGetDatum(xid), false};
+	status = pg_xact_status(call);
+	return call->isnull ? "" : TextDatumGetCString(status);
+}
+
+static void
+settle_prepared(FullTransactionId xid)
+{
+	const char *status = transaction_status(xid);
+	char path[MAXPGPATH];
+	void *items;
+	uint32 size;
+
+	if (strcmp(status, "in progress") == 0)
+		return;
+	prepared_path(xid, path);
+	if (status[0] != '\0' && state_file_read(path, &items, &size) == STATE_FILE_OK)
+	{
+		settle(items, (int) (size / sizeof(Pending)), strcmp(status, "committed") == 0,
+			   InvalidSubTransactionId);
+		pfree(items);
+	}
+	unlink(path);
+}
+
+void
+reclaim_finished_prepared(void)
+{
+	const size_t length = strlen(PREPARED_PREFIX);
+	const struct dirent *entry;
+	DIR *folder;
+
+	if (RecoveryInProgress() || (folder = AllocateDir(STATE_FILE_FOLDER)) == NULL)
+		return;
+	while ((entry = ReadDirExtended(folder, STATE_FILE_FOLDER, LOG)) != NULL)
+		if (strncmp(entry->d_name, PREPARED_PREFIX, length) == 0)
+			settle_prepared(FullTransactionIdFromU64(strtou64(entry->d_name + length, NULL, 10)));
+	FreeDir(folder);
+}
+
+static void
+process_utility(PlannedStmt *statement, const char *text, bool read_only_tree,
+				ProcessUtilityContext context, ParamListInfo parameters,
+				QueryEnvironment *environment, DestReceiver *receiver, QueryCompletion *completion)
+{
+	const TransactionStmt *command = (const TransactionStmt *) statement->utilityStmt;
+	bool finishes_prepared =
+		IsA(command, TransactionStmt) && (command->kind == TRANS_STMT_COMMIT_PREPARED ||
+										  command->kind == TRANS_STMT_ROLLBACK_PREPARED);
+	LastingScope outer = lasting_before_statement(statement->utilityStmt, context);
+
+	PG_TRY();
+	{
+		(next_utility_hook != NULL ? next_utility_hook : standard_ProcessUtility)(
+			statement, text, read_only_tree, context, parameters, environment, receiver,
+			completion);
+	}
+	PG_FINALLY();
+	{
+		lasting_after_statement(outer);
+	}
+	PG_END_TRY();
+	if (finishes_prepared)
+		reclaim_finished_prepared();
+}
+
+/* The dropper holds AccessExclusiveLock. */
+static void
+drop_relation(Oid relid)
+{
+	char kind = get_rel_relkind(relid);
+	Relation rel;
+
+	if (kind != RELKIND_RELATION && kind != RELKIND_MATVIEW)
+		return;
+	rel = relation_open(relid, NoLock);
+
+	/* At the end of a rewrite, the transient table holds the user's old contents. */
+	if (is_dpics_table(rel) && !try_named_storage(rel) && !OidIsValid(rel->rd_rel->relrewrite))
+		remove_found_storages(MyDatabaseId, relid);
+	relation_close(rel, NoLock);
+}
+
+static void
+access_object(ObjectAccessType access, Oid catalog, Oid object, int column, void *arg)
+{
+	if (next_access_hook != NULL)
+		next_access_hook(access, catalog, object, column, arg);
+	if (access != OAT_DROP || column != 0)
+		return;
+
+	if (catalog == RelationRelationId)
+		drop_relation(object);
+	else if (catalog == DatabaseRelationId)
+		remove_found_storages(object, InvalidOid);
+	else if (catalog == TableSpaceRelationId)
+		reclaim_tablespace(object);
+}
+
+void
+reclaim_init(void)
+{
+	next_access_hook = object_access_hook;
+	object_access_hook = access_object;
+	next_utility_hook = ProcessUtility_hook;
+	ProcessUtility_hook = process_utility;
+	RegisterXactCallback(end_transaction, NULL);
+	RegisterSubXactCallback(end_subtransaction, NULL);
+}

@@ -1,0 +1,199 @@
+/*
+ * sealed.c
+ *		From a sealed row to its stripe, and the list of a table's stripes.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "utils/rel.h"
+
+#include "index_table/entry_cache.h"
+#include "index_table/place.h"
+#include "sealed/sealed_read.h"
+#include "rows/row_counts.h"
+#include "sealed/write_buffer.h"
+
+/* Returns false if the row is in no stripe. */
+static bool
+find_stripe(Relation rel, SealedAddress *address, StoredStripe *stripe)
+{
+	IndexTable table;
+	const Directory *directory;
+	const StripeEntry *entry = NULL;
+
+	if (!index_table_share(&table, rel))
+		return false;
+	directory = directory_get(&table);
+	if (table.meta->storage == address->storage)
+	{
+		entry = directory_stripe(directory, address->stripe);
+		if (entry == NULL || !directory_is_active(directory, entry))
+		{
+			Place place;
+
+			place_rows(&table, address->row, 1, &place);
+			entry = place.kind == PLACE_SEALED ? directory_stripe(directory, place.stripe) : NULL;
+			if (entry != NULL)
+			{
+				address->stripe = place.stripe;
+				address->ordinal = place.ordinal;
+			}
+		}
+	}
+	if (entry != NULL)
+		entry_describe(&table, entry, stripe);
+	index_table_release(&table);
+	return entry != NULL;
+}
+
+/* Find the stripe that has the row now, which must be another than "tried". */
+static void
+locate(Relation rel, SealedAddress *address, int64 tried, StoredStripe *stripe)
+{
+	CHECK_FOR_INTERRUPTS();
+	if (address->stripe == 0 && write_buffer_holds(rel, address->row))
+		write_buffer_flush(rel);
+	if (!find_stripe(rel, address, stripe) || stripe->number == tried)
+		elog(ERROR, "row " UINT64_FORMAT " of table \"%s\" is in no stripe", address->row,
+			 RelationGetRelationName(rel));
+}
+
+static bool
+always_in_use(const StoredStripe *stripe, void *arg)
+{
+	return true;
+}
+
+static bool
+read_from(const ChunkSource *source, const StoredStripe *stripe, uint32 ordinal, uint32 from,
+		  StripeChunk *chunk)
+{
+	return store_read_chunk(stripe, ordinal, from, source->sequential,
+							source->stripe != NULL ? always_in_use : dpics_table_stripe_in_use,
+							source->rel, chunk);
+}
+
+void
+sealed_read_chunk(const ChunkSource *source, SealedAddress *address, StripeChunk *chunk,
+				  StripeCompression *compression)
+{
+	StoredStripe located;
+	const StoredStripe *stripe = source->stripe != NULL ? source->stripe : &located;
+
+	located.number = 0;
+	do
+	{
+		if (source->stripe == NULL)
+			locate(source->rel, address, located.number, &located);
+	} while (!read_from(source, stripe, address->ordinal, 0, chunk));
+	*compression = (StripeCompression) stripe->info.coding.compression;
+}
+
+bool
+sealed_read_part(const ChunkSource *source, const SealedAddress *address, uint32 from,
+				 StripeChunk *chunk)
+{
+	SealedAddress present = *address;
+	StoredStripe stripe;
+
+	if (source->stripe != NULL)
+		return read_from(source, source->stripe, address->ordinal, from, chunk);
+	locate(source->rel, &present, 0, &stripe);
+	if (present.stripe != address->stripe)
+		return false;
+	if (read_from(source, &stripe, address->ordinal, from, chunk))
+		return true;
+
+	/* For its error, if no other stripe has the row. */
+	locate(source->rel, &present, stripe.number, &stripe);
+	return false;
+}
+
+/* Returns false if the stripe is no longer in use. */
+static bool
+try_all_parts(Relation rel, const StoredStripe *stripe, uint32 ordinal, StripeChunk *chunk)
+{
+	uint32 from = 0;
+
+	do
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (!store_salvage_chunk(stripe, ordinal, from, true, dpics_table_stripe_in_use, rel,
+								 chunk))
+			return false;
+		from += chunk->given;
+	} while (chunk->data != NULL && from < chunk->bytes);
+	return true;
+}
+
+bool
+sealed_try_chunk(Relation rel, SealedAddress *address, StripeChunk *chunk)
+{
+	StoredStripe stripe;
+
+	stripe.number = 0;
+	do
+		locate(rel, address, stripe.number, &stripe);
+	while (!try_all_parts(rel, &stripe, address->ordinal, chunk));
+	return chunk->data != NULL;
+}
+
+static WriterFate
+stripe_fate(const Directory *directory, const StripeEntry *entry)
+{
+	if (entry == NULL || entry->state != ENTRY_READY || !directory_is_active(directory, entry))
+		return WRITER_ABORTED;
+	return writer_fate(entry->xmin, entry->frozen);
+}
+
+bool
+dpics_table_stripe_in_use(const StoredStripe *stripe, void *arg)
+{
+	IndexTable table;
+	const Directory *directory;
+	bool in_use;
+
+	if (!index_table_share(&table, (Relation) arg))
+		return false;
+	directory = directory_get(&table);
+	in_use = table.meta->storage == stripe->storage.id &&
+			 stripe_fate(directory, directory_stripe(directory, stripe->number)) != WRITER_ABORTED;
+	index_table_release(&table);
+	return in_use;
+}
+
+StoredStripe *
+dpics_table_stripes(Relation rel, bool all, int *count)
+{
+	IndexTable table;
+	const Directory *directory;
+	StoredStripe *stripes;
+
+	*count = 0;
+	if (!index_table_share(&table, rel))
+		return palloc(0);
+	directory = directory_get(&table);
+	stripes = palloc_extended(directory->nentries * sizeof(StoredStripe), MCXT_ALLOC_HUGE);
+	for (int i = 0; i < directory->nentries; i++)
+	{
+		const StripeEntry *entry = &directory->entries[i];
+		WriterFate fate = stripe_fate(directory, entry);
+
+		if (all ? entry->state != ENTRY_RESERVED : fate == WRITER_COMMITTED || fate == WRITER_SELF)
+			entry_describe(&table, entry, &stripes[(*count)++]);
+	}
+	index_table_release(&table);
+	return stripes;
+}
+
+bool
+dpics_table_storage(Relation rel, StorageId *storage)
+{
+	IndexTable table;
+
+	if (!index_table_share(&table, rel))
+		return false;
+	*storage = (StorageId){MyDatabaseId, table.meta->relation, table.meta->storage};
+	index_table_release(&table);
+	return true;
+}

@@ -1,0 +1,553 @@
+/*
+ * write_buffer.c
+ *		Inserting rows: into the unsealed heap, or in bulk into stripes.
+ *
+ * A statement's first rows go to the unsealed heap.  If it goes on past the
+ * threshold, they are copied into a draft, and the rows that follow go only
+ * there.  The first ones' tuples stay behind as twins, which have no say until
+ * a moved bit is set, and which VACUUM folds away.
+ *
+ * Indexes point at buffered rows at once.  Their numbers are reserved in the
+ * index table, where another backend's unique check finds whom to wait for.
+ * Where other backends would need the values too, every row gets a twin.
+ *
+ * A table has one buffer, for one command of one subtransaction.  It can be
+ * written out from a nested subtransaction, since a stripe takes its xmin from
+ * the buffer; if that fails and is caught, the buffer is still whole.
+ */
+#include "postgres.h"
+
+#include "access/table.h"
+#include "access/xact.h"
+#include "catalog/pg_am.h"
+#include "lib/ilist.h"
+#include "utils/guc.h"
+#include "utils/hsearch.h"
+#include "utils/memutils.h"
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+
+#include "sealed/new_stripe.h"
+#include "unsealed/life.h"
+#include "rows/resolve.h"
+#include "rows/row_counts.h"
+#include "unsealed/unsealed_write.h"
+#include "sealed/write_buffer.h"
+
+/* For all tables together, in memory or in temporary files. */
+#define BUDGET ((Size) 64 * 1024 * 1024)
+
+/* Past this, the chunks of all tables but the one being written to go to such files. */
+#define IDLE_DATA_BYTES ((Size) 2 * 1024 * 1024)
+
+/* A lower temp_file_limit is left to the statement's other files. */
+#define MIN_TEMP_FILE_KB (1024 * 1024)
+
+/* Each reservation doubles the numbers that a stripe has, so that few are wasted. */
+#define FIRST_RESERVATION 64
+#define MAX_RESERVATIONS 14
+
+StaticAssertDecl(FIRST_RESERVATION << (MAX_RESERVATIONS - 1) >= STRIPE_MAX_ROWS,
+				 "the reservations can cover a stripe");
+
+typedef enum BufferMode
+{
+	BUFFER_COUNTING, /* below the threshold */
+	BUFFER_DIRECT,
+	BUFFER_TWINS
+} BufferMode;
+
+typedef struct WriteBuffer
+{
+	Oid relation; /* hash key */
+	dlist_node node;
+	TransactionId xid;
+	SubTransactionId subtransaction;
+	CommandId cid;
+	bool frozen;
+
+	BufferMode mode;
+	int64 counted_bytes;
+	RowList counted;
+
+	Draft *draft;
+	Size size; /* the draft's shares of the totals */
+	Size data_size;
+
+	/* The last reservation has next_row, and the rows after it, still to give. */
+	StripeEntry *reservations;
+	int nreservations;
+	RowNumber next_row;
+} WriteBuffer;
+
+static int direct_write_threshold = 1024 * 1024;
+
+static HTAB *buffers;
+static dlist_head buffer_list = DLIST_STATIC_INIT(buffer_list);
+static MemoryContext buffer_context;
+static Size total_size;
+static Size total_data_size;
+
+void
+write_buffer_init(void)
+{
+	HASHCTL control = {.keysize = sizeof(Oid), .entrysize = sizeof(WriteBuffer)};
+
+	DefineCustomIntVariable(
+		"dpics.direct_write_threshold",
+		"Bytes that a statement inserts into a table before its rows go straight to stripes.",
+		"0 means always.", &direct_write_threshold, direct_write_threshold, 0, INT_MAX, PGC_USERSET,
+		GUC_UNIT_BYTE, NULL, NULL, NULL);
+	buffers = hash_create("dpics write buffers", 16, &control, HASH_ELEM | HASH_BLOBS);
+	buffer_context =
+		AllocSetContextCreate(TopMemoryContext, "dpics write buffers", ALLOCSET_SMALL_SIZES);
+}
+
+static WriteBuffer *
+find_buffer(Relation rel)
+{
+	Oid relation = RelationGetRelid(rel);
+	WriteBuffer *newest;
+
+	if (dlist_is_empty(&buffer_list))
+		return NULL;
+	newest = dlist_head_element(WriteBuffer, node, &buffer_list);
+	return newest->relation == relation ? newest : hash_search(buffers, &relation, HASH_FIND, NULL);
+}
+
+static void
+count_draft(WriteBuffer *buffer)
+{
+	const Payload *payload = buffer->draft != NULL ? buffer->draft->payload : &(Payload){0};
+
+	total_size += payload->memory + payload->spilled - buffer->size;
+	total_data_size += payload->data_size - buffer->data_size;
+	buffer->size = payload->memory + payload->spilled;
+	buffer->data_size = payload->data_size;
+}
+
+static void
+drop_draft(WriteBuffer *buffer)
+{
+	if (buffer->draft != NULL)
+		draft_free(buffer->draft);
+	buffer->draft = NULL;
+	count_draft(buffer);
+}
+
+static void
+drop_buffer(WriteBuffer *buffer)
+{
+	drop_draft(buffer);
+	row_list_reset(&buffer->counted);
+	if (buffer->reservations != NULL)
+		pfree(buffer->reservations);
+	dlist_delete(&buffer->node);
+	hash_search(buffers, &buffer->relation, HASH_REMOVE, NULL);
+}
+
+/* The last numbers can be used again, if nobody has taken any after them. */
+static void
+release_reservations(WriteBuffer *buffer, IndexTable *table)
+{
+	for (bool last = true; buffer->nreservations > 0; last = false)
+	{
+		const StripeEntry *entry = &buffer->reservations[--buffer->nreservations];
+		IndexEdit edit;
+
+		edit_begin(&edit, table);
+		if (last && edit.meta->next_row == entry->last_row + 1)
+			edit.meta->next_row = buffer->next_row;
+		entry_free(&edit, entry);
+		edit_finish(&edit);
+	}
+}
+
+/* Leaves the draft empty. */
+static void
+write_stripe(WriteBuffer *buffer, Relation rel)
+{
+	StripeEntry entry = {.xmin = buffer->xid, .cmin = buffer->cid, .frozen = buffer->frozen};
+	IndexTable table;
+
+	if (buffer->draft == NULL || buffer->draft->rows.rows == 0)
+		return;
+	draft_write(buffer->draft, rel, buffer->subtransaction, &entry, &table);
+	draft_publish(&table, &entry);
+	draft_empty(buffer->draft);
+	count_draft(buffer);
+	release_reservations(buffer, &table);
+	index_table_release(&table);
+}
+
+/* Frees the draft too.  The caller need not have the table open; we hold the writer's lock on it. */
+static void
+write_stripe_of(WriteBuffer *buffer)
+{
+	Relation rel;
+
+	if (buffer->draft == NULL)
+		return;
+	rel = table_open(buffer->relation, NoLock);
+	write_stripe(buffer, rel);
+	table_close(rel, NoLock);
+	drop_draft(buffer);
+}
+
+static void
+keep_to_budget(void)
+{
+	while (total_size > BUDGET)
+	{
+		WriteBuffer *largest = dlist_head_element(WriteBuffer, node, &buffer_list);
+		dlist_iter iter;
+
+		dlist_foreach (iter, &buffer_list)
+		{
+			WriteBuffer *buffer = dlist_container(WriteBuffer, node, iter.cur);
+
+			if (buffer->size > largest->size)
+				largest = buffer;
+		}
+		write_stripe_of(largest);
+	}
+}
+
+/* A load into many partitions is to take little more memory than a load into one. */
+static void
+spill_others(const WriteBuffer *current)
+{
+	dlist_iter iter;
+
+	if (temp_file_limit >= 0 && temp_file_limit < MIN_TEMP_FILE_KB)
+		return;
+	dlist_foreach (iter, &buffer_list)
+	{
+		WriteBuffer *buffer = dlist_container(WriteBuffer, node, iter.cur);
+
+		if (buffer == current || buffer->data_size == 0)
+			continue;
+		if (payload_spill(buffer->draft->payload))
+			count_draft(buffer);
+		else
+			write_stripe_of(buffer);
+	}
+}
+
+/* ALTER TABLE gives a table's stripes up for those of its rewrite.  A refresh makes new rows. */
+static StripePurpose
+purpose_of(Relation rel)
+{
+	Relation old;
+	bool replaces;
+
+	if (!OidIsValid(rel->rd_rel->relrewrite))
+		return STRIPE_ADDS;
+	old = table_open(rel->rd_rel->relrewrite, NoLock);
+	replaces = is_dpics_table(old) && old->rd_rel->relkind != RELKIND_MATVIEW;
+	table_close(old, NoLock);
+	return replaces ? STRIPE_REPLACES : STRIPE_ADDS;
+}
+
+static void
+need_draft(WriteBuffer *buffer, Relation rel)
+{
+	if (buffer->draft == NULL)
+	{
+		StripePurpose purpose = purpose_of(rel);
+		MemoryContext caller = MemoryContextSwitchTo(buffer_context);
+
+		buffer->draft = draft_create(rel, false, purpose);
+		MemoryContextSwitchTo(caller);
+	}
+}
+
+static void
+add_to_draft(WriteBuffer *buffer, Relation rel, RowNumber row, TupleTableSlot *slot)
+{
+	need_draft(buffer, rel);
+	draft_add(buffer->draft, row, slot);
+	count_draft(buffer);
+
+	if (total_data_size - buffer->data_size > IDLE_DATA_BYTES)
+		spill_others(buffer);
+	if (draft_is_full(buffer->draft))
+		write_stripe(buffer, rel);
+	else if (total_size > BUDGET)
+		keep_to_budget();
+}
+
+static void
+reserve_rows(WriteBuffer *buffer, Relation rel)
+{
+	int have = (int) buffer->draft->rows.rows;
+	int count = Min(Max(have, FIRST_RESERVATION), STRIPE_MAX_ROWS - have);
+	int slot = buffer->nreservations;
+	StripeEntry entry = {.state = ENTRY_RESERVED, .xmin = buffer->xid, .cmin = buffer->cid};
+	IndexTable table;
+	IndexEdit edit;
+
+	if (buffer->reservations == NULL)
+		buffer->reservations =
+			MemoryContextAlloc(buffer_context, MAX_RESERVATIONS * sizeof(StripeEntry));
+
+	index_table_exclusive(&table, rel);
+	edit_begin(&edit, &table);
+	entry.first_row = place_take_rows(&edit, count);
+	buffer->next_row = entry.first_row;
+	if (slot > 0 && buffer->reservations[slot - 1].last_row + 1 == entry.first_row)
+		entry = buffer->reservations[--slot];
+	entry.last_row = buffer->next_row + count - 1;
+	if (entry.address == NO_ENTRY)
+		entry_add(&edit, &entry);
+	else
+		entry_put(&edit, &entry);
+	edit_finish(&edit);
+	index_table_release(&table);
+
+	buffer->reservations[slot] = entry;
+	buffer->nreservations = slot + 1;
+}
+
+static RowNumber
+insert_direct(WriteBuffer *buffer, Relation rel, TupleTableSlot *slot)
+{
+	RowNumber row;
+
+	need_draft(buffer, rel);
+	if (buffer->nreservations == 0 ||
+		buffer->next_row > buffer->reservations[buffer->nreservations - 1].last_row)
+		reserve_rows(buffer, rel);
+	row = buffer->next_row++;
+	add_to_draft(buffer, rel, row, slot);
+	return row;
+}
+
+static RowNumber
+insert_unsealed(Relation rel, const FlatRow *flat, CommandId cid, bool frozen, uint32 token)
+{
+	UnsealedHeap unsealed;
+	RowNumber row = life_begin(rel);
+
+	unsealed_open(&unsealed, rel, RowExclusiveLock);
+	unsealed_insert(&unsealed, row, flat, cid, frozen ? HEAP_INSERT_FROZEN : 0, token);
+	unsealed_close(&unsealed);
+	return row;
+}
+
+/*
+ * Do other backends read the values of uncommitted rows?  Exclusion checks and
+ * BRIN summaries do, and ON CONFLICT computes a unique index's expressions.
+ */
+static bool
+needs_twins(Relation rel)
+{
+	List *indexes = RelationGetIndexList(rel);
+	ListCell *cell;
+	bool needed = false;
+
+	foreach (cell, indexes)
+	{
+		Relation index = index_open(lfirst_oid(cell), RowExclusiveLock);
+
+		needed |= index->rd_index->indisexclusion || index->rd_rel->relam == BRIN_AM_OID ||
+				  (index->rd_index->indisunique && (index->rd_rel->relam != BTREE_AM_OID ||
+													RelationGetIndexExpressions(index) != NIL));
+		index_close(index, NoLock);
+	}
+	list_free(indexes);
+	return needed;
+}
+
+/* Copy the counted rows into the draft, but for those that we have since locked or changed. */
+static void
+adopt_counted(WriteBuffer *buffer, Relation rel)
+{
+	TupleTableSlot *slot = MakeSingleTupleTableSlot(RelationGetDescr(rel), &RowSlotOps);
+	Resolver resolver;
+
+	resolver_init(&resolver, rel, SnapshotSelf, true);
+	for (int w = 0; w < buffer->counted.nwords; w++)
+	{
+		const MemberWord *word = &buffer->counted.words[w];
+
+		resolve_rows(&resolver, word->base, WORD_ROWS);
+		for (int i = 0; i < WORD_ROWS; i++)
+		{
+			if ((word->bits >> i & 1) && resolver.rows[i].state == ROW_VISIBLE &&
+				resolver.places[i].kind == PLACE_NONE &&
+				!TransactionIdIsValid(resolver.rows[i].stamp.xmax) &&
+				resolve_store(&resolver, i, slot, SEALED_LAZY))
+				add_to_draft(buffer, rel, word->base + i, slot);
+		}
+	}
+	resolver_end(&resolver);
+	ExecDropSingleTupleTableSlot(slot);
+	row_list_reset(&buffer->counted);
+}
+
+static void
+cross_threshold(WriteBuffer *buffer, Relation rel)
+{
+	UnsealedHeap unsealed;
+
+	/* Take now the locks that a unique check would otherwise ask for under an index page's. */
+	unsealed_open(&unsealed, rel, RowExclusiveLock);
+	unsealed_close(&unsealed);
+
+	buffer->mode = needs_twins(rel) ? BUFFER_TWINS : BUFFER_DIRECT;
+	if (buffer->counted.rows > 0)
+		adopt_counted(buffer, rel);
+}
+
+static WriteBuffer *
+get_buffer(Relation rel, TransactionId xid, CommandId cid, bool frozen)
+{
+	Oid relation = RelationGetRelid(rel);
+	WriteBuffer *buffer = find_buffer(rel);
+
+	if (buffer != NULL && buffer->xid == xid && buffer->cid == cid && buffer->frozen == frozen)
+		return buffer;
+	write_buffer_flush(rel);
+
+	buffer = hash_search(buffers, &relation, HASH_ENTER, NULL);
+	*buffer = (WriteBuffer){.relation = relation,
+							.xid = xid,
+							.subtransaction = GetCurrentSubTransactionId(),
+							.cid = cid,
+							.frozen = frozen};
+	dlist_push_head(&buffer_list, &buffer->node);
+
+	/* A rewrite seals all its rows, and may have no unsealed heap yet. */
+	if (direct_write_threshold == 0 || OidIsValid(rel->rd_rel->relrewrite) ||
+		!OidIsValid(rel->rd_rel->reltoastrelid))
+		cross_threshold(buffer, rel);
+	return buffer;
+}
+
+static RowNumber
+insert_buffered(WriteBuffer *buffer, Relation rel, TupleTableSlot *slot)
+{
+	FlatRow flat;
+	RowNumber row;
+
+	if (buffer->mode == BUFFER_DIRECT)
+		return insert_direct(buffer, rel, slot);
+
+	unsealed_flatten(rel, slot, &flat);
+	buffer->counted_bytes += (int64) flat.bytes;
+	if (buffer->mode == BUFFER_COUNTING && buffer->counted_bytes >= direct_write_threshold)
+		cross_threshold(buffer, rel);
+	if (buffer->mode == BUFFER_DIRECT)
+	{
+		unsealed_free_flat(&flat);
+		return insert_direct(buffer, rel, slot);
+	}
+
+	row = insert_unsealed(rel, &flat, buffer->cid, buffer->frozen, 0);
+	unsealed_free_flat(&flat);
+	if (buffer->mode == BUFFER_TWINS)
+		add_to_draft(buffer, rel, row, slot);
+	else
+	{
+		MemoryContext caller = MemoryContextSwitchTo(buffer_context);
+
+		row_list_add(&buffer->counted, row);
+		MemoryContextSwitchTo(caller);
+	}
+	return row;
+}
+
+void
+write_buffer_insert(Relation rel, TupleTableSlot *slot, CommandId cid, bool frozen, uint32 token)
+{
+	RowStamp stamp = {GetCurrentTransactionId(), InvalidTransactionId, cid};
+	RowNumber row;
+
+	/* The only temporary dpics table is that of REFRESH MATERIALIZED VIEW CONCURRENTLY. */
+	if (token != 0 || !RelationIsPermanent(rel))
+	{
+		FlatRow flat;
+
+		unsealed_flatten(rel, slot, &flat);
+		row = insert_unsealed(rel, &flat, cid, frozen, token);
+		unsealed_free_flat(&flat);
+	}
+	else
+		row = insert_buffered(get_buffer(rel, stamp.xmin, cid, frozen), rel, slot);
+	slot_set_identity(slot, rel, row, &stamp);
+}
+
+bool
+write_buffer_holds(Relation rel, RowNumber row)
+{
+	const WriteBuffer *buffer = find_buffer(rel);
+
+	return buffer != NULL && buffer->draft != NULL && row_list_find(&buffer->draft->rows, row) >= 0;
+}
+
+void
+write_buffer_flush(Relation rel)
+{
+	WriteBuffer *buffer = find_buffer(rel);
+
+	if (buffer == NULL)
+		return;
+	write_stripe(buffer, rel);
+	drop_buffer(buffer);
+}
+
+/* Flush the buffers of one command, if given, from one subtransaction on. */
+static void
+flush_matching(CommandId cid, SubTransactionId subtransaction)
+{
+	dlist_mutable_iter iter;
+
+	dlist_foreach_modify (iter, &buffer_list)
+	{
+		WriteBuffer *buffer = dlist_container(WriteBuffer, node, iter.cur);
+
+		if ((cid == InvalidCommandId || buffer->cid == cid) &&
+			buffer->subtransaction >= subtransaction)
+		{
+			write_stripe_of(buffer);
+			drop_buffer(buffer);
+		}
+	}
+}
+
+void
+write_buffer_flush_command(CommandId cid)
+{
+	flush_matching(cid, TopSubTransactionId);
+}
+
+void
+write_buffer_flush_subtransaction(SubTransactionId subtransaction)
+{
+	flush_matching(InvalidCommandId, subtransaction);
+}
+
+void
+write_buffer_flush_all(void)
+{
+	flush_matching(InvalidCommandId, TopSubTransactionId);
+}
+
+void
+write_buffer_discard(SubTransactionId subtransaction)
+{
+	dlist_mutable_iter iter;
+
+	dlist_foreach_modify (iter, &buffer_list)
+	{
+		WriteBuffer *buffer = dlist_container(WriteBuffer, node, iter.cur);
+
+		if (buffer->subtransaction >= subtransaction)
+			drop_buffer(buffer);
+	}
+
+	/* An error may have left memory that no buffer knows of. */
+	if (dlist_is_empty(&buffer_list))
+		MemoryContextReset(buffer_context);
+}

@@ -1,0 +1,160 @@
+/*
+ * life.c
+ *		Writing and judging life records.
+ *
+ * A record names transactions, so a rollback or a crash needs no further step.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+
+#include "index_table/entry.h"
+#include "unsealed/life.h"
+#include "index_table/life_tree.h"
+
+#define ENDED_MASK life_to_word((Life){0, MaxTransactionId})
+
+LifeState
+life_state(Life life)
+{
+	WriterFate birth;
+
+	if (!TransactionIdIsValid(life.born))
+		return LIFE_NONE;
+
+	/* The commonest case by far.  Who deleted the row had seen it, so its maker has committed too. */
+	if (TransactionIdIsValid(life.ended) && writer_fate(life.ended, false) == WRITER_COMMITTED)
+		return LIFE_OVER;
+	birth = writer_fate(life.born, life.born == FrozenTransactionId);
+	if (birth == WRITER_ABORTED)
+		return LIFE_NONE;
+	return birth == WRITER_RUNNING ? LIFE_BEGINNING : LIFE_LASTING;
+}
+
+/* The status alone does not tell: another's insert is "in progress" even if it has been deleted. */
+static TransactionId
+deleter_of(HeapTupleHeader header, HTSV_Result status)
+{
+	if (status == HEAPTUPLE_LIVE || (header->t_infomask & HEAP_XMAX_INVALID) ||
+		HEAP_XMAX_IS_LOCKED_ONLY(header->t_infomask))
+		return InvalidTransactionId;
+	return HeapTupleHeaderGetUpdateXid(header);
+}
+
+Life
+life_of_head(HeapTuple tuple, const UnsealedTuple *head, Buffer buffer, const Place *place,
+			 TransactionId horizon)
+{
+	HTSV_Result status = HeapTupleSatisfiesVacuum(tuple, horizon, buffer);
+	TransactionId xmin = HeapTupleHeaderGetXmin(tuple->t_data);
+	bool has_say = place->kind == PLACE_SEALED ? place->moved : !head_is_stub(head);
+	Life life = {FrozenTransactionId};
+
+	if (status == HEAPTUPLE_DEAD || !has_say)
+		return (Life){InvalidTransactionId};
+	if (place->kind == PLACE_SEALED && !place->frozen)
+		life.born = place->xmin;
+	else if (!TransactionIdPrecedes(xmin, horizon))
+		life.born = xmin;
+	life.ended = deleter_of(tuple->t_data, status);
+	return life;
+}
+
+bool
+lives_are_complete(Relation rel)
+{
+	IndexTable table;
+	bool complete;
+
+	if (!index_table_share(&table, rel))
+		return true;
+	complete = table.meta->lives_complete;
+	index_table_release(&table);
+	return complete;
+}
+
+LifeState
+life_state_of_row(Relation rel, RowNumber row)
+{
+	IndexTable table;
+	LifeState state;
+	uint64 word;
+
+	if (!index_table_share(&table, rel))
+		return LIFE_NONE;
+	life_tree_get(&table, row, 1, &word);
+	state = life_state(life_from_word(word));
+	index_table_release(&table);
+	return state;
+}
+
+RowNumber
+life_begin(Relation rel)
+{
+	Life life = {GetCurrentTransactionId()};
+	IndexTable table;
+	RowNumber row;
+
+	index_table_exclusive(&table, rel);
+	row = table.meta->next_row;
+	place_check_room(&table, row + 1);
+	life_tree_add(&table, row, life_to_word(life),
+				  &(WordChange){table.buffer, &table.meta->next_row, row + 1});
+	index_table_release(&table);
+	return row;
+}
+
+static bool
+change_record(Relation rel, RowNumber row, uint64 mask, uint64 bits)
+{
+	IndexTable table;
+	bool found;
+
+	if (!index_table_share(&table, rel))
+		return false;
+	found = life_tree_change(&table, row, mask, bits);
+	index_table_release(&table);
+	return found;
+}
+
+void
+life_cancel(Relation rel, RowNumber row)
+{
+	change_record(rel, row, PG_UINT64_MAX, 0);
+}
+
+void
+life_end(Relation rel, RowNumber row)
+{
+	uint64 word = life_to_word((Life){FrozenTransactionId, GetCurrentTransactionId()});
+	IndexTable table;
+
+	if (change_record(rel, row, ENDED_MASK, word & ENDED_MASK))
+		return;
+
+	/* dpics 1.0 made the head, in a transaction that has committed. */
+	index_table_exclusive(&table, rel);
+	if (!life_tree_change(&table, row, ENDED_MASK, word & ENDED_MASK))
+		life_tree_add(&table, row, word, NULL);
+	index_table_release(&table);
+}
+
+/* A record that is left from before the row was folded has no say, and is replaced. */
+void
+life_give_head_a_say(Relation rel, RowNumber row)
+{
+	IndexTable table;
+	Place place;
+
+	index_table_exclusive(&table, rel);
+	place_rows(&table, row, 1, &place);
+	if (place.kind == PLACE_SEALED && !place.moved)
+	{
+		uint64 word = life_to_word((Life){place.frozen ? FrozenTransactionId : place.xmin});
+
+		if (!life_tree_change(&table, row, PG_UINT64_MAX, word))
+			life_tree_add(&table, row, word, NULL);
+		place_put_moved(&table, &row, 1, true);
+	}
+	index_table_release(&table);
+}

@@ -1,0 +1,62 @@
+/*
+ * maintain.h
+ *		The steps of sealing, VACUUM and compaction.
+ *
+ * All need ShareUpdateExclusiveLock on the table, so only one backend runs
+ * them at a time.  None needs a transaction ID, and a rollback undoes none.
+ * Every snapshot sees the transactions before "horizon" as finished.
+ */
+#ifndef DPICS_TABLE_MAINTAIN_H
+#define DPICS_TABLE_MAINTAIN_H
+
+#include "index_table/entry.h"
+
+/* Copy the live unsealed rows into new stripes, and return how many.  Their tuples stay. */
+extern int64 seal_rows(Relation rel, TransactionId horizon);
+
+/*
+ * Forget the heads of sealed rows that every snapshot sees and nobody locks.
+ * Returns whether the unsealed heap has parts of long rows.
+ */
+extern bool fold_heads(Relation rel, TransactionId horizon);
+
+/* Forget the parts whose head has gone.  Returns whether there were any. */
+extern bool fold_parts(Relation rel, TransactionId horizon);
+
+/*
+ * Give a life record to each head that lacks one.  Those of dpics 1.0 do, so whatever
+ * freezes, folds or compacts comes after complete_lives(), which reads the heap only once.
+ * These two need no more than a lock that keeps VACUUM out.
+ */
+extern void enrol_heads(Relation rel, TransactionId horizon);
+extern void complete_lives(Relation rel);
+
+/* Remove the life records of dead and folded rows, and freeze the others. */
+extern void settle_lives(Relation rel, TransactionId horizon);
+
+/* Mark the stripes of committed transactions before the horizon as frozen. */
+extern void freeze_stripes(Relation rel, TransactionId horizon);
+
+/* Abandoned stripes.  Nobody else changes their entries while the lock on the table is held. */
+typedef struct Garbage
+{
+	StripeEntry *entries;
+	int count;
+} Garbage;
+
+/*
+ * Take replaced, aborted and unfinished stripes out of use, and forget their writers.
+ * Free empty moved pages.  This calls no tablespace.
+ */
+extern Garbage abandon_stripes(Relation rel);
+
+/* Remove those stripes, and free the list. */
+extern void remove_garbage(Relation rel, Garbage garbage);
+
+/* Both at once. */
+extern void clear_away_stripes(Relation rel);
+
+/* Run a step in a subtransaction, and make a warning of any failure but a cancel. */
+extern void try_upkeep(Relation rel, void (*step)(Relation rel, void *arg), void *arg);
+
+#endif /* DPICS_TABLE_MAINTAIN_H */
