@@ -8,7 +8,7 @@
 #include "miscadmin.h"
 #include "utils/guc.h"
 
-#include "audit/audit.h"
+#include "workers/workers.h"
 #include "store/store.h"
 #include "rows/row_counts.h"
 

@@ -10,7 +10,7 @@
 #include "miscadmin.h"
 #include "utils/syscache.h"
 
-#include "audit/roll_call.h"
+#include "audit/file_check.h"
 #include "audit/sweep.h"
 #include "base/backup.h"
 #include "health/health.h"

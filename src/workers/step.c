@@ -24,7 +24,7 @@
 #include "utils/timestamp.h"
 
 #include "audit/target.h"
-#include "audit/worker.h"
+#include "workers/step.h"
 #include "health/health.h"
 #include "disk/label.h"
 #include "disk/stall.h"

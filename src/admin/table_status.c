@@ -12,8 +12,8 @@
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 
-#include "audit/assess.h"
-#include "audit/rewrite.h"
+#include "admin/table_status.h"
+#include "admin/rewrite_functions.h"
 #include "ddl/ddl.h"
 #include "rows/row_counts.h"
 

@@ -24,7 +24,7 @@
 #include "utils/fmgrprotos.h"
 #include "utils/memutils.h"
 
-#include "audit/lane.h"
+#include "workers/lane.h"
 #include "health/health.h"
 #include "disk/stall.h"
 

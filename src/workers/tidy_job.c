@@ -21,7 +21,7 @@
 
 #include "audit/sweep.h"
 #include "audit/target.h"
-#include "audit/worker.h"
+#include "workers/step.h"
 #include "store/orphan_list.h"
 #include "base/state_file.h"
 #include "disk/tablespace_state.h"

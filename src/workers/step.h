@@ -7,7 +7,7 @@
 
 #include "nodes/pg_list.h"
 
-#include "audit/lane.h"
+#include "workers/lane.h"
 #include "store/store.h"
 
 typedef enum StepResult

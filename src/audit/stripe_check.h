@@ -10,7 +10,7 @@
 
 #include "utils/relcache.h"
 
-#include "audit/batch.h"
+#include "audit/block_batch.h"
 #include "health/health.h"
 #include "disk/shard.h"
 #include "stripe/stripe.h"

@@ -14,8 +14,8 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "audit/glance.h"
-#include "audit/roll_call.h"
+#include "disk/storage_files.h"
+#include "audit/file_check.h"
 #include "audit/target.h"
 #include "disk/folder.h"
 #include "health/health.h"

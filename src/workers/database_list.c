@@ -15,8 +15,8 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "audit/database_list.h"
-#include "audit/worker.h"
+#include "workers/database_list.h"
+#include "workers/step.h"
 
 static List *databases; /* by OID, in TopMemoryContext */
 

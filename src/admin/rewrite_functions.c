@@ -11,9 +11,9 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "audit/inspect.h"
+#include "audit/stripe_check.h"
 #include "audit/progress.h"
-#include "audit/rewrite.h"
+#include "admin/rewrite_functions.h"
 #include "audit/target.h"
 #include "rows/row_counts.h"
 

@@ -13,7 +13,7 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "audit/survey.h"
+#include "audit/table_audit.h"
 #include "audit/target.h"
 #include "disk/tablespace_state.h"
 #include "rows/row_counts.h"

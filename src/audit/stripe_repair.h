@@ -5,7 +5,7 @@
 #ifndef DPICS_AUDIT_REMAKE_H
 #define DPICS_AUDIT_REMAKE_H
 
-#include "audit/inspect.h"
+#include "audit/stripe_check.h"
 
 /* Like inspect_all(), and then mend what can be.  inspect_conclude() is still owed. */
 extern void remake_stripe(Inspection *inspection);

@@ -12,7 +12,7 @@
 #include "port/pg_bitutils.h"
 #include "utils/memutils.h"
 
-#include "audit/batch.h"
+#include "audit/block_batch.h"
 
 /* Enough for a full stripe at 4+2. */
 #define BATCH_BLOCKS 2048

@@ -11,8 +11,8 @@
 #include "storage/shmem.h"
 #include "utils/guc.h"
 
-#include "audit/audit.h"
-#include "audit/lane.h"
+#include "workers/workers.h"
+#include "workers/lane.h"
 #include "audit/progress.h"
 
 #define DEFAULT_SCRUB_INTERVAL (7 * SECS_PER_DAY)

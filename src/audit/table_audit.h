@@ -7,7 +7,7 @@
 
 #include "nodes/pg_list.h"
 
-#include "audit/inspect.h"
+#include "audit/stripe_check.h"
 
 typedef struct Survey
 {

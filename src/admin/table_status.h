@@ -5,7 +5,7 @@
 #ifndef DPICS_AUDIT_ASSESS_H
 #define DPICS_AUDIT_ASSESS_H
 
-#include "audit/inspect.h"
+#include "audit/stripe_check.h"
 #include "disk/tablespace_state.h"
 #include "layout/layout.h"
 

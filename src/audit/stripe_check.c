@@ -14,7 +14,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "audit/inspect.h"
+#include "audit/stripe_check.h"
 #include "audit/progress.h"
 #include "audit/target.h"
 #include "disk/tablespace_state.h"

@@ -12,7 +12,7 @@
 
 #include "miscadmin.h"
 
-#include "audit/glance.h"
+#include "disk/storage_files.h"
 #include "disk/folder.h"
 #include "disk/stall.h"
 

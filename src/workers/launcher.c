@@ -20,8 +20,8 @@
 #include "utils/timestamp.h"
 #include "utils/wait_event.h"
 
-#include "audit/database_list.h"
-#include "audit/worker.h"
+#include "workers/database_list.h"
+#include "workers/step.h"
 #include "health/health.h"
 #include "disk/label_notes.h"
 #include "store/orphan_list.h"

@@ -17,7 +17,7 @@
 #include "utils/syscache.h"
 #include "utils/timestamp.h"
 
-#include "audit/assess.h"
+#include "admin/table_status.h"
 #include "audit/target.h"
 #include "disk/parking.h"
 #include "disk/stall.h"

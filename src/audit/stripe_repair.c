@@ -12,7 +12,7 @@
 #include "port/pg_bitutils.h"
 
 #include "audit/progress.h"
-#include "audit/remake.h"
+#include "audit/stripe_repair.h"
 #include "base/backup.h"
 #include "disk/label.h"
 #include "store/remove.h"

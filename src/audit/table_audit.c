@@ -15,10 +15,10 @@
 #include "utils/rel.h"
 #include "utils/timestamp.h"
 
-#include "audit/glance.h"
+#include "disk/storage_files.h"
 #include "audit/progress.h"
-#include "audit/remake.h"
-#include "audit/survey.h"
+#include "audit/stripe_repair.h"
+#include "audit/table_audit.h"
 #include "audit/target.h"
 #include "base/backup.h"
 #include "disk/parking.h"

@@ -11,9 +11,9 @@
 #include "utils/lsyscache.h"
 #include "utils/timestamp.h"
 
-#include "audit/inspect.h"
+#include "audit/stripe_check.h"
 #include "audit/progress.h"
-#include "audit/worker.h"
+#include "workers/step.h"
 
 /* Findings are reported, and the cursor moves, at least so often, in milliseconds. */
 #define STEP_TIME 5000
