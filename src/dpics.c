@@ -8,9 +8,9 @@
 #include "miscadmin.h"
 #include "utils/guc.h"
 
-#include "workers/workers.h"
-#include "store/store.h"
 #include "rows/row_counts.h"
+#include "store/store.h"
+#include "workers/workers.h"
 
 PG_MODULE_MAGIC;
 

@@ -1,5 +1,5 @@
 /*
- * check.c
+ * audit_functions.c
  *		The SQL functions that list, check and repair shards.
  */
 #include "postgres.h"
@@ -13,10 +13,15 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
+#include "audit/stripe_check.h"
 #include "audit/table_audit.h"
 #include "audit/target.h"
+#include "disk/shard.h"
+#include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
 #include "rows/row_counts.h"
+#include "store/store.h"
+#include "stripe/stripe.h"
 
 PG_FUNCTION_INFO_V1(dpics_adopt);
 PG_FUNCTION_INFO_V1(dpics_audit);

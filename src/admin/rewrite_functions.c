@@ -1,5 +1,5 @@
 /*
- * rewrite.c
+ * rewrite_functions.c
  *		The SQL commands that write stripes: dpics_seal and dpics_rewrite.
  */
 #include "postgres.h"
@@ -11,11 +11,12 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "audit/stripe_check.h"
-#include "audit/progress.h"
 #include "admin/rewrite_functions.h"
+#include "audit/progress.h"
+#include "audit/stripe_check.h"
 #include "audit/target.h"
 #include "rows/row_counts.h"
+#include "stripe/info.h"
 
 PG_FUNCTION_INFO_V1(dpics_rewrite);
 PG_FUNCTION_INFO_V1(dpics_seal);

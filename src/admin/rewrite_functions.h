@@ -1,13 +1,13 @@
 /*
- * rewrite.h
+ * rewrite_functions.h
  *		Telling old stripes from those that follow a table's present options.
  */
-#ifndef DPICS_AUDIT_REWRITE_H
-#define DPICS_AUDIT_REWRITE_H
+#ifndef DPICS_ADMIN_REWRITE_FUNCTIONS_H
+#define DPICS_ADMIN_REWRITE_FUNCTIONS_H
 
-#include "store/store.h"
 #include "layout/layout.h"
+#include "store/store.h"
 
 extern bool stripe_has_layout(const StoredStripe *stripe, const TableLayout *layout);
 
-#endif /* DPICS_AUDIT_REWRITE_H */
+#endif /* DPICS_ADMIN_REWRITE_FUNCTIONS_H */

@@ -1,5 +1,5 @@
 /*
- * status.c
+ * status_views.c
  *		The views dpics_tables and dpics_tablespaces.
  *
  * They read no shard, and keep off a disk that is known to hang.  The functions of
@@ -18,12 +18,19 @@
 #include "utils/timestamp.h"
 
 #include "admin/table_status.h"
+#include "audit/stripe_check.h"
 #include "audit/target.h"
+#include "base/attempt.h"
+#include "disk/folder.h"
 #include "disk/parking.h"
 #include "disk/stall.h"
-#include "base/attempt.h"
-#include "upkeep/orphans.h"
+#include "disk/tablespace.h"
+#include "disk/tablespace_state.h"
+#include "health/health.h"
 #include "rows/row_counts.h"
+#include "store/orphan_list.h"
+#include "store/store.h"
+#include "upkeep/orphans.h"
 
 PG_FUNCTION_INFO_V1(dpics_table_status);
 PG_FUNCTION_INFO_V1(dpics_tablespace_status);

@@ -1,5 +1,5 @@
 /*
- * assess.c
+ * table_status.c
  *		How safe a table is, by all that is known without reading a shard.
  *
  * A stripe is judged by what store/health.h knows of it, and by the present state
@@ -12,10 +12,13 @@
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 
-#include "admin/table_status.h"
 #include "admin/rewrite_functions.h"
+#include "admin/table_status.h"
 #include "ddl/ddl.h"
+#include "health/health.h"
 #include "rows/row_counts.h"
+#include "store/store.h"
+#include "stripe/info.h"
 
 /* The files spare most queries a scan of pg_class. */
 static bool

@@ -1,9 +1,9 @@
 /*
- * assess.h
+ * table_status.h
  *		How safe a table is, by all that is known without reading a shard.
  */
-#ifndef DPICS_AUDIT_ASSESS_H
-#define DPICS_AUDIT_ASSESS_H
+#ifndef DPICS_ADMIN_TABLE_STATUS_H
+#define DPICS_ADMIN_TABLE_STATUS_H
 
 #include "audit/stripe_check.h"
 #include "disk/tablespace_state.h"
@@ -43,4 +43,4 @@ extern TablespaceUse *assess_tablespace(Assessment *assessment, Oid tablespace);
 /* The caller holds AccessShareLock. */
 extern void assess_table(Assessment *assessment, Relation rel, TableStatus *status);
 
-#endif /* DPICS_AUDIT_ASSESS_H */
+#endif /* DPICS_ADMIN_TABLE_STATUS_H */

@@ -2,8 +2,8 @@
  * callbacks.h
  *		How each file of the access method contributes to its routine.
  */
-#ifndef DPICS_TABLE_CALLBACKS_H
-#define DPICS_TABLE_CALLBACKS_H
+#ifndef DPICS_AM_CALLBACKS_H
+#define DPICS_AM_CALLBACKS_H
 
 #include "access/tableam.h"
 
@@ -17,4 +17,4 @@ extern void estimate_callbacks(TableAmRoutine *routine);
 extern void vacuum_callbacks(TableAmRoutine *routine);
 extern void cluster_callbacks(TableAmRoutine *routine);
 
-#endif /* DPICS_TABLE_CALLBACKS_H */
+#endif /* DPICS_AM_CALLBACKS_H */

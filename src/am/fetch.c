@@ -8,7 +8,10 @@
 #include "utils/snapmgr.h"
 
 #include "am/callbacks.h"
+#include "base/row.h"
 #include "rows/resolve.h"
+#include "rows/slot.h"
+#include "unsealed/unsealed_read.h"
 
 typedef struct IndexFetch
 {

@@ -17,14 +17,18 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "unsealed/tuple_wal.h"
 #include "am/callbacks.h"
+#include "base/row.h"
 #include "ddl/ddl.h"
-#include "unsealed/life.h"
-#include "rows/resolve.h"
+#include "index_table/place.h"
 #include "index_table/uncommitted.h"
-#include "unsealed/unsealed_write.h"
+#include "rows/resolve.h"
+#include "rows/slot.h"
 #include "sealed/write_buffer.h"
+#include "unsealed/life.h"
+#include "unsealed/tuple_wal.h"
+#include "unsealed/unsealed_read.h"
+#include "unsealed/unsealed_write.h"
 
 /* A row whose head has a say, and keeps it while it is pinned: folding takes a cleanup lock. */
 typedef struct Claim

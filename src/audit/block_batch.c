@@ -1,5 +1,5 @@
 /*
- * batch.c
+ * block_batch.c
  *		Blocks that are read from the device ahead of their use.
  *
  * The kernel does not read ahead for uncached reads.  A batch sets all of a stripe's
@@ -13,6 +13,8 @@
 #include "utils/memutils.h"
 
 #include "audit/block_batch.h"
+#include "disk/async.h"
+#include "stripe/info.h"
 
 /* Enough for a full stripe at 4+2. */
 #define BATCH_BLOCKS 2048

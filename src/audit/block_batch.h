@@ -1,11 +1,12 @@
 /*
- * batch.h
+ * block_batch.h
  *		Blocks that are read from the device ahead of their use.
  */
-#ifndef DPICS_AUDIT_BATCH_H
-#define DPICS_AUDIT_BATCH_H
+#ifndef DPICS_AUDIT_BLOCK_BATCH_H
+#define DPICS_AUDIT_BLOCK_BATCH_H
 
 #include "disk/shard.h"
+#include "store/store.h"
 
 #define BATCH_MAX_ROWS 512
 
@@ -24,4 +25,4 @@ extern void batch_add(BlockBatch batch, ShardFiles *files, ShardSet shards, uint
 /* Wait for blocks and copy them out.  Returns false unless the batch has them all. */
 extern bool batch_get(BlockBatch batch, int shard, uint32 block, uint32 count, uint8 *buffer);
 
-#endif /* DPICS_AUDIT_BATCH_H */
+#endif /* DPICS_AUDIT_BLOCK_BATCH_H */

@@ -1,5 +1,5 @@
 /*
- * roll_call.c
+ * file_check.c
  *		Seeing that each shard file is where it belongs, without reading any.
  *
  * This finds what no label tells: files that were removed by hand, and the swapped
@@ -14,16 +14,19 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "disk/storage_files.h"
 #include "audit/file_check.h"
 #include "audit/target.h"
+#include "disk/file.h"
 #include "disk/folder.h"
-#include "health/health.h"
 #include "disk/label.h"
+#include "disk/label_notes.h"
 #include "disk/shard.h"
 #include "disk/stall.h"
+#include "disk/storage_files.h"
 #include "disk/tablespace.h"
+#include "health/health.h"
 #include "rows/row_counts.h"
+#include "store/store.h"
 
 /* What the files say of a disk without a label. */
 typedef struct Tally

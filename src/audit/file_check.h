@@ -1,9 +1,9 @@
 /*
- * roll_call.h
+ * file_check.h
  *		Seeing that each shard file is where it belongs, without reading any.
  */
-#ifndef DPICS_AUDIT_ROLL_CALL_H
-#define DPICS_AUDIT_ROLL_CALL_H
+#ifndef DPICS_AUDIT_FILE_CHECK_H
+#define DPICS_AUDIT_FILE_CHECK_H
 
 /*
  * For each table of the database, report the files that are missing, misshapen or
@@ -12,4 +12,4 @@
  */
 extern void roll_call(void);
 
-#endif /* DPICS_AUDIT_ROLL_CALL_H */
+#endif /* DPICS_AUDIT_FILE_CHECK_H */

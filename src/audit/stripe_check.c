@@ -1,5 +1,5 @@
 /*
- * inspect.c
+ * stripe_check.c
  *		Checking the shards of one stripe.
  *
  * Compaction and DROP remove a stripe's files without waiting for anyone, after
@@ -14,8 +14,8 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "audit/stripe_check.h"
 #include "audit/progress.h"
+#include "audit/stripe_check.h"
 #include "audit/target.h"
 #include "disk/tablespace_state.h"
 #include "rows/row_counts.h"

@@ -1,18 +1,20 @@
 /*
- * inspect.h
+ * stripe_check.h
  *		Checking the shards of one stripe.
  *
  * Checks need a transaction, but no lock on the table.  What does need one takes
  * it without waiting, which always succeeds if the caller holds it already.
  */
-#ifndef DPICS_AUDIT_INSPECT_H
-#define DPICS_AUDIT_INSPECT_H
+#ifndef DPICS_AUDIT_STRIPE_CHECK_H
+#define DPICS_AUDIT_STRIPE_CHECK_H
 
 #include "utils/relcache.h"
 
 #include "audit/block_batch.h"
-#include "health/health.h"
 #include "disk/shard.h"
+#include "health/health.h"
+#include "store/store.h"
+#include "stripe/info.h"
 #include "stripe/stripe.h"
 
 /* From best to worst. */
@@ -121,4 +123,4 @@ extern uint32 inspect_coded_rows(const Inspection *inspection, uint32 first, uin
 /* Lock the table, if the stripe is still in use.  Else set the outcome, and return NULL. */
 extern Relation inspect_open_table(Inspection *inspection);
 
-#endif /* DPICS_AUDIT_INSPECT_H */
+#endif /* DPICS_AUDIT_STRIPE_CHECK_H */

@@ -1,5 +1,5 @@
 /*
- * remake.c
+ * stripe_repair.c
  *		Making the bad blocks of one stripe anew, and moving its parked shards home.
  *
  * No file changes unless every block row of the stripe can be rebuilt: a file that
@@ -11,14 +11,19 @@
 #include "access/relation.h"
 #include "port/pg_bitutils.h"
 
+#include "audit/block_batch.h"
 #include "audit/progress.h"
 #include "audit/stripe_repair.h"
 #include "base/backup.h"
 #include "disk/label.h"
-#include "store/remove.h"
+#include "disk/label_notes.h"
+#include "disk/shard.h"
 #include "disk/shard_writer.h"
 #include "disk/tablespace_state.h"
 #include "rows/row_counts.h"
+#include "store/remove.h"
+#include "store/store.h"
+#include "stripe/stripe.h"
 
 typedef struct Remaking
 {

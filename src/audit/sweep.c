@@ -13,11 +13,15 @@
 #include "audit/file_check.h"
 #include "audit/sweep.h"
 #include "base/backup.h"
-#include "health/health.h"
+#include "disk/folder.h"
 #include "disk/label_notes.h"
+#include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
-#include "upkeep/orphans.h"
+#include "health/health.h"
 #include "sealed/pending_removal.h"
+#include "store/orphan_list.h"
+#include "store/store.h"
+#include "upkeep/orphans.h"
 
 PG_FUNCTION_INFO_V1(dpics_sweep);
 

@@ -1,5 +1,5 @@
 /*
- * survey.c
+ * table_audit.c
  *		Checking a random sample of the blocks of some tables, or all of them.
  *
  * The blocks are numbered table by table, stripe by stripe and row by row, and
@@ -15,17 +15,20 @@
 #include "utils/rel.h"
 #include "utils/timestamp.h"
 
-#include "disk/storage_files.h"
 #include "audit/progress.h"
 #include "audit/stripe_repair.h"
 #include "audit/table_audit.h"
 #include "audit/target.h"
 #include "base/backup.h"
 #include "disk/parking.h"
+#include "disk/storage_files.h"
+#include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
-#include "stripe/sample.h"
+#include "health/health.h"
 #include "layout/layout.h"
 #include "rows/row_counts.h"
+#include "store/store.h"
+#include "stripe/sample.h"
 
 typedef struct SurveyedTable
 {

@@ -1,9 +1,9 @@
 /*
- * survey.h
+ * table_audit.h
  *		Checking a random sample of the blocks of some tables, or all of them.
  */
-#ifndef DPICS_AUDIT_SURVEY_H
-#define DPICS_AUDIT_SURVEY_H
+#ifndef DPICS_AUDIT_TABLE_AUDIT_H
+#define DPICS_AUDIT_TABLE_AUDIT_H
 
 #include "nodes/pg_list.h"
 
@@ -37,4 +37,4 @@ extern void survey_run(Survey *survey, List *tables);
 /* Unless the result is healthy, warn and say what to do. */
 extern void survey_warn(const Survey *survey);
 
-#endif /* DPICS_AUDIT_SURVEY_H */
+#endif /* DPICS_AUDIT_TABLE_AUDIT_H */

@@ -26,6 +26,7 @@
 
 #include "audit/target.h"
 #include "rows/row_counts.h"
+#include "store/store.h"
 
 /* Copy the fixed part of a relation's pg_class row.  False if there is none. */
 static bool

@@ -2,8 +2,8 @@
  * attempt.h
  *		Running a step whose failure the caller can do without.
  */
-#ifndef DPICS_TABLE_ATTEMPT_H
-#define DPICS_TABLE_ATTEMPT_H
+#ifndef DPICS_BASE_ATTEMPT_H
+#define DPICS_BASE_ATTEMPT_H
 
 #include "utils/relcache.h"
 
@@ -16,4 +16,4 @@ extern bool attempt_quietly(Relation rel, void (*step)(Relation rel, void *arg),
 /* False if it meets a corrupt or missing file of the server's.  In parallel mode and on a standby, that is raised. */
 extern bool attempt_reading(Relation rel, void (*step)(Relation rel, void *arg), void *arg);
 
-#endif /* DPICS_TABLE_ATTEMPT_H */
+#endif /* DPICS_BASE_ATTEMPT_H */

@@ -5,8 +5,8 @@
  * A backup copies the directories one after another, and WAL brings it up to date.
  * What moves a shard without WAL could hide it from both copies.
  */
-#ifndef DPICS_STORE_BACKUP_H
-#define DPICS_STORE_BACKUP_H
+#ifndef DPICS_BASE_BACKUP_H
+#define DPICS_BASE_BACKUP_H
 
 extern void backup_init(void);
 extern void backup_request_memory(void);
@@ -18,4 +18,4 @@ extern void backup_end_transaction(void);
 /* Either BASE_BACKUP, or a session between pg_backup_start() and pg_backup_stop(). */
 extern bool backup_is_running(void);
 
-#endif /* DPICS_STORE_BACKUP_H */
+#endif /* DPICS_BASE_BACKUP_H */

@@ -2,8 +2,8 @@
  * long_value.h
  *		Going through a long varlena without a copy of it.
  */
-#ifndef DPICS_TABLE_LONG_VALUE_H
-#define DPICS_TABLE_LONG_VALUE_H
+#ifndef DPICS_BASE_LONG_VALUE_H
+#define DPICS_BASE_LONG_VALUE_H
 
 #include "access/detoast.h"
 
@@ -30,4 +30,4 @@ typedef bool (*PieceTaker)(const uint8 *bytes, uint32 length, void *arg);
 /* Hand over the bytes after that header; they stay compressed if they are.  False if stopped. */
 extern bool long_value_give(Datum datum, PieceTaker taker, void *arg);
 
-#endif /* DPICS_TABLE_LONG_VALUE_H */
+#endif /* DPICS_BASE_LONG_VALUE_H */

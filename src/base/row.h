@@ -6,8 +6,8 @@
  * no number is used twice within a storage.  Its TID is that number split into
  * a row group, which PostgreSQL takes for a block, and an offset.
  */
-#ifndef DPICS_TABLE_ROW_H
-#define DPICS_TABLE_ROW_H
+#ifndef DPICS_BASE_ROW_H
+#define DPICS_BASE_ROW_H
 
 #include "access/htup_details.h"
 #include "storage/itemptr.h"
@@ -61,4 +61,4 @@ row_from_tid(const ItemPointerData *tid)
 	return group_first_row(group) + offset - 1;
 }
 
-#endif /* DPICS_TABLE_ROW_H */
+#endif /* DPICS_BASE_ROW_H */

@@ -2,8 +2,8 @@
  * spill.h
  *		Bytes that wait in a temporary file.
  */
-#ifndef DPICS_TABLE_SPILL_H
-#define DPICS_TABLE_SPILL_H
+#ifndef DPICS_BASE_SPILL_H
+#define DPICS_BASE_SPILL_H
 
 typedef struct Spill Spill;
 
@@ -17,4 +17,4 @@ extern bool spill_append(Spill *spill, const uint8 *data, Size bytes);
 extern void spill_read(const Spill *spill, uint8 *data);
 extern void spill_empty(Spill *spill);
 
-#endif /* DPICS_TABLE_SPILL_H */
+#endif /* DPICS_BASE_SPILL_H */

@@ -2,8 +2,8 @@
  * state_file.h
  *		Small checksummed files of the store's own, in the data directory.
  */
-#ifndef DPICS_STORE_STATE_FILE_H
-#define DPICS_STORE_STATE_FILE_H
+#ifndef DPICS_BASE_STATE_FILE_H
+#define DPICS_BASE_STATE_FILE_H
 
 #define STATE_FILE_FOLDER "dpics"
 
@@ -34,4 +34,4 @@ extern StateFileResult state_file_read_version(const char *path, uint32 *version
 /* At the server's start, before any file is replaced: FATAL if a later release wrote one. */
 extern void state_file_refuse_newer(void);
 
-#endif /* DPICS_STORE_STATE_FILE_H */
+#endif /* DPICS_BASE_STATE_FILE_H */

@@ -2,8 +2,8 @@
  * chunk.h
  *		Packing rows into the compressed chunks of a stripe's payload.
  */
-#ifndef DPICS_TABLE_CHUNK_H
-#define DPICS_TABLE_CHUNK_H
+#ifndef DPICS_CHUNK_CHUNK_H
+#define DPICS_CHUNK_CHUNK_H
 
 #include "access/tupdesc.h"
 #include "stripe/info.h"
@@ -50,4 +50,4 @@ extern void payload_finish(Payload *payload);
 /* Forget the rows of a finished payload, but keep the room for as many again. */
 extern void payload_empty(Payload *payload);
 
-#endif /* DPICS_TABLE_CHUNK_H */
+#endif /* DPICS_CHUNK_CHUNK_H */

@@ -2,12 +2,14 @@
  * chunk_builder.h
  *		The private side of a payload, for chunk.c and chunk_write.c.
  */
-#ifndef DPICS_TABLE_CHUNK_BUILDER_H
-#define DPICS_TABLE_CHUNK_BUILDER_H
+#ifndef DPICS_CHUNK_CHUNK_BUILDER_H
+#define DPICS_CHUNK_CHUNK_BUILDER_H
 
+#include "base/spill.h"
 #include "chunk/chunk.h"
 #include "chunk/chunk_column.h"
-#include "base/spill.h"
+#include "chunk/chunk_format.h"
+#include "stripe/info.h"
 
 typedef struct Column
 {
@@ -57,4 +59,4 @@ extern uint8 *builder_reserve(Builder *builder, Size needed);
 /* Write some of the waiting rows as a chunk at "offset" of the payload's data.  Returns its size. */
 extern uint32 builder_write_chunk(Builder *builder, const ChunkRows *part, Size offset);
 
-#endif /* DPICS_TABLE_CHUNK_BUILDER_H */
+#endif /* DPICS_CHUNK_CHUNK_BUILDER_H */

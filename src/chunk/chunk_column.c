@@ -8,8 +8,8 @@
  */
 #include "postgres.h"
 
-#include "filter/hash.h"
 #include "chunk/chunk_column.h"
+#include "filter/hash.h"
 
 /* A column is taken to have no repeats if so many of its first values have none. */
 #define DICTIONARY_TRIAL 24

@@ -2,9 +2,10 @@
  * chunk_column.h
  *		The values of one column of a chunk, to bytes and back.
  */
-#ifndef DPICS_TABLE_CHUNK_COLUMN_H
-#define DPICS_TABLE_CHUNK_COLUMN_H
+#ifndef DPICS_CHUNK_CHUNK_COLUMN_H
+#define DPICS_CHUNK_CHUNK_COLUMN_H
 
+#include "chunk/chunk_format.h"
 #include "chunk/chunk_integers.h"
 
 /*
@@ -53,4 +54,4 @@ extern uint8 *column_write(const ColumnWriter *column, uint8 *out);
 extern void column_read(ChunkCursor *cursor, uint32 rows, ColumnKind *kind, Datum *values,
 						bool *isnull);
 
-#endif /* DPICS_TABLE_CHUNK_COLUMN_H */
+#endif /* DPICS_CHUNK_CHUNK_COLUMN_H */

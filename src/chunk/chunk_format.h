@@ -7,8 +7,8 @@
  * asks for the first n columns of a row, so a reader goes through the chunk
  * from the front, and stops when it has enough.
  */
-#ifndef DPICS_TABLE_CHUNK_FORMAT_H
-#define DPICS_TABLE_CHUNK_FORMAT_H
+#ifndef DPICS_CHUNK_CHUNK_FORMAT_H
+#define DPICS_CHUNK_CHUNK_FORMAT_H
 
 #define CHUNK_FORMAT_VERSION 1
 #define CHUNK_MAX_ROWS 512
@@ -78,4 +78,4 @@ chunk_take(ChunkCursor *cursor, Size bytes)
 	return start;
 }
 
-#endif /* DPICS_TABLE_CHUNK_FORMAT_H */
+#endif /* DPICS_CHUNK_CHUNK_FORMAT_H */

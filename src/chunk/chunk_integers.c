@@ -10,8 +10,8 @@
 
 #include "port/pg_bitutils.h"
 
-#include "filter/bits.h"
 #include "chunk/chunk_integers.h"
+#include "filter/bits.h"
 
 /* Seven bits a byte, the low ones first; the sign is the lowest bit. */
 static uint8 *

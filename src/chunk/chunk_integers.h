@@ -2,8 +2,8 @@
  * chunk_integers.h
  *		Runs of integers, in as few bits as their range or their steps need.
  */
-#ifndef DPICS_TABLE_CHUNK_INTEGERS_H
-#define DPICS_TABLE_CHUNK_INTEGERS_H
+#ifndef DPICS_CHUNK_CHUNK_INTEGERS_H
+#define DPICS_CHUNK_CHUNK_INTEGERS_H
 
 #include "chunk/chunk_format.h"
 
@@ -16,4 +16,4 @@ extern uint8 *integers_pack(uint8 *out, const uint64 *values, uint32 count);
 /* May read CHUNK_SLACK bytes past the cursor's end. */
 extern void integers_unpack(ChunkCursor *cursor, uint64 *values, uint32 count);
 
-#endif /* DPICS_TABLE_CHUNK_INTEGERS_H */
+#endif /* DPICS_CHUNK_CHUNK_INTEGERS_H */

@@ -2,13 +2,13 @@
  * chunk_read.h
  *		A chunk in memory, whose columns are decoded as they are asked for.
  */
-#ifndef DPICS_TABLE_CHUNK_READ_H
-#define DPICS_TABLE_CHUNK_READ_H
+#ifndef DPICS_CHUNK_CHUNK_READ_H
+#define DPICS_CHUNK_CHUNK_READ_H
 
-#include "codec/compress.h"
-#include "stripe/info.h"
 #include "chunk/chunk_format.h"
+#include "codec/compress.h"
 #include "rows/slot.h"
+#include "stripe/info.h"
 
 /* One allocation, for pfree(), unless it is a large row's. */
 typedef struct OpenChunk
@@ -75,4 +75,4 @@ chunk_holds(const OpenChunk *chunk, const SealedAddress *address)
 	return address->ordinal - chunk->first_row < chunk->rows && chunk_is_in_stripe(chunk, address);
 }
 
-#endif /* DPICS_TABLE_CHUNK_READ_H */
+#endif /* DPICS_CHUNK_CHUNK_READ_H */

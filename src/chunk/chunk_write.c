@@ -4,9 +4,12 @@
  */
 #include "postgres.h"
 
-#include "codec/compress.h"
-#include "chunk/chunk_builder.h"
 #include "base/long_value.h"
+#include "chunk/chunk_builder.h"
+#include "chunk/chunk_column.h"
+#include "chunk/chunk_format.h"
+#include "codec/compress.h"
+#include "stripe/info.h"
 
 /* A column this large starts a frame, so that the columns before it can be read without it. */
 #define WIDE_COLUMN_BYTES 2048

@@ -1,5 +1,5 @@
 /*
- * chunk.c
+ * payload.c
  *		Gathering rows into the chunks of a stripe's payload.
  *
  * Rows wait as cells until there are enough for a chunk.  Each step first
@@ -15,10 +15,15 @@
 #include "port/pg_bitutils.h"
 #include "utils/memutils.h"
 
-#include "chunk/chunk_builder.h"
-#include "sealed/new_stripe.h"
 #include "base/long_value.h"
 #include "base/row.h"
+#include "base/spill.h"
+#include "chunk/chunk.h"
+#include "chunk/chunk_builder.h"
+#include "chunk/chunk_column.h"
+#include "chunk/chunk_format.h"
+#include "sealed/new_stripe.h"
+#include "stripe/info.h"
 
 /* A chunk ends at this many bytes of values, or more if its many columns would outweigh them. */
 #define CHUNK_TARGET_BYTES 16384

@@ -2,8 +2,8 @@
  * ddl.h
  *		What dpics adds to utility statements, and what it refuses.
  */
-#ifndef DPICS_TABLE_DDL_H
-#define DPICS_TABLE_DDL_H
+#ifndef DPICS_DDL_DDL_H
+#define DPICS_DDL_DDL_H
 
 #include "nodes/pg_list.h"
 #include "utils/relcache.h"
@@ -23,4 +23,4 @@ extern List *ddl_tablespaces_of(Oid database, Oid relid);
 /* Those other than pg_default that hold a database, or a relation of this one.  Scans pg_class. */
 extern List *ddl_tablespaces_of_relations(void);
 
-#endif /* DPICS_TABLE_DDL_H */
+#endif /* DPICS_DDL_DDL_H */

@@ -19,6 +19,7 @@
 
 #include "ddl/ddl_internal.h"
 #include "guard/pglogical.h"
+#include "layout/layout.h"
 #include "rows/row_counts.h"
 
 /*

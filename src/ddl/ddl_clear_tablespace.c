@@ -1,5 +1,5 @@
 /*
- * reclaim_tablespace.c
+ * ddl_clear_tablespace.c
  *		Clearing a tablespace that is being dropped.
  *
  * Its label and its orphans go with it, so nothing is touched if the drop will fail.
@@ -9,10 +9,13 @@
 #include "access/xlog.h"
 #include "postmaster/bgwriter.h"
 
-#include "store/remove.h"
+#include "disk/folder.h"
+#include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
-#include "upkeep/orphans.h"
 #include "sealed/pending_removal.h"
+#include "store/remove.h"
+#include "store/store.h"
+#include "upkeep/orphans.h"
 
 static bool
 has_relations(Oid tablespace)

@@ -19,9 +19,10 @@
 #include "utils/syscache.h"
 
 #include "ddl/ddl_internal.h"
-#include "index_table/index_page.h"
-#include "rows/row_counts.h"
 #include "guard/unsealed_guard.h"
+#include "index_table/index_page.h"
+#include "layout/layout.h"
+#include "rows/row_counts.h"
 
 /* The parts of a statement that describe its new table. */
 typedef struct NewTable

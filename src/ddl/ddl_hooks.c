@@ -1,5 +1,5 @@
 /*
- * ddl.c
+ * ddl_hooks.c
  *		The hooks through which dpics sees utility statements, and changes to catalogs.
  */
 #include "postgres.h"
@@ -23,6 +23,7 @@
 #include "ddl/ddl.h"
 #include "ddl/ddl_internal.h"
 #include "guard/pglogical.h"
+#include "layout/layout.h"
 
 static ProcessUtility_hook_type next_utility_hook;
 static object_access_hook_type next_access_hook;

@@ -2,8 +2,8 @@
  * ddl_internal.h
  *		What the files that handle utility statements share.
  */
-#ifndef DPICS_TABLE_DDL_INTERNAL_H
-#define DPICS_TABLE_DDL_INTERNAL_H
+#ifndef DPICS_DDL_DDL_INTERNAL_H
+#define DPICS_DDL_DDL_INTERNAL_H
 
 #include "tcop/utility.h"
 
@@ -86,4 +86,4 @@ extern void ddl_check_publication(const char *name);
 extern void ddl_check_publishers(Oid relid);
 extern void ddl_check_convertible(Relation rel);
 
-#endif /* DPICS_TABLE_DDL_INTERNAL_H */
+#endif /* DPICS_DDL_DDL_INTERNAL_H */

@@ -32,8 +32,8 @@
 #include "utils/snapmgr.h"
 
 #include "ddl/ddl_internal.h"
-#include "rows/row_counts.h"
 #include "guard/unsealed_guard.h"
+#include "rows/row_counts.h"
 
 static bool
 is_concurrent(const ReindexStmt *statement)

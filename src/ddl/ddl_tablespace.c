@@ -23,6 +23,7 @@
 #include "utils/snapmgr.h"
 
 #include "ddl/ddl_internal.h"
+#include "layout/layout.h"
 
 typedef enum Chore
 {

@@ -2,8 +2,8 @@
  * async.h
  *		Reads that go on while the backend works.
  */
-#ifndef DPICS_STORE_ASYNC_H
-#define DPICS_STORE_ASYNC_H
+#ifndef DPICS_DISK_ASYNC_H
+#define DPICS_DISK_ASYNC_H
 
 /* So many reads can be under way at once. */
 #define ASYNC_MAX_READS 128
@@ -27,4 +27,4 @@ extern bool async_start(AsyncRead *request, Oid tablespace, int fd, uint8 *buffe
 /* Returns request->whole.  Raises no error. */
 extern bool async_wait(AsyncRead *request);
 
-#endif /* DPICS_STORE_ASYNC_H */
+#endif /* DPICS_DISK_ASYNC_H */

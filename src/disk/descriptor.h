@@ -5,8 +5,8 @@
  * fd.c's own files will not do: it reopens them by path, following links.
  * The pool never points back at a ticket, so an error may free one.
  */
-#ifndef DPICS_STORE_DESCRIPTOR_H
-#define DPICS_STORE_DESCRIPTOR_H
+#ifndef DPICS_DISK_DESCRIPTOR_H
+#define DPICS_DISK_DESCRIPTOR_H
 
 /* A claim on a descriptor, which the pool may close at any time.  Zeros claim none. */
 typedef struct Ticket
@@ -24,4 +24,4 @@ extern int descriptor_get(Ticket ticket);
 extern void descriptor_close(Ticket ticket);
 extern void descriptor_close_all(void);
 
-#endif /* DPICS_STORE_DESCRIPTOR_H */
+#endif /* DPICS_DISK_DESCRIPTOR_H */

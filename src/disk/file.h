@@ -6,8 +6,8 @@
  * followed.  Nothing here raises an error; failures set errno.  A folder is a
  * descriptor, and -1 stands for one that could not be opened.
  */
-#ifndef DPICS_STORE_FILE_H
-#define DPICS_STORE_FILE_H
+#ifndef DPICS_DISK_FILE_H
+#define DPICS_DISK_FILE_H
 
 #include <fcntl.h>
 
@@ -53,4 +53,4 @@ extern int file_create_draft(int folder);
 extern bool file_publish_draft(int folder, const char *name);
 extern void file_discard_draft(int folder);
 
-#endif /* DPICS_STORE_FILE_H */
+#endif /* DPICS_DISK_FILE_H */

@@ -22,10 +22,11 @@
 #include "utils/builtins.h"
 
 #include "base/backup.h"
+#include "base/state_file.h"
 #include "disk/folder.h"
 #include "disk/label.h"
 #include "disk/stall.h"
-#include "base/state_file.h"
+#include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
 
 #define LEVELS 3

@@ -6,8 +6,8 @@
  * tablespace that is offline or out of reach counts as empty, and only one whose
  * label is ours is changed.
  */
-#ifndef DPICS_STORE_FOLDER_H
-#define DPICS_STORE_FOLDER_H
+#ifndef DPICS_DISK_FOLDER_H
+#define DPICS_DISK_FOLDER_H
 
 #include "lib/stringinfo.h"
 
@@ -102,4 +102,4 @@ extern bool folder_list_site(Site site, StringInfo storages);
 extern int folder_open_below(int top, const StorageId *storage);
 extern bool folder_list_below(int top, StringInfo storages);
 
-#endif /* DPICS_STORE_FOLDER_H */
+#endif /* DPICS_DISK_FOLDER_H */

@@ -17,10 +17,11 @@
 #include "utils/wait_event.h"
 
 #include "disk/file.h"
-#include "health/health.h"
 #include "disk/label.h"
 #include "disk/stall.h"
 #include "disk/tablespace.h"
+#include "health/health.h"
+#include "stripe/info.h"
 
 #define LABEL_VERSION 1
 #define LABEL_MAGIC 0x4C495044 /* "DPIL" */

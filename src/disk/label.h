@@ -6,8 +6,8 @@
  * is not its own, and from trusting one that has missed changes.  pg_default lies
  * in the data directory, and has none.
  */
-#ifndef DPICS_STORE_LABEL_H
-#define DPICS_STORE_LABEL_H
+#ifndef DPICS_DISK_LABEL_H
+#define DPICS_DISK_LABEL_H
 
 #include "disk/label_notes.h"
 #include "store/store.h"
@@ -58,4 +58,4 @@ extern bool label_adopt(Oid tablespace);
 /* The tablespace is being dropped: remove its label, if that is ours. */
 extern void label_remove(Oid tablespace);
 
-#endif /* DPICS_STORE_LABEL_H */
+#endif /* DPICS_DISK_LABEL_H */

@@ -25,9 +25,9 @@
 #include "storage/shmem.h"
 
 #include "base/backup.h"
+#include "base/state_file.h"
 #include "disk/label_notes.h"
 #include "disk/stall.h"
-#include "base/state_file.h"
 
 #define NOTES_FILE STATE_FILE_FOLDER "/labels"
 #define NOTES_LOCKS "dpics_labels"

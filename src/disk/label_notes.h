@@ -6,8 +6,8 @@
  * tell the stamps that this data directory has drawn from all others, and keep the
  * oldest one that each disk may show.  Nothing here touches a tablespace.
  */
-#ifndef DPICS_STORE_LABEL_NOTES_H
-#define DPICS_STORE_LABEL_NOTES_H
+#ifndef DPICS_DISK_LABEL_NOTES_H
+#define DPICS_DISK_LABEL_NOTES_H
 
 #include "access/xlogdefs.h"
 #include "nodes/pg_list.h"
@@ -94,4 +94,4 @@ extern void notes_reset(void);
 extern void notes_set_witness(Oid tablespace, const char *path);
 extern void notes_get_witness(Oid tablespace, char *path);
 
-#endif /* DPICS_STORE_LABEL_NOTES_H */
+#endif /* DPICS_DISK_LABEL_NOTES_H */

@@ -15,6 +15,7 @@
 
 #include "disk/folder.h"
 #include "disk/parking.h"
+#include "store/store.h"
 
 #define PARKING_LOCK "dpics_parking"
 #define DEFAULT_MAX_PARKED (10 * 1024 * 1024)

@@ -5,8 +5,8 @@
  * A shard that its tablespace cannot take is parked.  Readers look there first,
  * and repair moves it home.
  */
-#ifndef DPICS_STORE_PARKING_H
-#define DPICS_STORE_PARKING_H
+#ifndef DPICS_DISK_PARKING_H
+#define DPICS_DISK_PARKING_H
 
 extern void parking_init(void);
 extern void parking_request_memory(void);
@@ -28,4 +28,4 @@ extern int parking_reserve(int64 shard_bytes, int needed, int wanted, bool unbou
 /* End this process's reservation, whether or not it was used. */
 extern void parking_settle(void);
 
-#endif /* DPICS_STORE_PARKING_H */
+#endif /* DPICS_DISK_PARKING_H */

@@ -14,11 +14,14 @@
 #include "storage/fd.h"
 
 #include "disk/descriptor.h"
+#include "disk/file.h"
 #include "disk/folder.h"
-#include "health/health.h"
 #include "disk/shard.h"
 #include "disk/stall.h"
+#include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
+#include "health/health.h"
+#include "stripe/info.h"
 #include "stripe/stripe.h"
 
 typedef struct Shard

@@ -6,8 +6,8 @@
  * among the tablespace's errors.  What it means for the stripe
  * is for the caller to tell store/health.h.
  */
-#ifndef DPICS_STORE_SHARD_H
-#define DPICS_STORE_SHARD_H
+#ifndef DPICS_DISK_SHARD_H
+#define DPICS_DISK_SHARD_H
 
 #include "disk/async.h"
 #include "store/store.h"
@@ -83,4 +83,4 @@ extern void shard_prefetch(ShardFiles *files, int shard, uint32 first, uint32 co
 extern ShardFileState shard_open_failure(const ShardFiles *files, int shard);
 extern void shard_files_retry(ShardFiles *files);
 
-#endif /* DPICS_STORE_SHARD_H */
+#endif /* DPICS_DISK_SHARD_H */

@@ -14,13 +14,14 @@
 #include "storage/fd.h"
 #include "utils/wait_event.h"
 
+#include "disk/file.h"
 #include "disk/folder.h"
-#include "health/health.h"
 #include "disk/label.h"
 #include "disk/shard.h"
 #include "disk/shard_writer.h"
 #include "disk/stall.h"
 #include "disk/tablespace.h"
+#include "health/health.h"
 
 /* How often a draft's creation starts over because an empty folder was removed. */
 #define CREATE_ATTEMPTS 10

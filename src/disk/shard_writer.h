@@ -9,12 +9,13 @@
  * A tablespace's fault is never an error here.  It is returned, and counted among
  * the tablespace's write errors.
  */
-#ifndef DPICS_STORE_SHARD_WRITER_H
-#define DPICS_STORE_SHARD_WRITER_H
+#ifndef DPICS_DISK_SHARD_WRITER_H
+#define DPICS_DISK_SHARD_WRITER_H
 
 #include "disk/descriptor.h"
 #include "disk/label_notes.h"
 #include "store/store.h"
+#include "stripe/info.h"
 
 typedef struct ShardWriter
 {
@@ -61,4 +62,4 @@ extern ShardSet shard_writer_publish(ShardWriter *writer, Change change);
 /* Discard the drafts that remain.  Raises no error, and reads no catalog. */
 extern void shard_writer_close(ShardWriter *writer);
 
-#endif /* DPICS_STORE_SHARD_WRITER_H */
+#endif /* DPICS_DISK_SHARD_WRITER_H */

@@ -5,8 +5,8 @@
  * A call on a hung mount cannot be given up.  So each process says which
  * tablespace it is calling, and those that can do without it stay away.
  */
-#ifndef DPICS_STORE_STALL_H
-#define DPICS_STORE_STALL_H
+#ifndef DPICS_DISK_STALL_H
+#define DPICS_DISK_STALL_H
 
 /* Whose overdue calls make this process take a tablespace for out of reach. */
 typedef enum StallPolicy
@@ -41,4 +41,4 @@ extern bool stall_avoids(Oid tablespace);
 /* Is the process with this place among the PGPROCs in an overdue call? */
 extern bool stall_holds(int process);
 
-#endif /* DPICS_STORE_STALL_H */
+#endif /* DPICS_DISK_STALL_H */

@@ -1,5 +1,5 @@
 /*
- * glance.c
+ * storage_files.c
  *		A quick look at the kind and size of all shard files of a table.
  *
  * This is the one part of a sampled audit that grows with the table.  So a folder
@@ -12,9 +12,12 @@
 
 #include "miscadmin.h"
 
-#include "disk/storage_files.h"
+#include "disk/file.h"
 #include "disk/folder.h"
 #include "disk/stall.h"
+#include "disk/storage_files.h"
+#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 /* The files that are looked at between two checks for interrupts, at most. */
 #define RUN_FILES 1024

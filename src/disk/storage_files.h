@@ -1,9 +1,9 @@
 /*
- * glance.h
+ * storage_files.h
  *		A quick look at the kind and size of all shard files of a table.
  */
-#ifndef DPICS_AUDIT_GLANCE_H
-#define DPICS_AUDIT_GLANCE_H
+#ifndef DPICS_DISK_STORAGE_FILES_H
+#define DPICS_DISK_STORAGE_FILES_H
 
 #include "store/store.h"
 
@@ -14,4 +14,4 @@
  */
 extern ShardSet *glance_at_files(const StoredStripe *stripes, int count);
 
-#endif /* DPICS_AUDIT_GLANCE_H */
+#endif /* DPICS_DISK_STORAGE_FILES_H */

@@ -17,9 +17,9 @@
 #include "utils/syscache.h"
 #include "utils/varlena.h"
 
-#include "health/health.h"
 #include "disk/stall.h"
 #include "disk/tablespace.h"
+#include "health/health.h"
 
 #define TABLESPACE_LINKS "pg_tblspc"
 

@@ -2,8 +2,8 @@
  * tablespace.h
  *		The tablespaces that hold shards: their names and their directories.
  */
-#ifndef DPICS_STORE_TABLESPACE_H
-#define DPICS_STORE_TABLESPACE_H
+#ifndef DPICS_DISK_TABLESPACE_H
+#define DPICS_DISK_TABLESPACE_H
 
 extern void tablespace_init(void);
 
@@ -27,4 +27,4 @@ extern void tablespace_replay_name(Oid tablespace, const char *name);
 /* The OIDs of the tablespaces that the data directory links to, and pg_default. */
 extern struct List *tablespace_list(void);
 
-#endif /* DPICS_STORE_TABLESPACE_H */
+#endif /* DPICS_DISK_TABLESPACE_H */

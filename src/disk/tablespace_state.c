@@ -12,10 +12,11 @@
 #include "utils/builtins.h"
 
 #include "disk/file.h"
-#include "health/health.h"
 #include "disk/label.h"
 #include "disk/stall.h"
+#include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
+#include "health/health.h"
 
 static TablespaceState
 look_at(Oid tablespace)

@@ -2,10 +2,8 @@
  * tablespace_state.h
  *		Whether a tablespace may be relied on and changed, and what to do if not.
  */
-#ifndef DPICS_STORE_TABLESPACE_STATE_H
-#define DPICS_STORE_TABLESPACE_STATE_H
-
-#include "disk/tablespace.h"
+#ifndef DPICS_DISK_TABLESPACE_STATE_H
+#define DPICS_DISK_TABLESPACE_STATE_H
 
 typedef enum TablespaceState
 {
@@ -46,4 +44,4 @@ extern bool tablespace_has_relations(Oid tablespace, bool *ours);
  */
 extern bool tablespace_adopt(Oid tablespace);
 
-#endif /* DPICS_STORE_TABLESPACE_STATE_H */
+#endif /* DPICS_DISK_TABLESPACE_STATE_H */

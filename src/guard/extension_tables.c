@@ -1,5 +1,5 @@
 /*
- * ddl_extension.c
+ * extension_tables.c
  *		The tables that other extensions keep for themselves.
  *
  * Their code may call the heap's functions on them, or swap their files with a
@@ -21,6 +21,7 @@
 #include "utils/syscache.h"
 
 #include "ddl/ddl_internal.h"
+#include "layout/layout.h"
 
 /* Is the object a member of the extension of this name? */
 static bool

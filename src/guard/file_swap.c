@@ -1,5 +1,5 @@
 /*
- * ddl_swap.c
+ * file_swap.c
  *		Keeping the files of a dpics table with that table.
  *
  * A tool that rebuilds a table may exchange its files with those of a copy, by

@@ -2,8 +2,8 @@
  * pglogical.h
  *		Keeping pglogical from treating a dpics table as a heap.
  */
-#ifndef DPICS_TABLE_PGLOGICAL_H
-#define DPICS_TABLE_PGLOGICAL_H
+#ifndef DPICS_GUARD_PGLOGICAL_H
+#define DPICS_GUARD_PGLOGICAL_H
 
 #include "access/tableam.h"
 
@@ -16,4 +16,4 @@ extern void pglogical_check_convertible(Relation rel);
 /* Raise 0A000 if this transaction has put a dpics table into one, which touches it. */
 extern void pglogical_check_additions(List *touched);
 
-#endif /* DPICS_TABLE_PGLOGICAL_H */
+#endif /* DPICS_GUARD_PGLOGICAL_H */

@@ -1,5 +1,5 @@
 /*
- * ddl_publication.c
+ * publication.c
  *		Keeping dpics tables out of publications.
  *
  * Logical decoding sees no change to a dpics table.  So no statement may put

@@ -1,5 +1,5 @@
 /*
- * ddl_relations.c
+ * shared_tablespace.c
  *		Warning when PostgreSQL's own files and shards come to share a tablespace.
  *
  * A table can lose the disks of its shards only because the server needs nothing
@@ -18,9 +18,10 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
-#include "disk/tablespace_state.h"
 #include "ddl/ddl.h"
 #include "ddl/ddl_internal.h"
+#include "disk/tablespace_state.h"
+#include "layout/layout.h"
 
 static Oid
 tablespace_of_database(HeapTuple row)

@@ -17,8 +17,8 @@
 #include "miscadmin.h"
 #include "utils/lsyscache.h"
 
-#include "layout/layout.h"
 #include "guard/unsealed_guard.h"
+#include "layout/layout.h"
 
 Oid
 unsealed_heap_owner(Oid relid)

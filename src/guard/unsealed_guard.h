@@ -2,8 +2,8 @@
  * unsealed_guard.h
  *		Telling an unsealed heap from other TOAST relations, and keeping commands out of it.
  */
-#ifndef DPICS_TABLE_UNSEALED_GUARD_H
-#define DPICS_TABLE_UNSEALED_GUARD_H
+#ifndef DPICS_GUARD_UNSEALED_GUARD_H
+#define DPICS_GUARD_UNSEALED_GUARD_H
 
 #include "nodes/plannodes.h"
 
@@ -16,4 +16,4 @@ extern void unsealed_guard_check_rewrite(Oid relid);
 /* The dpics table whose unsealed heap this relation is, or InvalidOid.  Needs no lock. */
 extern Oid unsealed_heap_owner(Oid relid);
 
-#endif /* DPICS_TABLE_UNSEALED_GUARD_H */
+#endif /* DPICS_GUARD_UNSEALED_GUARD_H */

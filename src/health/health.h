@@ -12,8 +12,8 @@
  *
  * No function here reads a catalog or raises an error over a file.
  */
-#ifndef DPICS_STORE_HEALTH_H
-#define DPICS_STORE_HEALTH_H
+#ifndef DPICS_HEALTH_HEALTH_H
+#define DPICS_HEALTH_HEALTH_H
 
 #include "datatype/timestamp.h"
 #include "storage/latch.h"
@@ -162,4 +162,4 @@ extern bool health_take_sweep_request(void);
  */
 extern bool health_save(void);
 
-#endif /* DPICS_STORE_HEALTH_H */
+#endif /* DPICS_HEALTH_HEALTH_H */

@@ -1,5 +1,5 @@
 /*
- * health.c
+ * health_record.c
  *		What this server knows of damage, in shared memory and across restarts.
  *
  * Whatever does not fit into the tables turns into suspicion, so that this errs
@@ -11,7 +11,9 @@
 #include "utils/builtins.h"
 #include "utils/timestamp.h"
 
+#include "health/health.h"
 #include "health/health_table.h"
+#include "store/store.h"
 
 HealthTime
 health_now(void)

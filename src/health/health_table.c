@@ -11,8 +11,8 @@
 #include "storage/ipc.h"
 #include "storage/shmem.h"
 
-#include "health/health_table.h"
 #include "base/state_file.h"
+#include "health/health_table.h"
 
 #define HEALTH_FILE STATE_FILE_FOLDER "/health"
 #define HEALTH_LOCKS "dpics_health"

@@ -2,13 +2,14 @@
  * health_table.h
  *		The tables behind store/health.h, for health.c alone.
  */
-#ifndef DPICS_STORE_HEALTH_TABLE_H
-#define DPICS_STORE_HEALTH_TABLE_H
+#ifndef DPICS_HEALTH_HEALTH_TABLE_H
+#define DPICS_HEALTH_HEALTH_TABLE_H
 
 #include "storage/lwlock.h"
 #include "utils/hsearch.h"
 
 #include "health/health.h"
+#include "store/store.h"
 
 typedef enum HealthTable
 {
@@ -53,4 +54,4 @@ extern void health_changed(void);
 /* A palloc'd copy of the entries.  Takes the lock. */
 extern void *health_copy_table(HealthTable table, int *count);
 
-#endif /* DPICS_STORE_HEALTH_TABLE_H */
+#endif /* DPICS_HEALTH_HEALTH_TABLE_H */

@@ -2,10 +2,13 @@
  * entry.h
  *		The entries of the index table: one for each stripe.
  */
-#ifndef DPICS_TABLE_ENTRY_H
-#define DPICS_TABLE_ENTRY_H
+#ifndef DPICS_INDEX_TABLE_ENTRY_H
+#define DPICS_INDEX_TABLE_ENTRY_H
 
+#include "base/row.h"
 #include "index_table/index_page.h"
+#include "store/store.h"
+#include "stripe/info.h"
 
 #define MOVED_PAGES 4
 #define MOVED_PAGE_ROWS 64000
@@ -67,4 +70,4 @@ extern void entry_update(IndexTable *table, const StripeEntry *entry);
 /* Take a ready stripe out of use, leaving it to be cleared away. */
 extern void entry_abandon(IndexTable *table, StripeEntry *entry);
 
-#endif /* DPICS_TABLE_ENTRY_H */
+#endif /* DPICS_INDEX_TABLE_ENTRY_H */

@@ -1,5 +1,5 @@
 /*
- * directory.c
+ * entry_cache.c
  *		A backend's searchable copy of the entries of an index table.
  *
  * A copy is checked against the meta page at each use, so invalidation

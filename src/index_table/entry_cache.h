@@ -1,11 +1,13 @@
 /*
- * directory.h
+ * entry_cache.h
  *		A backend's searchable copy of the entries of an index table.
  */
-#ifndef DPICS_TABLE_DIRECTORY_H
-#define DPICS_TABLE_DIRECTORY_H
+#ifndef DPICS_INDEX_TABLE_ENTRY_CACHE_H
+#define DPICS_INDEX_TABLE_ENTRY_CACHE_H
 
+#include "base/row.h"
 #include "index_table/entry.h"
+#include "index_table/index_page.h"
 
 typedef struct Directory
 {
@@ -40,4 +42,4 @@ extern bool directory_is_active(const Directory *directory, const StripeEntry *e
 extern void directory_visit(const Directory *directory, RowNumber first, RowNumber last,
 							EntryVisitor visitor, void *arg);
 
-#endif /* DPICS_TABLE_DIRECTORY_H */
+#endif /* DPICS_INDEX_TABLE_ENTRY_CACHE_H */

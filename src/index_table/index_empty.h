@@ -2,12 +2,12 @@
  * index_empty.h
  *		Telling a table that was never written to from one that has lost its index table.
  */
-#ifndef DPICS_TABLE_INDEX_EMPTY_H
-#define DPICS_TABLE_INDEX_EMPTY_H
+#ifndef DPICS_INDEX_TABLE_INDEX_EMPTY_H
+#define DPICS_INDEX_TABLE_INDEX_EMPTY_H
 
 #include "utils/relcache.h"
 
 /* The table has no meta page.  Why it may have rows even so, as a sentence; NULL if it has none. */
 extern const char *index_empty_doubt(Relation rel);
 
-#endif /* DPICS_TABLE_INDEX_EMPTY_H */
+#endif /* DPICS_INDEX_TABLE_INDEX_EMPTY_H */

@@ -14,6 +14,7 @@
 #include "health/health.h"
 #include "index_table/index_empty.h"
 #include "index_table/index_page.h"
+#include "store/store.h"
 
 #define META_BLOCK 0
 

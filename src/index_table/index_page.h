@@ -9,14 +9,14 @@
  * A fork without a meta page is an error, unless index_empty.h shows that the table
  * was never written to.
  */
-#ifndef DPICS_TABLE_INDEX_PAGE_H
-#define DPICS_TABLE_INDEX_PAGE_H
+#ifndef DPICS_INDEX_TABLE_INDEX_PAGE_H
+#define DPICS_INDEX_TABLE_INDEX_PAGE_H
 
 #include "access/generic_xlog.h"
 #include "storage/bufmgr.h"
 
-#include "store/store.h"
 #include "base/row.h"
+#include "stripe/info.h"
 
 /* Version 1 has no life records, and its meta page ends before their fields. */
 #define INDEX_FORMAT_VERSION 2
@@ -130,4 +130,4 @@ extern void edit_free_page(IndexEdit *edit, BlockNumber block);
 extern void edit_raise_format(IndexEdit *edit);
 extern void edit_finish(IndexEdit *edit);
 
-#endif /* DPICS_TABLE_INDEX_PAGE_H */
+#endif /* DPICS_INDEX_TABLE_INDEX_PAGE_H */

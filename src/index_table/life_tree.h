@@ -4,11 +4,12 @@
  *
  * The caller has the index table locked, and exclusively unless it says otherwise.
  */
-#ifndef DPICS_TABLE_LIFE_TREE_H
-#define DPICS_TABLE_LIFE_TREE_H
+#ifndef DPICS_INDEX_TABLE_LIFE_TREE_H
+#define DPICS_INDEX_TABLE_LIFE_TREE_H
 
-#include "index_table/word_wal.h"
+#include "base/row.h"
 #include "index_table/index_page.h"
+#include "index_table/word_wal.h"
 
 /* The words of consecutive rows, with 0 for none.  A share lock will do. */
 extern void life_tree_get(const IndexTable *table, RowNumber first, int count, uint64 *words);
@@ -28,4 +29,4 @@ typedef uint64 (*LifeFilter)(RowNumber row, uint64 word, void *arg);
 /* Filter the words of the page that "row" belongs on.  Returns the next page's row, if any. */
 extern RowNumber life_tree_filter(IndexTable *table, RowNumber row, LifeFilter filter, void *arg);
 
-#endif /* DPICS_TABLE_LIFE_TREE_H */
+#endif /* DPICS_INDEX_TABLE_LIFE_TREE_H */

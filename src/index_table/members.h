@@ -6,10 +6,12 @@
  * order is its ordinal.  A stripe without gaps needs no record beyond its first
  * and last row.  Any other has a bitmap, of which empty words are left out.
  */
-#ifndef DPICS_TABLE_MEMBERS_H
-#define DPICS_TABLE_MEMBERS_H
+#ifndef DPICS_INDEX_TABLE_MEMBERS_H
+#define DPICS_INDEX_TABLE_MEMBERS_H
 
+#include "base/row.h"
 #include "index_table/entry.h"
+#include "index_table/index_page.h"
 
 #define WORD_ROWS 64
 
@@ -48,4 +50,4 @@ extern bool members_seek(const IndexTable *table, const StripeEntry *entry, RowN
 extern void members_write(IndexTable *table, StripeEntry *entry, const RowList *list);
 extern void members_free(IndexTable *table, StripeEntry *entry);
 
-#endif /* DPICS_TABLE_MEMBERS_H */
+#endif /* DPICS_INDEX_TABLE_MEMBERS_H */

@@ -6,8 +6,8 @@
 
 #include "port/pg_bitutils.h"
 
-#include "index_table/word_wal.h"
 #include "index_table/moved.h"
+#include "index_table/word_wal.h"
 
 StaticAssertDecl(MOVED_PAGE_ROWS % 64 == 0 && MOVED_PAGE_ROWS / 8 <= INDEX_PAGE_ROOM,
 				 "dpics needs a server with pages of 8 kB or more");

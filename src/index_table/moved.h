@@ -6,10 +6,11 @@
  * set, the row's tuple in the unsealed heap has a say too, and if there is no
  * such tuple the row is dead.  Pages exist only where a bit is set.
  */
-#ifndef DPICS_TABLE_MOVED_H
-#define DPICS_TABLE_MOVED_H
+#ifndef DPICS_INDEX_TABLE_MOVED_H
+#define DPICS_INDEX_TABLE_MOVED_H
 
 #include "index_table/entry.h"
+#include "index_table/index_page.h"
 
 /* The bits of up to 64 rows from "ordinal" on, the first lowest. */
 extern uint64 moved_get(const IndexTable *table, const StripeEntry *entry, uint32 ordinal,
@@ -24,4 +25,4 @@ extern void moved_put(IndexTable *table, StripeEntry *entry, const uint32 *ordin
 					  bool value);
 extern void moved_free(IndexTable *table, StripeEntry *entry, bool only_empty);
 
-#endif /* DPICS_TABLE_MOVED_H */
+#endif /* DPICS_INDEX_TABLE_MOVED_H */

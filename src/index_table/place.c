@@ -9,6 +9,7 @@
 #include "port/pg_bitutils.h"
 #include "utils/rel.h"
 
+#include "index_table/entry.h"
 #include "index_table/entry_cache.h"
 #include "index_table/members.h"
 #include "index_table/moved.h"

@@ -2,9 +2,10 @@
  * place.h
  *		What the index table knows of a row.
  */
-#ifndef DPICS_TABLE_PLACE_H
-#define DPICS_TABLE_PLACE_H
+#ifndef DPICS_INDEX_TABLE_PLACE_H
+#define DPICS_INDEX_TABLE_PLACE_H
 
+#include "base/row.h"
 #include "index_table/index_page.h"
 
 typedef enum PlaceKind
@@ -49,4 +50,4 @@ extern void place_check_room(const IndexTable *table, RowNumber end);
 /* Hand out consecutive row numbers, and return the first. */
 extern RowNumber place_take_rows(IndexEdit *edit, int count);
 
-#endif /* DPICS_TABLE_PLACE_H */
+#endif /* DPICS_INDEX_TABLE_PLACE_H */

@@ -2,8 +2,8 @@
  * uncommitted.h
  *		What must wait until a change to the table itself has committed.
  */
-#ifndef DPICS_TABLE_UNCOMMITTED_H
-#define DPICS_TABLE_UNCOMMITTED_H
+#ifndef DPICS_INDEX_TABLE_UNCOMMITTED_H
+#define DPICS_INDEX_TABLE_UNCOMMITTED_H
 
 #include "utils/relcache.h"
 
@@ -25,4 +25,4 @@ extern void uncommitted_check_shape(Relation rel);
 /* Raise 55006 if the unsealed heap, which has this index, must not take a stub now. */
 extern void uncommitted_check_stub(Relation rel, Relation heap, Relation index);
 
-#endif /* DPICS_TABLE_UNCOMMITTED_H */
+#endif /* DPICS_INDEX_TABLE_UNCOMMITTED_H */

@@ -13,8 +13,8 @@
 #include "storage/bufmgr.h"
 #include "utils/rel.h"
 
-#include "store/store_wal.h"
 #include "index_table/word_wal.h"
+#include "store/store_wal.h"
 
 /* The data of a block is a run of these. */
 typedef struct WordRecord

@@ -2,8 +2,8 @@
  * word_wal.h
  *		Changing a few words on a few pages.
  */
-#ifndef DPICS_STORE_WORD_WAL_H
-#define DPICS_STORE_WORD_WAL_H
+#ifndef DPICS_INDEX_TABLE_WORD_WAL_H
+#define DPICS_INDEX_TABLE_WORD_WAL_H
 
 #include "access/xlogreader.h"
 #include "storage/buf.h"
@@ -27,4 +27,4 @@ extern void word_wal_put(Relation rel, const WordChange *changes, int count);
 
 extern void word_wal_redo(XLogReaderState *record);
 
-#endif /* DPICS_STORE_WORD_WAL_H */
+#endif /* DPICS_INDEX_TABLE_WORD_WAL_H */

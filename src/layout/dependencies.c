@@ -1,5 +1,5 @@
 /*
- * ddl_depend.c
+ * dependencies.c
  *		Which tables depend on which tablespaces, in pg_shdepend.
  *
  * A dpics table has a row for each tablespace that its options name or once
@@ -28,6 +28,7 @@
 
 #include "ddl/ddl.h"
 #include "ddl/ddl_internal.h"
+#include "layout/layout.h"
 
 #define DEPENDENCY(cell) ((Form_pg_shdepend) GETSTRUCT((HeapTuple) lfirst(cell)))
 

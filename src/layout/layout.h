@@ -1,9 +1,9 @@
 /*
- * options.h
+ * layout.h
  *		The options of a dpics table.
  */
-#ifndef DPICS_TABLE_OPTIONS_H
-#define DPICS_TABLE_OPTIONS_H
+#ifndef DPICS_LAYOUT_LAYOUT_H
+#define DPICS_LAYOUT_LAYOUT_H
 
 #include "nodes/parsenodes.h"
 #include "utils/relcache.h"
@@ -46,4 +46,4 @@ options_shards(const TableLayout *layout)
 	return layout->coding.data_shards + layout->coding.parity_shards;
 }
 
-#endif /* DPICS_TABLE_OPTIONS_H */
+#endif /* DPICS_LAYOUT_LAYOUT_H */

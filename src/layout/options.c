@@ -16,6 +16,7 @@
 #include "utils/varlena.h"
 
 #include "layout/layout.h"
+#include "stripe/info.h"
 
 #define MIN_SHARDS 2
 

@@ -9,12 +9,12 @@
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
 
+#include "guard/unsealed_guard.h"
 #include "query/executor_start.h"
 #include "query/index_choice.h"
 #include "rows/pointer.h"
-#include "scan/prefetch.h"
 #include "rows/reorder_queue.h"
-#include "guard/unsealed_guard.h"
+#include "scan/prefetch.h"
 #include "sealed/write_buffer.h"
 
 static ExecutorStart_hook_type next_executor_start;

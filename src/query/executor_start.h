@@ -2,9 +2,9 @@
  * executor_start.h
  *		What dpics does when a query's executor starts.
  */
-#ifndef DPICS_TABLE_EXECUTOR_START_H
-#define DPICS_TABLE_EXECUTOR_START_H
+#ifndef DPICS_QUERY_EXECUTOR_START_H
+#define DPICS_QUERY_EXECUTOR_START_H
 
 extern void executor_start_init(void);
 
-#endif /* DPICS_TABLE_EXECUTOR_START_H */
+#endif /* DPICS_QUERY_EXECUTOR_START_H */

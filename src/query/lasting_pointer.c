@@ -1,5 +1,5 @@
 /*
- * lasting.c
+ * lasting_pointer.c
  *		Pointers to large values that hold until the transaction ends.
  *
  * SPI piles rows up in memory, so they should be small.  But a function may keep a
@@ -25,13 +25,18 @@
 #include "utils/rel.h"
 
 #include "base/attempt.h"
-#include "sealed/chunk_cache.h"
+#include "base/row.h"
+#include "base/spill.h"
+#include "chunk/chunk_read.h"
+#include "index_table/place.h"
+#include "index_table/uncommitted.h"
 #include "query/lasting_pointer.h"
 #include "rows/pointer.h"
 #include "rows/resolve.h"
-#include "base/spill.h"
 #include "rows/row_counts.h"
-#include "index_table/uncommitted.h"
+#include "rows/slot.h"
+#include "sealed/chunk_cache.h"
+#include "sealed/sealed_read.h"
 
 /*
  * An indirect pointer is the address of a cell.  No cell is freed or used again, so

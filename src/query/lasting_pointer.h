@@ -1,9 +1,9 @@
 /*
- * lasting.h
+ * lasting_pointer.h
  *		Pointers to large values that hold until the transaction ends.
  */
-#ifndef DPICS_TABLE_LASTING_H
-#define DPICS_TABLE_LASTING_H
+#ifndef DPICS_QUERY_LASTING_POINTER_H
+#define DPICS_QUERY_LASTING_POINTER_H
 
 #include "store/store.h"
 #include "tcop/utility.h"
@@ -39,4 +39,4 @@ extern void lasting_after_statement(LastingScope outer);
 extern void lasting_before_removal(Relation rel, uint64 storage, const StoredStripe *stripes,
 								   int count);
 
-#endif /* DPICS_TABLE_LASTING_H */
+#endif /* DPICS_QUERY_LASTING_POINTER_H */

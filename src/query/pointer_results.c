@@ -1,5 +1,5 @@
 /*
- * pointer_query.c
+ * pointer_results.c
  *		Which queries get pointers to large values, and how those are kept from outliving them.
  *
  * A query that takes one row at a time is quickest with its values inline, unless they

@@ -23,8 +23,9 @@
 #include "utils/snapmgr.h"
 
 #include "rows/pointer.h"
-#include "rows/slot.h"
 #include "rows/row_counts.h"
+#include "rows/slot.h"
+#include "store/store.h"
 
 #define ID_LISTED ((uint32) 1 << 31)
 #define ID_MASK (ID_LISTED - 1)

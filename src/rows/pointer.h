@@ -2,8 +2,8 @@
  * pointer.h
  *		TOAST pointers to the large values of stored rows.
  */
-#ifndef DPICS_TABLE_POINTER_H
-#define DPICS_TABLE_POINTER_H
+#ifndef DPICS_ROWS_POINTER_H
+#define DPICS_ROWS_POINTER_H
 
 #include "access/detoast.h"
 #include "access/tableam.h"
@@ -60,4 +60,4 @@ extern void pointer_query_start(QueryDesc *query);
 /* Is this a slot of the running query, so that it may give pointers at all? */
 extern bool pointer_query_owns(const TupleTableSlot *slot);
 
-#endif /* DPICS_TABLE_POINTER_H */
+#endif /* DPICS_ROWS_POINTER_H */

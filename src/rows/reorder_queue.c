@@ -1,5 +1,5 @@
 /*
- * reorder.c
+ * reorder_queue.c
  *		Keeping the identity of rows that wait in an index scan's reorder queue.
  *
  * An index whose distances are inexact makes the scan hold rows back, as heap
@@ -16,6 +16,7 @@
 #include "utils/memutils.h"
 
 #include "rows/reorder_queue.h"
+#include "rows/slot.h"
 #include "rows/slot_internal.h"
 
 typedef struct Identity

@@ -1,13 +1,13 @@
 /*
- * reorder.h
+ * reorder_queue.h
  *		Keeping the identity of rows that wait in an index scan's reorder queue.
  */
-#ifndef DPICS_TABLE_REORDER_H
-#define DPICS_TABLE_REORDER_H
+#ifndef DPICS_ROWS_REORDER_QUEUE_H
+#define DPICS_ROWS_REORDER_QUEUE_H
 
 #include "nodes/execnodes.h"
 
-#include "rows/slot.h"
+#include "base/row.h"
 
 typedef struct Reorder Reorder;
 
@@ -20,4 +20,4 @@ extern void reorder_note_copy(Reorder *reorder, HeapTuple tuple, const RowStamp 
 /* The scan's slot has been given bare values.  Returns false unless they come from the queue. */
 extern bool reorder_identify(Reorder *reorder, ItemPointer tid, RowStamp *stamp);
 
-#endif /* DPICS_TABLE_REORDER_H */
+#endif /* DPICS_ROWS_REORDER_QUEUE_H */

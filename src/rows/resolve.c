@@ -27,12 +27,13 @@
 #include "utils/snapmgr.h"
 
 #include "index_table/entry.h"
-#include "sealed/large_row.h"
-#include "unsealed/life.h"
+#include "index_table/index_page.h"
 #include "index_table/life_tree.h"
-#include "unsealed/life_unrecorded.h"
 #include "rows/resolve.h"
+#include "sealed/large_row.h"
 #include "sealed/write_buffer.h"
+#include "unsealed/life.h"
+#include "unsealed/life_unrecorded.h"
 
 void
 resolver_init(Resolver *resolver, Relation rel, Snapshot snapshot, bool groups)

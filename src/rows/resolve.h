@@ -5,9 +5,10 @@
  * Every kind of scan and fetch goes through this.  It keeps no lock and no pin
  * between calls.
  */
-#ifndef DPICS_TABLE_RESOLVE_H
-#define DPICS_TABLE_RESOLVE_H
+#ifndef DPICS_ROWS_RESOLVE_H
+#define DPICS_ROWS_RESOLVE_H
 
+#include "base/row.h"
 #include "index_table/place.h"
 #include "rows/slot.h"
 #include "unsealed/unsealed_read.h"
@@ -113,4 +114,4 @@ extern BlockNumber resolve_next_group_of_heads(Resolver *resolver, BlockNumber g
 /* Does an MVCC snapshot see the write of this stripe or reservation? */
 extern bool snapshot_sees_place(Snapshot snapshot, const Place *place);
 
-#endif /* DPICS_TABLE_RESOLVE_H */
+#endif /* DPICS_ROWS_RESOLVE_H */

@@ -1,5 +1,5 @@
 /*
- * census.c
+ * row_counts.c
  *		Counting a table's rows by where they lie, for VACUUM and the status views.
  */
 #include "postgres.h"
@@ -7,10 +7,15 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
+#include "base/row.h"
+#include "index_table/entry.h"
 #include "index_table/entry_cache.h"
+#include "index_table/index_page.h"
 #include "index_table/moved.h"
+#include "index_table/place.h"
 #include "rows/resolve.h"
 #include "rows/row_counts.h"
+#include "unsealed/unsealed_read.h"
 
 static void
 count_stripes(Relation rel, TableCounts *counts)

@@ -1,12 +1,12 @@
 /*
- * table.h
+ * row_counts.h
  *		What the access method offers to audits, repair and clean-up.
  *
  * The caller holds AccessShareLock on the table, unless more is asked for.
  * What only reads also works on a standby.
  */
-#ifndef DPICS_TABLE_TABLE_H
-#define DPICS_TABLE_TABLE_H
+#ifndef DPICS_ROWS_ROW_COUNTS_H
+#define DPICS_ROWS_ROW_COUNTS_H
 
 #include "utils/relcache.h"
 #include "utils/snapshot.h"
@@ -79,4 +79,4 @@ extern void dpics_table_compact(Relation rel);
 /* Bring one stripe to the table's present options, if it differs.  Returns whether it did. */
 extern bool dpics_table_recode(Relation rel, int64 stripe);
 
-#endif /* DPICS_TABLE_TABLE_H */
+#endif /* DPICS_ROWS_ROW_COUNTS_H */

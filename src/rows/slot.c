@@ -20,8 +20,11 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
+#include "chunk/chunk_read.h"
 #include "rows/reorder_queue.h"
+#include "rows/slot.h"
 #include "rows/slot_internal.h"
+#include "sealed/large_row.h"
 
 /* Memory that lasts as long as the row; the bytes follow at PIECE_HEADER. */
 typedef struct Piece

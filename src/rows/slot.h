@@ -2,12 +2,13 @@
  * slot.h
  *		The tuple slot of dpics tables, which decodes a sealed row on demand.
  */
-#ifndef DPICS_TABLE_SLOT_H
-#define DPICS_TABLE_SLOT_H
+#ifndef DPICS_ROWS_SLOT_H
+#define DPICS_ROWS_SLOT_H
 
 #include "executor/tuptable.h"
 #include "utils/relcache.h"
 
+#include "base/row.h"
 #include "unsealed/unsealed_read.h"
 
 /* Where a sealed row was last seen.  A storage and a stripe number name the same bytes for ever. */
@@ -75,4 +76,4 @@ extern MinimalTuple slot_unsealed_tuple(TupleTableSlot *base);
 extern void slot_set_identity(TupleTableSlot *slot, Relation rel, RowNumber row,
 							  const RowStamp *stamp);
 
-#endif /* DPICS_TABLE_SLOT_H */
+#endif /* DPICS_ROWS_SLOT_H */

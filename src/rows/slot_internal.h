@@ -2,11 +2,14 @@
  * slot_internal.h
  *		What slot.c and slot_load.c share.
  */
-#ifndef DPICS_TABLE_SLOT_INTERNAL_H
-#define DPICS_TABLE_SLOT_INTERNAL_H
+#ifndef DPICS_ROWS_SLOT_INTERNAL_H
+#define DPICS_ROWS_SLOT_INTERNAL_H
 
+#include "base/row.h"
 #include "chunk/chunk_read.h"
+#include "rows/slot.h"
 #include "sealed/large_row.h"
+#include "unsealed/unsealed_read.h"
 
 /* Where the values come from that are not yet in tts_values. */
 typedef enum RowSource
@@ -64,4 +67,4 @@ extern bool slot_load_wide_tuple(RowSlot *slot, Relation rel, RowNumber row, Min
 extern bool slot_load_large_row(RowSlot *slot, Relation rel, UnsealedHeap *unsealed, uint64 storage,
 								RowNumber row, uint32 length);
 
-#endif /* DPICS_TABLE_SLOT_INTERNAL_H */
+#endif /* DPICS_ROWS_SLOT_INTERNAL_H */

@@ -9,12 +9,20 @@
 
 #include "utils/rel.h"
 
+#include "base/row.h"
+#include "chunk/chunk_format.h"
+#include "chunk/chunk_read.h"
+#include "rows/pointer.h"
+#include "rows/row_counts.h"
+#include "rows/slot.h"
+#include "rows/slot_internal.h"
 #include "sealed/chunk_cache.h"
 #include "sealed/chunk_large.h"
-#include "rows/pointer.h"
+#include "sealed/large_row.h"
 #include "sealed/sealed_read.h"
-#include "rows/slot_internal.h"
-#include "rows/row_counts.h"
+#include "store/store.h"
+#include "stripe/info.h"
+#include "unsealed/unsealed_read.h"
 
 /* To follow a pointer is to read its whole row, and a sort does that for each comparison. */
 #define MIN_SHARE_OF_ROW 32

@@ -10,6 +10,9 @@
 #include "utils/rel.h"
 
 #include "am/callbacks.h"
+#include "base/row.h"
+#include "rows/resolve.h"
+#include "rows/slot.h"
 #include "scan/prefetch.h"
 #include "scan/row_scan.h"
 

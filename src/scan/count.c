@@ -19,9 +19,9 @@
 #include "parser/parsetree.h"
 #include "utils/fmgroids.h"
 
+#include "rows/row_counts.h"
 #include "scan/count.h"
 #include "scan/row_scan.h"
-#include "rows/row_counts.h"
 
 #define NODE_NAME "dpics count"
 

@@ -14,6 +14,8 @@
 #include "utils/tuplesort.h"
 
 #include "am/callbacks.h"
+#include "base/row.h"
+#include "rows/resolve.h"
 #include "scan/row_scan.h"
 
 /* What it takes to turn the rows of a scan into index entries. */

@@ -1,5 +1,5 @@
 /*
- * salvage.c
+ * lost_rows.c
  *		Scanning past lost rows, under dpics.skip_lost_rows.
  */
 #include "postgres.h"
@@ -9,9 +9,13 @@
 #include "utils/guc.h"
 #include "utils/rel.h"
 
+#include "base/row.h"
+#include "index_table/place.h"
+#include "rows/row_counts.h"
+#include "rows/slot.h"
 #include "scan/lost_rows.h"
 #include "sealed/sealed_read.h"
-#include "rows/row_counts.h"
+#include "stripe/info.h"
 
 #define INCOMPLETE_DETAIL "The result is incomplete, because dpics.skip_lost_rows is on."
 

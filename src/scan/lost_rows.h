@@ -1,9 +1,9 @@
 /*
- * salvage.h
+ * lost_rows.h
  *		Scanning past lost rows, under dpics.skip_lost_rows.
  */
-#ifndef DPICS_TABLE_SALVAGE_H
-#define DPICS_TABLE_SALVAGE_H
+#ifndef DPICS_SCAN_LOST_ROWS_H
+#define DPICS_SCAN_LOST_ROWS_H
 
 #include "rows/resolve.h"
 
@@ -29,4 +29,4 @@ extern void salvage_end(Salvage *salvage, Relation rel);
 /* Is this row of the resolver's answer lost?  It is then counted as skipped. */
 extern bool salvage_skips(Salvage *salvage, const Resolver *resolver, int index);
 
-#endif /* DPICS_TABLE_SALVAGE_H */
+#endif /* DPICS_SCAN_LOST_ROWS_H */

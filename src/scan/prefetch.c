@@ -16,8 +16,8 @@
 #include "nodes/nodeFuncs.h"
 #include "utils/memutils.h"
 
-#include "scan/prefetch.h"
 #include "rows/row_counts.h"
+#include "scan/prefetch.h"
 
 #ifndef TABLE_ITERATES_BITMAP
 

@@ -2,8 +2,8 @@
  * prefetch.h
  *		Keeping bitmap scans from prefetching groups of rows as if they were blocks.
  */
-#ifndef DPICS_TABLE_PREFETCH_H
-#define DPICS_TABLE_PREFETCH_H
+#ifndef DPICS_SCAN_PREFETCH_H
+#define DPICS_SCAN_PREFETCH_H
 
 #include "executor/execdesc.h"
 
@@ -14,4 +14,4 @@ extern void prefetch_watch_query(QueryDesc *query);
 /* For a bitmap scan that began in this memory context, when it is given its first group. */
 extern void prefetch_stop_in_recheck(MemoryContext scan_context);
 
-#endif /* DPICS_TABLE_PREFETCH_H */
+#endif /* DPICS_SCAN_PREFETCH_H */

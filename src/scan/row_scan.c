@@ -1,5 +1,5 @@
 /*
- * scan.c
+ * row_scan.c
  *		Sequential, TID range and parallel scans.
  *
  * A scan goes by row number, a group at a time, so it meets each row once
@@ -15,6 +15,8 @@
 #include "utils/snapmgr.h"
 
 #include "am/callbacks.h"
+#include "index_table/place.h"
+#include "rows/slot.h"
 #include "scan/row_scan.h"
 
 /* Workers take runs of groups: long for read-ahead, yet many, so that they end together. */

@@ -1,12 +1,14 @@
 /*
- * scan.h
+ * row_scan.h
  *		The state of a scan, for the files that drive one.
  */
-#ifndef DPICS_TABLE_SCAN_H
-#define DPICS_TABLE_SCAN_H
+#ifndef DPICS_SCAN_ROW_SCAN_H
+#define DPICS_SCAN_ROW_SCAN_H
 
 #include "access/relscan.h"
 
+#include "base/row.h"
+#include "rows/resolve.h"
 #include "scan/lost_rows.h"
 #include "scan/size.h"
 
@@ -65,4 +67,4 @@ groups_below(RowNumber end)
 	return (BlockNumber) ((end + GROUP_ROWS - 1) / GROUP_ROWS);
 }
 
-#endif /* DPICS_TABLE_SCAN_H */
+#endif /* DPICS_SCAN_ROW_SCAN_H */

@@ -16,6 +16,8 @@
 #include "utils/rel.h"
 
 #include "am/callbacks.h"
+#include "rows/resolve.h"
+#include "rows/slot.h"
 #include "scan/row_scan.h"
 #include "scan/slices.h"
 #include "scan/stretches.h"

@@ -2,8 +2,8 @@
  * size.h
  *		What a table answers when it is asked for its number of blocks.
  */
-#ifndef DPICS_TABLE_SIZE_H
-#define DPICS_TABLE_SIZE_H
+#ifndef DPICS_SCAN_SIZE_H
+#define DPICS_SCAN_SIZE_H
 
 #include "access/tableam.h"
 
@@ -20,4 +20,4 @@ extern void size_callbacks(TableAmRoutine *routine);
 /* For a scan of ANALYZE as it begins, which is straight after the question. */
 extern SampledSize size_being_sampled(Relation rel);
 
-#endif /* DPICS_TABLE_SIZE_H */
+#endif /* DPICS_SCAN_SIZE_H */

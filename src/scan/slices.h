@@ -2,9 +2,10 @@
  * slices.h
  *		Cutting the row numbers into slices with about equally many stored rows.
  */
-#ifndef DPICS_TABLE_SLICES_H
-#define DPICS_TABLE_SLICES_H
+#ifndef DPICS_SCAN_SLICES_H
+#define DPICS_SCAN_SLICES_H
 
+#include "base/row.h"
 #include "rows/resolve.h"
 
 typedef struct Slices Slices;
@@ -15,4 +16,4 @@ extern Slices *slices_create(Resolver *resolver, RowNumber limit, uint64 count);
 /* Where a slice begins, and the one before it ends.  Slice number "count" begins at the limit. */
 extern RowNumber slices_boundary(const Slices *slices, uint64 slice);
 
-#endif /* DPICS_TABLE_SLICES_H */
+#endif /* DPICS_SCAN_SLICES_H */

@@ -2,8 +2,8 @@
  * stretches.h
  *		The groups of row numbers that are in use, numbered without the gaps.
  */
-#ifndef DPICS_TABLE_STRETCHES_H
-#define DPICS_TABLE_STRETCHES_H
+#ifndef DPICS_SCAN_STRETCHES_H
+#define DPICS_SCAN_STRETCHES_H
 
 #include "rows/resolve.h"
 
@@ -21,4 +21,4 @@ extern bool stretches_have(const Stretches *stretches, BlockNumber group);
 /* The group that has "rank" of them before it.  That must be less than their count. */
 extern BlockNumber stretches_group(const Stretches *stretches, BlockNumber rank);
 
-#endif /* DPICS_TABLE_STRETCHES_H */
+#endif /* DPICS_SCAN_STRETCHES_H */

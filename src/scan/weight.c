@@ -15,9 +15,11 @@
 #include "utils/rel.h"
 #include "utils/sampling.h"
 
+#include "index_table/entry.h"
 #include "index_table/entry_cache.h"
-#include "unsealed/unsealed_read.h"
+#include "index_table/index_page.h"
 #include "scan/weight.h"
+#include "unsealed/unsealed_read.h"
 
 /* How much of the unsealed heap is read. */
 #define SAMPLED_PAGES 1000

@@ -2,8 +2,8 @@
  * weight.h
  *		The number of pages that a heap with a table's rows would have.
  */
-#ifndef DPICS_TABLE_WEIGHT_H
-#define DPICS_TABLE_WEIGHT_H
+#ifndef DPICS_SCAN_WEIGHT_H
+#define DPICS_SCAN_WEIGHT_H
 
 #include "access/htup_details.h"
 #include "utils/relcache.h"
@@ -14,4 +14,4 @@
 /* An estimate, without the heap's TOAST relation.  It is 0 only if no row was ever written. */
 extern BlockNumber weight_in_pages(Relation rel);
 
-#endif /* DPICS_TABLE_WEIGHT_H */
+#endif /* DPICS_SCAN_WEIGHT_H */

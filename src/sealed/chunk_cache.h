@@ -2,11 +2,13 @@
  * chunk_cache.h
  *		The chunks that this transaction has lately fetched single rows from.
  */
-#ifndef DPICS_TABLE_CHUNK_CACHE_H
-#define DPICS_TABLE_CHUNK_CACHE_H
+#ifndef DPICS_SEALED_CHUNK_CACHE_H
+#define DPICS_SEALED_CHUNK_CACHE_H
 
 #include "chunk/chunk_read.h"
+#include "rows/slot.h"
 #include "sealed/sealed_read.h"
+#include "stripe/info.h"
 
 #define ALL_COLUMNS_AND_XMIN INT_MAX
 
@@ -21,4 +23,4 @@ extern OpenChunk *chunk_cache_fetch(const ChunkSource *source, SealedAddress *ad
 extern void chunk_cache_add(const SealedAddress *address, const StripeChunk *stored,
 							StripeCompression compression);
 
-#endif /* DPICS_TABLE_CHUNK_CACHE_H */
+#endif /* DPICS_SEALED_CHUNK_CACHE_H */

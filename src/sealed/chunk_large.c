@@ -7,9 +7,11 @@
  */
 #include "postgres.h"
 
-#include "chunk/chunk_column.h"
+#include "chunk/chunk_format.h"
+#include "codec/compress.h"
 #include "sealed/chunk_large.h"
 #include "sealed/large_row.h"
+#include "store/store.h"
 
 StaticAssertDecl(LARGE_ROW_BYTES <= LARGE_CHUNK_BYTES, "a chunk that comes in parts is read here");
 

@@ -2,11 +2,13 @@
  * chunk_large.h
  *		Reading the chunk of a large row, frame by frame.
  */
-#ifndef DPICS_TABLE_CHUNK_LARGE_H
-#define DPICS_TABLE_CHUNK_LARGE_H
+#ifndef DPICS_SEALED_CHUNK_LARGE_H
+#define DPICS_SEALED_CHUNK_LARGE_H
 
 #include "chunk/chunk_read.h"
+#include "rows/slot.h"
 #include "sealed/sealed_read.h"
+#include "stripe/info.h"
 
 /* Takes what sealed_read_chunk() gave.  chunk_open() is for all other chunks. */
 extern bool chunk_is_large(const StripeChunk *stored);
@@ -25,4 +27,4 @@ extern OpenChunk *chunk_large_find(const SealedAddress *address);
 extern bool chunk_large_decode(OpenChunk *base, const ChunkSource *source,
 							   const SealedAddress *address, int columns);
 
-#endif /* DPICS_TABLE_CHUNK_LARGE_H */
+#endif /* DPICS_SEALED_CHUNK_LARGE_H */

@@ -2,8 +2,8 @@
  * large_row.h
  *		The one copy in memory of a large row, which the slots share.
  */
-#ifndef DPICS_TABLE_LARGE_ROW_H
-#define DPICS_TABLE_LARGE_ROW_H
+#ifndef DPICS_SEALED_LARGE_ROW_H
+#define DPICS_SEALED_LARGE_ROW_H
 
 #include "lib/ilist.h"
 
@@ -47,4 +47,4 @@ extern LargeRow *large_row_around(const void *memory);
 /* Keep the row until the result, a new child of "parent", is deleted. */
 extern MemoryContext large_row_hold(LargeRow *row, MemoryContext parent);
 
-#endif /* DPICS_TABLE_LARGE_ROW_H */
+#endif /* DPICS_SEALED_LARGE_ROW_H */

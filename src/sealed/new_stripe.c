@@ -1,5 +1,5 @@
 /*
- * draft.c
+ * new_stripe.c
  *		A stripe in the making.
  *
  * The entry comes first, then the files, then their WAL record, and last the
@@ -14,6 +14,7 @@
 
 #include "sealed/new_stripe.h"
 #include "sealed/pending_removal.h"
+#include "stripe/info.h"
 
 Draft *
 draft_create(Relation rel, bool with_xmins, StripePurpose purpose)

@@ -1,15 +1,19 @@
 /*
- * draft.h
+ * new_stripe.h
  *		A stripe in the making.
  */
-#ifndef DPICS_TABLE_DRAFT_H
-#define DPICS_TABLE_DRAFT_H
+#ifndef DPICS_SEALED_NEW_STRIPE_H
+#define DPICS_SEALED_NEW_STRIPE_H
 
 #include "executor/tuptable.h"
 
+#include "base/row.h"
 #include "chunk/chunk.h"
+#include "index_table/entry.h"
+#include "index_table/index_page.h"
 #include "index_table/members.h"
 #include "layout/layout.h"
+#include "store/store.h"
 
 /* A stripe is full once it reaches one of these, or STRIPE_MAX_ROWS. */
 #define STRIPE_FULL_BYTES ((uint64) 8 * 1024 * 1024)
@@ -72,4 +76,4 @@ extern void draft_write(Draft *draft, Relation rel, SubTransactionId owner, Stri
 						IndexTable *table);
 extern void draft_publish(IndexTable *table, StripeEntry *entry);
 
-#endif /* DPICS_TABLE_DRAFT_H */
+#endif /* DPICS_SEALED_NEW_STRIPE_H */

@@ -1,5 +1,5 @@
 /*
- * reclaim.c
+ * pending_removal.c
  *		Making shard files follow transactions.
  *
  * A transaction keeps a list of what to remove if it commits, and if it aborts.
@@ -26,18 +26,19 @@
 #include "utils/rel.h"
 #include "utils/xid8.h"
 
-#include "disk/folder.h"
-#include "health/health.h"
-#include "disk/label.h"
-#include "store/remove.h"
-#include "base/state_file.h"
-#include "disk/tablespace.h"
 #include "base/attempt.h"
+#include "base/state_file.h"
 #include "ddl/ddl.h"
-#include "query/lasting_pointer.h"
-#include "sealed/pending_removal.h"
-#include "rows/row_counts.h"
+#include "disk/folder.h"
+#include "disk/label.h"
+#include "disk/tablespace.h"
+#include "health/health.h"
 #include "index_table/uncommitted.h"
+#include "query/lasting_pointer.h"
+#include "rows/row_counts.h"
+#include "sealed/pending_removal.h"
+#include "store/remove.h"
+#include "stripe/info.h"
 
 #define PREPARED_PREFIX "prepared_"
 

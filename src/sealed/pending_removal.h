@@ -1,9 +1,9 @@
 /*
- * reclaim.h
+ * pending_removal.h
  *		Making shard files follow transactions.
  */
-#ifndef DPICS_TABLE_RECLAIM_H
-#define DPICS_TABLE_RECLAIM_H
+#ifndef DPICS_SEALED_PENDING_REMOVAL_H
+#define DPICS_SEALED_PENDING_REMOVAL_H
 
 #include "utils/relcache.h"
 
@@ -28,4 +28,4 @@ extern void reclaim_finished_prepared(void);
 /* For DROP TABLESPACE, before PostgreSQL checks that it is empty.  In reclaim_tablespace.c. */
 extern void reclaim_tablespace(Oid tablespace);
 
-#endif /* DPICS_TABLE_RECLAIM_H */
+#endif /* DPICS_SEALED_PENDING_REMOVAL_H */

@@ -1,5 +1,5 @@
 /*
- * sealed.c
+ * sealed_read.c
  *		From a sealed row to its stripe, and the list of a table's stripes.
  */
 #include "postgres.h"
@@ -7,10 +7,12 @@
 #include "miscadmin.h"
 #include "utils/rel.h"
 
+#include "index_table/entry.h"
 #include "index_table/entry_cache.h"
+#include "index_table/index_page.h"
 #include "index_table/place.h"
-#include "sealed/sealed_read.h"
 #include "rows/row_counts.h"
+#include "sealed/sealed_read.h"
 #include "sealed/write_buffer.h"
 
 /* Returns false if the row is in no stripe. */

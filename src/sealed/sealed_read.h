@@ -1,12 +1,13 @@
 /*
- * sealed.h
+ * sealed_read.h
  *		Reading the chunk that holds a sealed row.
  */
-#ifndef DPICS_TABLE_SEALED_H
-#define DPICS_TABLE_SEALED_H
+#ifndef DPICS_SEALED_SEALED_READ_H
+#define DPICS_SEALED_SEALED_READ_H
 
-#include "store/store.h"
 #include "rows/slot.h"
+#include "store/store.h"
+#include "stripe/info.h"
 
 /* Where to read, and how. */
 typedef struct ChunkSource
@@ -31,4 +32,4 @@ extern bool sealed_read_part(const ChunkSource *source, const SealedAddress *add
 /* Reads all parts.  Returns false for a lost row; chunk->first_row and rows then give a lost range. */
 extern bool sealed_try_chunk(Relation rel, SealedAddress *address, StripeChunk *chunk);
 
-#endif /* DPICS_TABLE_SEALED_H */
+#endif /* DPICS_SEALED_SEALED_READ_H */

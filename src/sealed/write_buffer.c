@@ -27,12 +27,20 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "sealed/new_stripe.h"
-#include "unsealed/life.h"
+#include "chunk/chunk.h"
+#include "index_table/entry.h"
+#include "index_table/index_page.h"
+#include "index_table/members.h"
+#include "index_table/place.h"
 #include "rows/resolve.h"
 #include "rows/row_counts.h"
-#include "unsealed/unsealed_write.h"
+#include "rows/slot.h"
+#include "sealed/new_stripe.h"
 #include "sealed/write_buffer.h"
+#include "store/store.h"
+#include "unsealed/life.h"
+#include "unsealed/unsealed_read.h"
+#include "unsealed/unsealed_write.h"
 
 /* For all tables together, in memory or in temporary files. */
 #define BUDGET ((Size) 64 * 1024 * 1024)

@@ -2,8 +2,8 @@
  * write_buffer.h
  *		Inserting rows: into the unsealed heap, or in bulk into stripes.
  */
-#ifndef DPICS_TABLE_WRITE_BUFFER_H
-#define DPICS_TABLE_WRITE_BUFFER_H
+#ifndef DPICS_SEALED_WRITE_BUFFER_H
+#define DPICS_SEALED_WRITE_BUFFER_H
 
 #include "executor/tuptable.h"
 #include "utils/relcache.h"
@@ -31,4 +31,4 @@ extern void write_buffer_discard(SubTransactionId subtransaction);
 /* Install the hooks that call the above when statements and transactions end. */
 extern void write_hooks_init(void);
 
-#endif /* DPICS_TABLE_WRITE_BUFFER_H */
+#endif /* DPICS_SEALED_WRITE_BUFFER_H */

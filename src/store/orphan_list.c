@@ -13,8 +13,9 @@
 #include "utils/guc.h"
 #include "utils/timestamp.h"
 
-#include "store/orphan_list.h"
 #include "base/state_file.h"
+#include "disk/file.h"
+#include "store/orphan_list.h"
 
 #define ORPHAN_LOCK "dpics_orphans"
 #define DEFAULT_ORPHAN_RETENTION (7 * SECS_PER_DAY)

@@ -11,6 +11,7 @@
 #include "datatype/timestamp.h"
 
 #include "disk/folder.h"
+#include "store/store.h"
 
 typedef struct Orphan
 {

@@ -9,11 +9,11 @@
 
 #include "access/xlog.h"
 
+#include "disk/file.h"
 #include "disk/folder.h"
-#include "health/health.h"
 #include "disk/label.h"
+#include "health/health.h"
 #include "store/remove.h"
-#include "disk/tablespace_state.h"
 #include "store/store_wal.h"
 
 Removal

@@ -6,6 +6,7 @@
 #define DPICS_STORE_REMOVE_H
 
 #include "store/store.h"
+#include "stripe/info.h"
 
 /*
  * Names files by their random ids alone, so it can be applied again at any

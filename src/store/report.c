@@ -17,8 +17,9 @@
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
-#include "store/report.h"
+#include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
+#include "store/report.h"
 #include "store/upgrade.h"
 
 /* Past this many tables, each process of a parallel query warns for itself. */

@@ -6,6 +6,8 @@
 #define DPICS_STORE_REPORT_H
 
 #include "store/store.h"
+#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 /* Where a stripe's shards have become durable, and why the others have not. */
 typedef struct WriteOutcome

@@ -5,6 +5,7 @@
 #ifndef DPICS_STORE_STORE_H
 #define DPICS_STORE_STORE_H
 
+#include "stripe/info.h"
 #include "stripe/stripe.h"
 
 /*

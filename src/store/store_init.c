@@ -1,5 +1,5 @@
 /*
- * store.c
+ * store_init.c
  *		Setting the store up, and what it does at the end of a transaction.
  */
 #include "postgres.h"
@@ -12,17 +12,19 @@
 #include "storage/lwlock.h"
 
 #include "base/backup.h"
+#include "base/state_file.h"
 #include "disk/descriptor.h"
-#include "health/health.h"
 #include "disk/label_notes.h"
-#include "store/orphan_list.h"
 #include "disk/parking.h"
+#include "disk/stall.h"
+#include "disk/tablespace.h"
+#include "health/health.h"
+#include "store/orphan_list.h"
 #include "store/read.h"
 #include "store/report.h"
-#include "disk/stall.h"
-#include "base/state_file.h"
-#include "disk/tablespace.h"
+#include "store/store.h"
 #include "store/store_wal.h"
+#include "stripe/stripe.h"
 
 static bool preloaded;
 static shmem_request_hook_type next_request_hook;

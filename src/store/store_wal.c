@@ -1,5 +1,5 @@
 /*
- * wal.c
+ * store_wal.c
  *		The resource manager, which carries stripes and removals.
  *
  * A stripe is logged as the writer's input, which is smaller than its shards;
@@ -13,13 +13,14 @@
 #include "access/xlogrecovery.h"
 #include "utils/memutils.h"
 
-#include "health/health.h"
 #include "disk/label_notes.h"
 #include "disk/tablespace.h"
-#include "unsealed/tuple_wal.h"
-#include "store/store_wal.h"
+#include "health/health.h"
 #include "index_table/word_wal.h"
+#include "store/store_wal.h"
 #include "store/write.h"
+#include "stripe/stripe.h"
+#include "unsealed/tuple_wal.h"
 
 /* These values are stored.  A record whose layout changes gets a new one. */
 #define WAL_STRIPE 0x00

@@ -1,13 +1,15 @@
 /*
- * wal.h
+ * store_wal.h
  *		The resource manager, which carries stripes and removals.
  */
-#ifndef DPICS_STORE_WAL_H
-#define DPICS_STORE_WAL_H
+#ifndef DPICS_STORE_STORE_WAL_H
+#define DPICS_STORE_STORE_WAL_H
 
 #include "access/xlogdefs.h"
 
 #include "store/remove.h"
+#include "store/store.h"
+#include "stripe/info.h"
 
 /* Stored in every record; it must never change. */
 #define DPICS_RMGR_ID 197
@@ -21,4 +23,4 @@ extern void wal_log_stripe(const StoredStripe *stripe, const StripeChunkSize *ch
 extern XLogRecPtr wal_log_removal(const Removal *removal);
 extern void wal_log_prune(Oid tablespace);
 
-#endif /* DPICS_STORE_WAL_H */
+#endif /* DPICS_STORE_STORE_WAL_H */

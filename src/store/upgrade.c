@@ -17,11 +17,14 @@
 #include "miscadmin.h"
 #include "storage/fd.h"
 
+#include "disk/file.h"
 #include "disk/folder.h"
-#include "health/health.h"
 #include "disk/label.h"
+#include "disk/label_notes.h"
 #include "disk/shard.h"
+#include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
+#include "health/health.h"
 #include "store/upgrade.h"
 
 PG_FUNCTION_INFO_V1(dpics_upgrade);

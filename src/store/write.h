@@ -6,6 +6,7 @@
 #define DPICS_STORE_WRITE_H
 
 #include "store/store.h"
+#include "stripe/info.h"
 
 /* Returns only when l + 1 shards are right and durable; notes the others as damage. */
 extern void write_replay_stripe(const StoredStripe *stripe, const StripeChunkSize *chunks,

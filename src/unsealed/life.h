@@ -7,9 +7,10 @@
  * transaction that made each head, and the one that deleted or updated its row.
  * Only VACUUM removes a record, once the row is dead to all or needs no head.
  */
-#ifndef DPICS_TABLE_LIFE_H
-#define DPICS_TABLE_LIFE_H
+#ifndef DPICS_UNSEALED_LIFE_H
+#define DPICS_UNSEALED_LIFE_H
 
+#include "base/row.h"
 #include "index_table/place.h"
 #include "unsealed/unsealed_read.h"
 
@@ -62,4 +63,4 @@ extern void life_end(Relation rel, RowNumber row);
 /* Set the moved bit of a sealed row, whose head the caller has pinned, and record its life. */
 extern void life_give_head_a_say(Relation rel, RowNumber row);
 
-#endif /* DPICS_TABLE_LIFE_H */
+#endif /* DPICS_UNSEALED_LIFE_H */

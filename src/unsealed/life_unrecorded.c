@@ -19,6 +19,7 @@
 #include "utils/rel.h"
 
 #include "unsealed/life_unrecorded.h"
+#include "unsealed/unsealed_read.h"
 
 /* A map from recovery is kept this many times as long as it took to make, which bounds the cost. */
 #define STANDBY_KEEP_FACTOR 20

@@ -5,11 +5,13 @@
  * These read pages of the unsealed heap, so the index table must not be locked.
  * They are for tables whose records are not complete.
  */
-#ifndef DPICS_TABLE_LIFE_UNRECORDED_H
-#define DPICS_TABLE_LIFE_UNRECORDED_H
+#ifndef DPICS_UNSEALED_LIFE_UNRECORDED_H
+#define DPICS_UNSEALED_LIFE_UNRECORDED_H
 
-#include "unsealed/life.h"
+#include "base/row.h"
+#include "index_table/place.h"
 #include "rows/resolve.h"
+#include "unsealed/life.h"
 
 /* For each ROW_GONE of the resolver's rows, the record that its head would get; else 0. */
 extern void unrecorded_lives(Resolver *resolver, uint64 *words);
@@ -20,4 +22,4 @@ extern LifeState unrecorded_state(Resolver *resolver, RowNumber row, const Place
 /* The nearest group from "group" on that may have such a head, or InvalidBlockNumber. */
 extern BlockNumber unrecorded_next_group(Resolver *resolver, BlockNumber group, bool forward);
 
-#endif /* DPICS_TABLE_LIFE_UNRECORDED_H */
+#endif /* DPICS_UNSEALED_LIFE_UNRECORDED_H */

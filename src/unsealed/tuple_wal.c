@@ -17,8 +17,8 @@
 #include "storage/standby.h"
 #include "utils/rel.h"
 
-#include "unsealed/tuple_wal.h"
 #include "store/store_wal.h"
+#include "unsealed/tuple_wal.h"
 
 /* The offsets are the data of block 0. */
 typedef struct MarkRecord

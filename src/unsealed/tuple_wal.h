@@ -2,8 +2,8 @@
  * tuple_wal.h
  *		Changes to heap tuples for which PostgreSQL has no WAL record that fits.
  */
-#ifndef DPICS_STORE_TUPLE_WAL_H
-#define DPICS_STORE_TUPLE_WAL_H
+#ifndef DPICS_UNSEALED_TUPLE_WAL_H
+#define DPICS_UNSEALED_TUPLE_WAL_H
 
 #include "access/xlogreader.h"
 #include "lib/stringinfo.h"
@@ -37,4 +37,4 @@ extern void tuple_wal_redo(XLogReaderState *record);
 extern void tuple_wal_describe(StringInfo text, XLogReaderState *record);
 extern const char *tuple_wal_identify(uint8 info);
 
-#endif /* DPICS_STORE_TUPLE_WAL_H */
+#endif /* DPICS_UNSEALED_TUPLE_WAL_H */

@@ -1,5 +1,5 @@
 /*
- * unsealed.c
+ * unsealed_read.c
  *		Reading the unsealed heap.
  *
  * Tuples are found through the TOAST index, but judged by the caller.  Every

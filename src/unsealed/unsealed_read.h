@@ -1,5 +1,5 @@
 /*
- * unsealed.h
+ * unsealed_read.h
  *		The unsealed heap: row versions that wait to be sealed, and stubs.
  *
  * It is the table's TOAST relation, which dpics has no other use for, and which
@@ -8,8 +8,8 @@
  * times a part number.  Part 0 is the head, whose tuple header is the row's
  * MVCC state and lock.  Other parts only carry bytes of a long row.
  */
-#ifndef DPICS_TABLE_UNSEALED_H
-#define DPICS_TABLE_UNSEALED_H
+#ifndef DPICS_UNSEALED_UNSEALED_READ_H
+#define DPICS_UNSEALED_UNSEALED_READ_H
 
 #include "access/genam.h"
 #include "access/heapam.h"
@@ -100,4 +100,4 @@ extern bool unsealed_read_parts(UnsealedHeap *unsealed, RowNumber row, char *byt
 /* The length of the row that a HEAD_LONG_ROW stands for. */
 extern uint32 unsealed_long_length(const UnsealedTuple *head);
 
-#endif /* DPICS_TABLE_UNSEALED_H */
+#endif /* DPICS_UNSEALED_UNSEALED_READ_H */

@@ -14,8 +14,8 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "unsealed/tuple_wal.h"
 #include "base/long_value.h"
+#include "unsealed/tuple_wal.h"
 #include "unsealed/unsealed_write.h"
 
 /* The most bytes of a row that one tuple carries, beside the key, a varlena header and a kind. */

@@ -5,9 +5,10 @@
  * The heap is open with RowExclusiveLock.  Nothing written to it is decoded for
  * logical replication, which would take it for the chunks of a TOAST value.
  */
-#ifndef DPICS_TABLE_UNSEALED_WRITE_H
-#define DPICS_TABLE_UNSEALED_WRITE_H
+#ifndef DPICS_UNSEALED_UNSEALED_WRITE_H
+#define DPICS_UNSEALED_UNSEALED_WRITE_H
 
+#include "base/row.h"
 #include "unsealed/unsealed_read.h"
 
 /* A row as it is to be stored.  Its long values stay where the slot has them. */
@@ -41,4 +42,4 @@ extern HeapTuple unsealed_form_history(UnsealedHeap *unsealed, RowNumber row);
 /* Index the tuples that the heap's rewriter has stored. */
 extern void unsealed_index_all(UnsealedHeap *unsealed);
 
-#endif /* DPICS_TABLE_UNSEALED_WRITE_H */
+#endif /* DPICS_UNSEALED_UNSEALED_WRITE_H */

@@ -19,12 +19,20 @@
 #include "utils/tuplesort.h"
 
 #include "am/callbacks.h"
-#include "sealed/new_stripe.h"
-#include "upkeep/upkeep_steps.h"
+#include "base/row.h"
+#include "index_table/entry.h"
+#include "index_table/index_page.h"
 #include "index_table/moved.h"
+#include "index_table/place.h"
 #include "rows/pointer.h"
+#include "rows/resolve.h"
+#include "rows/slot.h"
 #include "scan/row_scan.h"
+#include "sealed/new_stripe.h"
+#include "store/store.h"
+#include "unsealed/unsealed_read.h"
 #include "unsealed/unsealed_write.h"
+#include "upkeep/upkeep_steps.h"
 
 typedef struct Copy
 {

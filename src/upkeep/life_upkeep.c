@@ -8,13 +8,15 @@
 #include "storage/procarray.h"
 #include "utils/rel.h"
 
-#include "unsealed/tuple_wal.h"
-#include "index_table/entry.h"
-#include "unsealed/life.h"
+#include "base/row.h"
+#include "index_table/index_page.h"
 #include "index_table/life_tree.h"
-#include "upkeep/upkeep_steps.h"
+#include "index_table/place.h"
 #include "rows/row_counts.h"
+#include "unsealed/life.h"
+#include "unsealed/tuple_wal.h"
 #include "unsealed/unsealed_read.h"
+#include "upkeep/upkeep_steps.h"
 
 typedef struct Enrolment
 {

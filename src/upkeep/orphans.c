@@ -19,10 +19,12 @@
 #include "utils/syscache.h"
 #include "utils/timestamp.h"
 
+#include "disk/folder.h"
 #include "disk/label.h"
 #include "disk/tablespace_state.h"
-#include "upkeep/orphans.h"
 #include "rows/row_counts.h"
+#include "store/orphan_list.h"
+#include "upkeep/orphans.h"
 
 /*
  * Whoever creates, rewrites or drops a table holds a lock that conflicts with

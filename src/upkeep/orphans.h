@@ -6,10 +6,10 @@
  * All of this needs a transaction, waits for no table's lock, writes no WAL, and
  * works on a standby.
  */
-#ifndef DPICS_TABLE_ORPHANS_H
-#define DPICS_TABLE_ORPHANS_H
+#ifndef DPICS_UPKEEP_ORPHANS_H
+#define DPICS_UPKEEP_ORPHANS_H
 
-#include "store/orphan_list.h"
+#include "store/store.h"
 
 /* The Orphans at home or parked for these tablespaces. */
 extern List *orphans_find(const List *tablespaces);
@@ -29,4 +29,4 @@ extern bool orphans_exist(const StorageId *storage);
 /* Is it certain that no table has this storage, or is about to, and is no file of it left? */
 extern bool orphans_storage_is_gone(const StorageId *storage);
 
-#endif /* DPICS_TABLE_ORPHANS_H */
+#endif /* DPICS_UPKEEP_ORPHANS_H */

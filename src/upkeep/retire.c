@@ -8,12 +8,15 @@
 #include "miscadmin.h"
 #include "utils/rel.h"
 
-#include "unsealed/tuple_wal.h"
+#include "index_table/entry.h"
 #include "index_table/entry_cache.h"
-#include "upkeep/upkeep_steps.h"
+#include "index_table/index_page.h"
 #include "index_table/members.h"
 #include "index_table/moved.h"
 #include "index_table/place.h"
+#include "store/store.h"
+#include "unsealed/tuple_wal.h"
+#include "upkeep/upkeep_steps.h"
 
 void
 freeze_stripes(Relation rel, TransactionId horizon)

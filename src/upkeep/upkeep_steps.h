@@ -1,13 +1,13 @@
 /*
- * maintain.h
+ * upkeep_steps.h
  *		The steps of sealing, VACUUM and compaction.
  *
  * All need ShareUpdateExclusiveLock on the table, so only one backend runs
  * them at a time.  None needs a transaction ID, and a rollback undoes none.
  * Every snapshot sees the transactions before "horizon" as finished.
  */
-#ifndef DPICS_TABLE_MAINTAIN_H
-#define DPICS_TABLE_MAINTAIN_H
+#ifndef DPICS_UPKEEP_UPKEEP_STEPS_H
+#define DPICS_UPKEEP_UPKEEP_STEPS_H
 
 #include "index_table/entry.h"
 
@@ -59,4 +59,4 @@ extern void clear_away_stripes(Relation rel);
 /* Run a step in a subtransaction, and make a warning of any failure but a cancel. */
 extern void try_upkeep(Relation rel, void (*step)(Relation rel, void *arg), void *arg);
 
-#endif /* DPICS_TABLE_MAINTAIN_H */
+#endif /* DPICS_UPKEEP_UPKEEP_STEPS_H */

@@ -19,11 +19,13 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "base/attempt.h"
 #include "am/callbacks.h"
-#include "upkeep/upkeep_steps.h"
-#include "scan/row_scan.h"
+#include "base/attempt.h"
+#include "base/row.h"
+#include "index_table/index_page.h"
+#include "rows/resolve.h"
 #include "rows/row_counts.h"
+#include "upkeep/upkeep_steps.h"
 
 static bool
 is_shard_failure(int sqlstate)

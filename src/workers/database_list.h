@@ -2,8 +2,8 @@
  * database_list.h
  *		The launcher's list of the databases, and what it remembers of each.
  */
-#ifndef DPICS_AUDIT_DATABASE_LIST_H
-#define DPICS_AUDIT_DATABASE_LIST_H
+#ifndef DPICS_WORKERS_DATABASE_LIST_H
+#define DPICS_WORKERS_DATABASE_LIST_H
 
 #include "datatype/timestamp.h"
 
@@ -30,4 +30,4 @@ extern void databases_sweep_soon(void);
 /* When the first sweep is due. */
 extern TimestampTz databases_next_sweep(void);
 
-#endif /* DPICS_AUDIT_DATABASE_LIST_H */
+#endif /* DPICS_WORKERS_DATABASE_LIST_H */

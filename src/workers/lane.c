@@ -24,9 +24,9 @@
 #include "utils/fmgrprotos.h"
 #include "utils/memutils.h"
 
-#include "workers/lane.h"
-#include "health/health.h"
 #include "disk/stall.h"
+#include "health/health.h"
+#include "workers/lane.h"
 
 /* How long DROP DATABASE waits here for a worker, in steps of 5 ms. */
 #define DROP_PATIENCE 1000

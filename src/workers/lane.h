@@ -6,8 +6,8 @@
  * a scrub that takes days delays no repair, and a repair no sealing.  A worker that
  * a disk keeps waiting is left behind in its lane, and its job goes on in another.
  */
-#ifndef DPICS_AUDIT_LANE_H
-#define DPICS_AUDIT_LANE_H
+#ifndef DPICS_WORKERS_LANE_H
+#define DPICS_WORKERS_LANE_H
 
 #include "datatype/timestamp.h"
 #include "storage/spin.h"
@@ -101,4 +101,4 @@ extern void lanes_stop(void);
 extern ScrubCursor lanes_get_cursor(void);
 extern void lanes_set_cursor(ScrubCursor cursor);
 
-#endif /* DPICS_AUDIT_LANE_H */
+#endif /* DPICS_WORKERS_LANE_H */

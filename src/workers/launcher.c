@@ -20,12 +20,12 @@
 #include "utils/timestamp.h"
 #include "utils/wait_event.h"
 
-#include "workers/database_list.h"
-#include "workers/step.h"
-#include "health/health.h"
-#include "disk/label_notes.h"
-#include "store/orphan_list.h"
 #include "base/state_file.h"
+#include "disk/label_notes.h"
+#include "health/health.h"
+#include "store/orphan_list.h"
+#include "workers/database_list.h"
+#include "workers/lane.h"
 
 /* Times, in milliseconds. */
 #define WATCH_TIME 100				/* between looks at whom a worker keeps waiting */

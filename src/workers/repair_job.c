@@ -1,5 +1,5 @@
 /*
- * mend.c
+ * repair_job.c
  *		Repair without being asked: of known damage, and of suspect tablespaces.
  *
  * Visits repeat while damage remains, so one that can do nothing must cost little.
@@ -15,14 +15,19 @@
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
-#include "audit/stripe_check.h"
 #include "audit/progress.h"
+#include "audit/stripe_check.h"
 #include "audit/stripe_repair.h"
 #include "audit/target.h"
-#include "workers/step.h"
+#include "disk/shard.h"
+#include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
+#include "health/health.h"
+#include "store/store.h"
+#include "stripe/stripe.h"
 #include "upkeep/orphans.h"
-#include "rows/row_counts.h"
+#include "workers/lane.h"
+#include "workers/step.h"
 
 /* The attempts in vain that a visit allows for each tablespace, and for lost stripes. */
 #define STRIKES 3

@@ -1,5 +1,5 @@
 /*
- * scrub.c
+ * scrub_job.c
  *		Checking every block of a database's tables, slowly.
  *
  * A scrub holds no lock while it reads or sleeps.  It mends nothing: what it
@@ -11,8 +11,14 @@
 #include "utils/lsyscache.h"
 #include "utils/timestamp.h"
 
-#include "audit/stripe_check.h"
+#include "audit/block_batch.h"
 #include "audit/progress.h"
+#include "audit/stripe_check.h"
+#include "health/health.h"
+#include "store/store.h"
+#include "stripe/info.h"
+#include "stripe/stripe.h"
+#include "workers/lane.h"
 #include "workers/step.h"
 
 /* Findings are reported, and the cursor moves, at least so often, in milliseconds. */

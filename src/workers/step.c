@@ -1,5 +1,5 @@
 /*
- * worker.c
+ * step.c
  *		A worker's visit to a database.
  *
  * A visit is a series of steps, each a transaction that can be cancelled and run
@@ -24,12 +24,14 @@
 #include "utils/timestamp.h"
 
 #include "audit/target.h"
-#include "workers/step.h"
-#include "health/health.h"
 #include "disk/label.h"
+#include "disk/label_notes.h"
 #include "disk/stall.h"
+#include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
+#include "health/health.h"
 #include "rows/row_counts.h"
+#include "workers/step.h"
 
 /* All workers together log so many lines in so many milliseconds at most. */
 #define LOG_LINES 10

@@ -1,14 +1,14 @@
 /*
- * worker.h
+ * step.h
  *		A worker's visit to a database, and the jobs that it may have.
  */
-#ifndef DPICS_AUDIT_WORKER_H
-#define DPICS_AUDIT_WORKER_H
+#ifndef DPICS_WORKERS_STEP_H
+#define DPICS_WORKERS_STEP_H
 
 #include "nodes/pg_list.h"
 
-#include "workers/lane.h"
 #include "store/store.h"
+#include "workers/lane.h"
 
 typedef enum StepResult
 {
@@ -60,4 +60,4 @@ extern VisitResult tidy_visit(volatile Visit *visit);
 /* Remove what tidy_visit() keeps for a database that is gone. */
 extern void tidy_forget(Oid database);
 
-#endif /* DPICS_AUDIT_WORKER_H */
+#endif /* DPICS_WORKERS_STEP_H */

@@ -1,5 +1,5 @@
 /*
- * tidy.c
+ * tidy_job.c
  *		Sealing the tables that have gone quiet, and removing orphaned files.
  *
  * Autovacuum comes only after many writes, so the last rows of a table could wait
@@ -21,14 +21,16 @@
 
 #include "audit/sweep.h"
 #include "audit/target.h"
-#include "workers/step.h"
-#include "store/orphan_list.h"
 #include "base/state_file.h"
 #include "disk/tablespace_state.h"
-#include "unsealed/life.h"
-#include "upkeep/upkeep_steps.h"
 #include "layout/layout.h"
 #include "rows/row_counts.h"
+#include "store/orphan_list.h"
+#include "store/store.h"
+#include "unsealed/life.h"
+#include "upkeep/upkeep_steps.h"
+#include "workers/lane.h"
+#include "workers/step.h"
 
 /* Stored as it is; no padding. */
 typedef struct TableMark

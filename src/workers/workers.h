@@ -1,11 +1,11 @@
 /*
- * audit.h
+ * workers.h
  *		Challenge, audit, repair, status, and the background worker.
  */
-#ifndef DPICS_AUDIT_AUDIT_H
-#define DPICS_AUDIT_AUDIT_H
+#ifndef DPICS_WORKERS_WORKERS_H
+#define DPICS_WORKERS_WORKERS_H
 
 /* Define the settings, ask for shared memory and register the launcher, at preload. */
 extern void audit_init(void);
 
-#endif /* DPICS_AUDIT_AUDIT_H */
+#endif /* DPICS_WORKERS_WORKERS_H */

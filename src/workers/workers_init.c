@@ -1,5 +1,5 @@
 /*
- * audit.c
+ * workers_init.c
  *		The settings, shared memory and launcher of this layer.
  */
 #include "postgres.h"
@@ -11,9 +11,9 @@
 #include "storage/shmem.h"
 #include "utils/guc.h"
 
-#include "workers/workers.h"
-#include "workers/lane.h"
 #include "audit/progress.h"
+#include "workers/lane.h"
+#include "workers/workers.h"
 
 #define DEFAULT_SCRUB_INTERVAL (7 * SECS_PER_DAY)
 #define DEFAULT_SCRUB_RATE (16 * 1024 * 1024)
