@@ -16,11 +16,12 @@
 #include "audit/stripe_check.h"
 #include "audit/table_audit.h"
 #include "audit/target.h"
+#include "base/method.h"
+#include "base/stored_stripe.h"
 #include "disk/shard.h"
 #include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
 #include "rows/row_counts.h"
-#include "store/store.h"
 #include "stripe/stripe.h"
 
 PG_FUNCTION_INFO_V1(dpics_adopt);
@@ -334,7 +335,7 @@ dpics_adopt(PG_FUNCTION_ARGS)
 {
 	const char *name;
 
-	store_require_preload();
+	require_preload();
 	target_require_argument(fcinfo, 0, "tablespace");
 	name = NameStr(*PG_GETARG_NAME(0));
 	if (!superuser())

@@ -5,8 +5,8 @@
 #ifndef DPICS_ADMIN_REWRITE_FUNCTIONS_H
 #define DPICS_ADMIN_REWRITE_FUNCTIONS_H
 
+#include "base/stored_stripe.h"
 #include "layout/layout.h"
-#include "store/store.h"
 
 extern bool stripe_has_layout(const StoredStripe *stripe, const TableLayout *layout);
 

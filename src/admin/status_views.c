@@ -21,6 +21,8 @@
 #include "audit/stripe_check.h"
 #include "audit/target.h"
 #include "base/attempt.h"
+#include "base/method.h"
+#include "base/stored_stripe.h"
 #include "disk/folder.h"
 #include "disk/parking.h"
 #include "disk/stall.h"
@@ -29,7 +31,6 @@
 #include "health/health.h"
 #include "rows/row_counts.h"
 #include "store/orphan_list.h"
-#include "store/store.h"
 #include "upkeep/orphans.h"
 
 PG_FUNCTION_INFO_V1(dpics_table_status);
@@ -57,7 +58,7 @@ make_rows(RowMaker maker, FunctionCallInfo fcinfo)
 	FmgrInfo *function = fcinfo->flinfo;
 	StallPolicy policy;
 
-	store_require_preload();
+	require_preload();
 	InitMaterializedSRF(fcinfo, 0);
 	if (function->fn_extra == NULL)
 	{

@@ -14,10 +14,10 @@
 
 #include "admin/rewrite_functions.h"
 #include "admin/table_status.h"
+#include "base/stored_stripe.h"
 #include "ddl/ddl.h"
 #include "health/health.h"
 #include "rows/row_counts.h"
-#include "store/store.h"
 #include "stripe/info.h"
 
 /* The files spare most queries a scan of pg_class. */

@@ -15,6 +15,7 @@
 
 #include "am/callbacks.h"
 #include "base/attempt.h"
+#include "base/method.h"
 #include "ddl/ddl.h"
 #include "guard/pglogical.h"
 #include "index_table/entry_cache.h"
@@ -29,9 +30,6 @@
 #include "scan/lost_rows.h"
 #include "sealed/pending_removal.h"
 #include "sealed/write_buffer.h"
-
-/* Filled in at preload. */
-static TableAmRoutine routine;
 
 PG_FUNCTION_INFO_V1(dpics_handler);
 
@@ -119,25 +117,25 @@ toast_access_method(Relation rel)
 void
 dpics_table_init(void)
 {
-	routine.type = T_TableAmRoutine;
-	routine.slot_callbacks = slot_callbacks;
-	routine.relation_set_new_filenode = set_new_file;
-	routine.relation_nontransactional_truncate = truncate_in_place;
-	routine.relation_copy_data = copy_data;
-	routine.finish_bulk_insert = finish_bulk_insert;
-	routine.relation_needs_toast_table = needs_toast_table;
-	routine.relation_toast_am = toast_access_method;
-	scan_callbacks(&routine);
-	bitmap_callbacks(&routine);
-	sample_callbacks(&routine);
-	fetch_callbacks(&routine);
-	modify_callbacks(&routine);
-	index_build_callbacks(&routine);
-	estimate_callbacks(&routine);
-	vacuum_callbacks(&routine);
-	cluster_callbacks(&routine);
-	pointer_callbacks(&routine);
-	pglogical_guard_callbacks(&routine);
+	dpics_routine.type = T_TableAmRoutine;
+	dpics_routine.slot_callbacks = slot_callbacks;
+	dpics_routine.relation_set_new_filenode = set_new_file;
+	dpics_routine.relation_nontransactional_truncate = truncate_in_place;
+	dpics_routine.relation_copy_data = copy_data;
+	dpics_routine.finish_bulk_insert = finish_bulk_insert;
+	dpics_routine.relation_needs_toast_table = needs_toast_table;
+	dpics_routine.relation_toast_am = toast_access_method;
+	scan_callbacks(&dpics_routine);
+	bitmap_callbacks(&dpics_routine);
+	sample_callbacks(&dpics_routine);
+	fetch_callbacks(&dpics_routine);
+	modify_callbacks(&dpics_routine);
+	index_build_callbacks(&dpics_routine);
+	estimate_callbacks(&dpics_routine);
+	vacuum_callbacks(&dpics_routine);
+	cluster_callbacks(&dpics_routine);
+	pointer_callbacks(&dpics_routine);
+	pglogical_guard_callbacks(&dpics_routine);
 
 	count_init();
 	directory_init();
@@ -188,18 +186,9 @@ dpics_table_make_storage(Relation rel)
 	index_table_release(&table);
 }
 
-bool
-is_dpics_table(Relation rel)
-{
-	return rel->rd_tableam == &routine;
-}
-
 Datum
 dpics_handler(PG_FUNCTION_ARGS)
 {
-	if (routine.type != T_TableAmRoutine)
-		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-						errmsg("dpics tables need the dpics library to be preloaded"),
-						errhint("Add dpics to shared_preload_libraries, and restart the server.")));
-	PG_RETURN_POINTER(&routine);
+	require_preload();
+	PG_RETURN_POINTER(&dpics_routine);
 }

@@ -16,6 +16,7 @@
 
 #include "audit/file_check.h"
 #include "audit/target.h"
+#include "base/stored_stripe.h"
 #include "disk/file.h"
 #include "disk/folder.h"
 #include "disk/label.h"
@@ -26,7 +27,6 @@
 #include "disk/tablespace.h"
 #include "health/health.h"
 #include "rows/row_counts.h"
-#include "store/store.h"
 
 /* What the files say of a disk without a label. */
 typedef struct Tally

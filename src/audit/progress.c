@@ -19,7 +19,7 @@
 
 #include "audit/progress.h"
 #include "audit/target.h"
-#include "store/store.h"
+#include "base/method.h"
 
 typedef struct Progress
 {
@@ -155,7 +155,7 @@ dpics_progress_status(PG_FUNCTION_ARGS)
 {
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
 
-	store_require_preload();
+	require_preload();
 	InitMaterializedSRF(fcinfo, 0);
 	for (int i = 0; i < MaxBackends; i++)
 	{

@@ -36,7 +36,7 @@ static void
 require(const StoredStripe *stripe, StripeStatus status)
 {
 	if (status != STRIPE_OK)
-		store_raise(stripe, status);
+		stored_raise(stripe, status);
 }
 
 int64
@@ -128,7 +128,7 @@ StripeReader *
 inspect_reader(Inspection *inspection)
 {
 	const StoredStripe *stripe = &inspection->stripe;
-	StripeAllocator allocator = store_allocator(inspection->context);
+	StripeAllocator allocator = context_allocator(inspection->context);
 	StripeIo io = {.read = read_blocks, .damage = note_block, .arg = inspection};
 	MemoryContext caller;
 

@@ -11,9 +11,9 @@
 #include "utils/relcache.h"
 
 #include "audit/block_batch.h"
+#include "base/stored_stripe.h"
 #include "disk/shard.h"
 #include "health/health.h"
-#include "store/store.h"
 #include "stripe/info.h"
 #include "stripe/stripe.h"
 

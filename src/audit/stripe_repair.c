@@ -15,6 +15,7 @@
 #include "audit/progress.h"
 #include "audit/stripe_repair.h"
 #include "base/backup.h"
+#include "base/stored_stripe.h"
 #include "disk/label.h"
 #include "disk/label_notes.h"
 #include "disk/shard.h"
@@ -22,7 +23,6 @@
 #include "disk/tablespace_state.h"
 #include "rows/row_counts.h"
 #include "store/remove.h"
-#include "store/store.h"
 #include "stripe/stripe.h"
 
 typedef struct Remaking
@@ -120,7 +120,7 @@ write_rows(Remaking *remaking, uint32 first, uint32 count)
 	status = stripe_rebuild(inspect_reader(inspection), first, count, left, write_blocks,
 							&remaking->writer);
 	if (status != STRIPE_OK && status != STRIPE_LOST)
-		store_raise(&inspection->stripe, status);
+		stored_raise(&inspection->stripe, status);
 
 	for (uint32 i = 0; i < count; i++)
 		remaking->written[first + i] &= ~left[i];
@@ -170,7 +170,7 @@ note_mended(const Remaking *remaking, ShardSet durable)
 											   mended & remaking->patched, block, 1, &still_bad);
 
 			if (status != STRIPE_OK)
-				store_raise(&inspection->stripe, status);
+				stored_raise(&inspection->stripe, status);
 		}
 		row->mended = mended & ~still_bad;
 	}

@@ -13,6 +13,7 @@
 #include "audit/file_check.h"
 #include "audit/sweep.h"
 #include "base/backup.h"
+#include "base/method.h"
 #include "disk/folder.h"
 #include "disk/label_notes.h"
 #include "disk/tablespace.h"
@@ -20,7 +21,6 @@
 #include "health/health.h"
 #include "sealed/pending_removal.h"
 #include "store/orphan_list.h"
-#include "store/store.h"
 #include "upkeep/orphans.h"
 
 PG_FUNCTION_INFO_V1(dpics_sweep);
@@ -121,7 +121,7 @@ dpics_sweep(PG_FUNCTION_ARGS)
 	List *orphans;
 	int64 removed;
 
-	store_require_preload();
+	require_preload();
 	if (!superuser())
 		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
 				errmsg("permission denied to remove orphaned shard files"),

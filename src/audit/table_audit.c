@@ -20,6 +20,7 @@
 #include "audit/table_audit.h"
 #include "audit/target.h"
 #include "base/backup.h"
+#include "base/stored_stripe.h"
 #include "disk/parking.h"
 #include "disk/storage_files.h"
 #include "disk/tablespace.h"
@@ -27,7 +28,6 @@
 #include "health/health.h"
 #include "layout/layout.h"
 #include "rows/row_counts.h"
-#include "store/store.h"
 #include "stripe/sample.h"
 
 typedef struct SurveyedTable

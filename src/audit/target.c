@@ -25,8 +25,7 @@
 #include "utils/syscache.h"
 
 #include "audit/target.h"
-#include "rows/row_counts.h"
-#include "store/store.h"
+#include "base/method.h"
 
 /* Copy the fixed part of a relation's pg_class row.  False if there is none. */
 static bool
@@ -73,7 +72,7 @@ has_right(const FormData_pg_class *form, TargetRight right)
 static void
 check_target(Oid relid, TargetRight right, FormData_pg_class *form)
 {
-	store_require_preload();
+	require_preload();
 	if (!look_up(relid, form))
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
 				errmsg("relation with OID %u does not exist", relid));

@@ -31,6 +31,15 @@ typedef struct RowStamp
 	CommandId cid;
 } RowStamp;
 
+/* Where a sealed row was last seen.  A storage and a stripe number name the same bytes for ever. */
+typedef struct SealedAddress
+{
+	uint64 storage;
+	int64 stripe;
+	uint32 ordinal;
+	RowNumber row;
+} SealedAddress;
+
 static inline BlockNumber
 row_group(RowNumber row)
 {
@@ -59,6 +68,12 @@ row_from_tid(const ItemPointerData *tid)
 	if (offset < 1 || offset > GROUP_ROWS || group >= MaxBlockNumber)
 		return InvalidRowNumber;
 	return group_first_row(group) + offset - 1;
+}
+
+static inline BlockNumber
+groups_below(RowNumber end)
+{
+	return (BlockNumber) ((end + GROUP_ROWS - 1) / GROUP_ROWS);
 }
 
 #endif /* DPICS_BASE_ROW_H */

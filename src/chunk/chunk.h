@@ -8,6 +8,9 @@
 #include "access/tupdesc.h"
 #include "stripe/info.h"
 
+/* A stripe takes no more rows once its chunks have this many bytes. */
+#define STRIPE_FULL_BYTES ((uint64) 8 * 1024 * 1024)
+
 /* The contents of a stripe in the making.  Private fields follow these. */
 typedef struct Payload
 {

@@ -1,6 +1,6 @@
 /*
  * chunk_builder.h
- *		The private side of a payload, for chunk.c and chunk_write.c.
+ *		The private side of a payload, for payload.c and chunk_write.c.
  */
 #ifndef DPICS_CHUNK_CHUNK_BUILDER_H
 #define DPICS_CHUNK_CHUNK_BUILDER_H
@@ -10,6 +10,9 @@
 #include "chunk/chunk_column.h"
 #include "chunk/chunk_format.h"
 #include "stripe/info.h"
+
+/* The room for the chunks of a full stripe. */
+#define FULL_DATA_BYTES (STRIPE_FULL_BYTES + STRIPE_FULL_BYTES / 32)
 
 typedef struct Column
 {
@@ -43,20 +46,17 @@ typedef struct Builder
 	Column columns[FLEXIBLE_ARRAY_MEMBER];
 } Builder;
 
-/* Rows for one chunk. */
-typedef struct ChunkRows
-{
-	uint32 first; /* among the waiting ones */
-	uint32 rows;
-	Size value_bytes;
-	Size unstaged_bytes;
-	const Datum *values; /* of the only row, if it has unstaged bytes */
-} ChunkRows;
-
 /* Make room for the payload's data to reach so many bytes.  Returns it. */
 extern uint8 *builder_reserve(Builder *builder, Size needed);
 
-/* Write some of the waiting rows as a chunk at "offset" of the payload's data.  Returns its size. */
-extern uint32 builder_write_chunk(Builder *builder, const ChunkRows *part, Size offset);
+/* For builder_grow(). */
+extern void *builder_enlarge(Builder *builder, void *array, Size *size, Size needed);
+
+/* Returns the array, which may have moved, with room for so many bytes. */
+static inline void *
+builder_grow(Builder *builder, void *array, Size *size, Size needed)
+{
+	return likely(needed <= *size) ? array : builder_enlarge(builder, array, size, needed);
+}
 
 #endif /* DPICS_CHUNK_CHUNK_BUILDER_H */

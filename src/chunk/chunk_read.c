@@ -11,14 +11,6 @@
 
 static Compressor compressor;
 
-void
-chunk_malformed(void)
-{
-	ereport(ERROR,
-			(errcode(ERRCODE_DATA_CORRUPTED), errmsg("chunk of a dpics table is malformed")));
-	pg_unreachable();
-}
-
 static ChunkHeader
 read_header(const StripeChunk *stored)
 {

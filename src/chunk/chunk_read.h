@@ -5,9 +5,9 @@
 #ifndef DPICS_CHUNK_CHUNK_READ_H
 #define DPICS_CHUNK_CHUNK_READ_H
 
+#include "base/row.h"
 #include "chunk/chunk_format.h"
 #include "codec/compress.h"
-#include "rows/slot.h"
 #include "stripe/info.h"
 
 /* One allocation, for pfree(), unless it is a large row's. */

@@ -5,9 +5,9 @@
 #include "postgres.h"
 
 #include "base/long_value.h"
-#include "chunk/chunk_builder.h"
 #include "chunk/chunk_column.h"
 #include "chunk/chunk_format.h"
+#include "chunk/chunk_write.h"
 #include "codec/compress.h"
 #include "stripe/info.h"
 
@@ -191,7 +191,7 @@ write_long_frame(Builder *builder, Column *column, const ColumnWriter *staged, D
 }
 
 uint32
-builder_write_chunk(Builder *builder, const ChunkRows *part, Size offset)
+chunk_write(Builder *builder, const ChunkRows *part, Size offset)
 {
 	Size value_bytes = part->value_bytes;
 	Size per_column = sizeof(FrameHeader) + CHUNK_ALIGN(1) + COLUMN_MAX_OVERHEAD(part->rows);

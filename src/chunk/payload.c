@@ -22,16 +22,12 @@
 #include "chunk/chunk_builder.h"
 #include "chunk/chunk_column.h"
 #include "chunk/chunk_format.h"
-#include "sealed/new_stripe.h"
+#include "chunk/chunk_write.h"
 #include "stripe/info.h"
 
 /* A chunk ends at this many bytes of values, or more if its many columns would outweigh them. */
 #define CHUNK_TARGET_BYTES 16384
 #define CHUNK_TARGET_COLUMN_BYTES 128
-
-/* Past this size, the data grows to a full stripe's in one step, and so leaves no large holes. */
-#define LAST_SMALL_DATA_BYTES (STRIPE_FULL_BYTES / 4)
-#define FULL_DATA_BYTES (STRIPE_FULL_BYTES + STRIPE_FULL_BYTES / 32)
 
 StaticAssertDecl(LONG_VALUE_BYTES >= MaxTupleAttributeNumber * CHUNK_TARGET_COLUMN_BYTES,
 				 "a row with a long value gets a chunk to itself");
@@ -79,46 +75,12 @@ payload_create(TupleDesc desc, StripeCompression compression, bool with_xmins)
 	return &builder->payload;
 }
 
-static pg_noinline void *
-enlarge(Builder *builder, void *array, Size *size, Size needed)
-{
-	Size new_size = Max(needed, Min(*size + *size / 2, MaxAllocSize));
-
-	if (array == NULL)
-		array = MemoryContextAlloc(GetMemoryChunkContext(builder), new_size);
-	else
-		array = repalloc(array, new_size);
-	builder->payload.memory += new_size - *size;
-	*size = new_size;
-	return array;
-}
-
-/* Returns the array, which may have moved, with room for so many bytes. */
-static inline void *
-reserve(Builder *builder, void *array, Size *size, Size needed)
-{
-	return likely(needed <= *size) ? array : enlarge(builder, array, size, needed);
-}
-
 static void
 replace_data(Payload *payload, uint8 *data, Size size)
 {
 	payload->memory += size - payload->data_size;
 	payload->data = data;
 	payload->data_size = size;
-}
-
-uint8 *
-builder_reserve(Builder *builder, Size needed)
-{
-	Payload *payload = &builder->payload;
-
-	if (payload->spilled + needed > STRIPE_MAX_PAYLOAD_BYTES)
-		elog(ERROR, "too many bytes for one stripe");
-	if (needed > LAST_SMALL_DATA_BYTES && needed > payload->data_size)
-		needed = Max(needed, FULL_DATA_BYTES);
-	payload->data = reserve(builder, payload->data, &payload->data_size, needed);
-	return payload->data;
 }
 
 /*
@@ -146,15 +108,15 @@ write_waiting_rows(Builder *builder, const RowSize *last, const Datum *last_valu
 		part->values = last->unstaged_bytes > 0 ? last_values : NULL;
 	}
 
-	payload->chunks = reserve(builder, payload->chunks, &builder->chunks_size,
-							  (nchunks + lengthof(parts)) * sizeof(StripeChunkSize));
+	payload->chunks = builder_grow(builder, payload->chunks, &builder->chunks_size,
+								   (nchunks + lengthof(parts)) * sizeof(StripeChunkSize));
 	for (const ChunkRows *part = parts; part < parts + lengthof(parts); part++)
 	{
 		uint32 chunk_bytes;
 
 		if (part->rows == 0)
 			continue;
-		chunk_bytes = builder_write_chunk(builder, part, bytes - payload->spilled);
+		chunk_bytes = chunk_write(builder, part, bytes - payload->spilled);
 		payload->chunks[nchunks++] = (StripeChunkSize){.rows = part->rows, .bytes = chunk_bytes};
 		bytes += chunk_bytes;
 	}
@@ -213,7 +175,8 @@ stage_bytes(Builder *builder, Size length, Cell *cell, RowSize *size)
 	Size offset = builder->buffer_used + size->buffer_bytes;
 
 	check_row_size(size->value_bytes + length);
-	builder->buffer = reserve(builder, builder->buffer, &builder->buffer_size, offset + length);
+	builder->buffer =
+		builder_grow(builder, builder->buffer, &builder->buffer_size, offset + length);
 	*cell = CELL_OF_BYTES(offset, length);
 	size->buffer_bytes += length;
 	size->value_bytes += length;
@@ -282,9 +245,10 @@ stage_row(Builder *builder, const Datum *values, const bool *isnull, Transaction
 	RowSize size = {0};
 	bool checked = false;
 
-	builder->cells =
-		reserve(builder, builder->cells, &builder->cells_size, (first + ncolumns) * sizeof(Cell));
-	builder->isnull = reserve(builder, builder->isnull, &builder->isnull_size, first + ncolumns);
+	builder->cells = builder_grow(builder, builder->cells, &builder->cells_size,
+								  (first + ncolumns) * sizeof(Cell));
+	builder->isnull =
+		builder_grow(builder, builder->isnull, &builder->isnull_size, first + ncolumns);
 
 	if (builder->with_xmins)
 	{

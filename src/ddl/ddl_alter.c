@@ -17,10 +17,10 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
+#include "base/method.h"
 #include "ddl/ddl_internal.h"
 #include "guard/pglogical.h"
 #include "layout/layout.h"
-#include "rows/row_counts.h"
 
 /*
  * A change of layout waits for writers and for sealing, so that no stripe of
@@ -151,7 +151,7 @@ prepare(UtilityCall *call, const Alteration *alteration, Oid relid)
 	bool will_be_dpics = is_dpics;
 
 	if (alteration->access_method != NULL && (kind == RELKIND_RELATION || kind == RELKIND_MATVIEW))
-		will_be_dpics = OidIsValid(ddl_dpics_handler(alteration->access_method));
+		will_be_dpics = OidIsValid(method_dpics_handler(alteration->access_method));
 
 	if (will_be_dpics)
 	{

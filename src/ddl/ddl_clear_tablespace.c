@@ -9,12 +9,12 @@
 #include "access/xlog.h"
 #include "postmaster/bgwriter.h"
 
+#include "base/stored_stripe.h"
 #include "disk/folder.h"
 #include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
 #include "sealed/pending_removal.h"
 #include "store/remove.h"
-#include "store/store.h"
 #include "upkeep/orphans.h"
 
 static bool

@@ -18,11 +18,11 @@
 #include "utils/rel.h"
 #include "utils/syscache.h"
 
+#include "base/method.h"
 #include "ddl/ddl_internal.h"
 #include "guard/unsealed_guard.h"
 #include "index_table/index_page.h"
 #include "layout/layout.h"
-#include "rows/row_counts.h"
 
 /* The parts of a statement that describe its new table. */
 typedef struct NewTable
@@ -90,7 +90,7 @@ dpics_handler_of(const NewTable *table)
 	const char *name =
 		*table->access_method != NULL ? *table->access_method : inherited_access_method(table);
 
-	return ddl_dpics_handler(name != NULL ? name : default_table_access_method);
+	return method_dpics_handler(name != NULL ? name : default_table_access_method);
 }
 
 /* A bad schema gives InvalidOid, and is left for PostgreSQL to report. */
@@ -249,7 +249,7 @@ dpics_check_preload(PG_FUNCTION_ARGS)
 			AlterTableCmd *cmd = lfirst_node(AlterTableCmd, cell);
 
 			if (cmd->subtype == AT_SetAccessMethod && cmd->name != NULL)
-				call_handler(ddl_dpics_handler(cmd->name));
+				call_handler(method_dpics_handler(cmd->name));
 		}
 	}
 	PG_RETURN_VOID();

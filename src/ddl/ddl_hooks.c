@@ -10,15 +10,12 @@
 #include "access/xact.h"
 #include "catalog/namespace.h"
 #include "catalog/objectaccess.h"
-#include "catalog/pg_am.h"
 #include "catalog/pg_class.h"
 #include "catalog/pg_database.h"
-#include "fmgr.h"
 #include "storage/sinval.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
-#include "utils/syscache.h"
 
 #include "ddl/ddl.h"
 #include "ddl/ddl_internal.h"
@@ -46,24 +43,6 @@ ddl_writable_statement(UtilityCall *call)
 		call->read_only_tree = false;
 	}
 	return call->pstmt->utilityStmt;
-}
-
-/* The handler of the access method of this name if it is dpics, by whatever name. */
-Oid
-ddl_dpics_handler(const char *access_method)
-{
-	HeapTuple row = SearchSysCache1(AMNAME, CStringGetDatum(access_method));
-	Oid handler;
-	char *library;
-	char *symbol;
-
-	if (!HeapTupleIsValid(row))
-		return InvalidOid;
-	handler = ((Form_pg_am) GETSTRUCT(row))->amhandler;
-	ReleaseSysCache(row);
-
-	fmgr_symbol(handler, &library, &symbol);
-	return symbol != NULL && strcmp(symbol, "dpics_handler") == 0 ? handler : InvalidOid;
 }
 
 /* Only dpics tables have a layout.  Needs no lock. */

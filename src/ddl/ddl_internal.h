@@ -32,7 +32,6 @@ typedef struct Dependent
 /* ddl.c */
 extern void ddl_run(UtilityCall *call);
 extern Node *ddl_writable_statement(UtilityCall *call);
-extern Oid ddl_dpics_handler(const char *access_method);
 extern bool ddl_is_dpics(Oid relid);
 
 /* ddl_create.c */

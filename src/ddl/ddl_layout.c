@@ -13,13 +13,13 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
+#include "base/stored_stripe.h"
 #include "ddl/ddl.h"
 #include "ddl/ddl_internal.h"
 #include "disk/label.h"
 #include "disk/tablespace.h"
 #include "layout/layout.h"
 #include "rows/row_counts.h"
-#include "store/store.h"
 #include "stripe/info.h"
 
 static bool warn_shared_device;

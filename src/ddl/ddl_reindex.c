@@ -31,9 +31,9 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
+#include "base/method.h"
 #include "ddl/ddl_internal.h"
 #include "guard/unsealed_guard.h"
-#include "rows/row_counts.h"
 
 static bool
 is_concurrent(const ReindexStmt *statement)

@@ -11,8 +11,8 @@
 
 #include "lib/stringinfo.h"
 
+#include "base/stored_stripe.h"
 #include "disk/file.h"
-#include "store/store.h"
 
 /*
  * The stem is the start of the stripe's id.  With all of it, some paths would

@@ -9,8 +9,8 @@
 #ifndef DPICS_DISK_LABEL_H
 #define DPICS_DISK_LABEL_H
 
+#include "base/stored_stripe.h"
 #include "disk/label_notes.h"
-#include "store/store.h"
 
 #define LABEL_NAME "label"
 

@@ -13,9 +13,9 @@
 #include "utils/guc.h"
 #include "utils/timestamp.h"
 
+#include "base/stored_stripe.h"
 #include "disk/folder.h"
 #include "disk/parking.h"
-#include "store/store.h"
 
 #define PARKING_LOCK "dpics_parking"
 #define DEFAULT_MAX_PARKED (10 * 1024 * 1024)

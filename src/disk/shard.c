@@ -54,7 +54,7 @@ shard_size(const StoredStripe *stripe)
 	StripeStatus status = stripe_geometry(&stripe->info, &geometry);
 
 	if (status != STRIPE_OK)
-		store_raise(stripe, status);
+		stored_raise(stripe, status);
 	return bytes_of(geometry.blocks);
 }
 

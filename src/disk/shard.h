@@ -9,8 +9,8 @@
 #ifndef DPICS_DISK_SHARD_H
 #define DPICS_DISK_SHARD_H
 
+#include "base/stored_stripe.h"
 #include "disk/async.h"
-#include "store/store.h"
 
 /* Buffers for uncached reads should be aligned to this, or the bytes are copied once more. */
 #define SHARD_IO_ALIGN 4096

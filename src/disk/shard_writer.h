@@ -12,9 +12,9 @@
 #ifndef DPICS_DISK_SHARD_WRITER_H
 #define DPICS_DISK_SHARD_WRITER_H
 
+#include "base/stored_stripe.h"
 #include "disk/descriptor.h"
 #include "disk/label_notes.h"
-#include "store/store.h"
 #include "stripe/info.h"
 
 typedef struct ShardWriter

@@ -32,6 +32,7 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
+#include "base/method.h"
 #include "ddl/ddl_internal.h"
 
 /* A version of a catalog row that this transaction sees, or has seen. */
@@ -157,7 +158,7 @@ dpics_table_of(const Version *version)
 		return find_dpics_table(
 			find_versions(RelationRelationId, InvalidOid, Anum_pg_class_reltoastrelid, class->oid));
 	method = get_am_name(class->relam);
-	return method != NULL && OidIsValid(ddl_dpics_handler(method)) ? version : NULL;
+	return method != NULL && OidIsValid(method_dpics_handler(method)) ? version : NULL;
 }
 
 static const Version *

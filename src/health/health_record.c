@@ -11,9 +11,9 @@
 #include "utils/builtins.h"
 #include "utils/timestamp.h"
 
+#include "base/stored_stripe.h"
 #include "health/health.h"
 #include "health/health_table.h"
-#include "store/store.h"
 
 HealthTime
 health_now(void)

@@ -8,8 +8,8 @@
 #include "storage/lwlock.h"
 #include "utils/hsearch.h"
 
+#include "base/stored_stripe.h"
 #include "health/health.h"
-#include "store/store.h"
 
 typedef enum HealthTable
 {

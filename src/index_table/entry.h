@@ -6,8 +6,8 @@
 #define DPICS_INDEX_TABLE_ENTRY_H
 
 #include "base/row.h"
+#include "base/stored_stripe.h"
 #include "index_table/index_page.h"
-#include "store/store.h"
 #include "stripe/info.h"
 
 #define MOVED_PAGES 4

@@ -13,13 +13,13 @@
 #include "storage/bufmgr.h"
 #include "utils/rel.h"
 
+#include "base/stored_stripe.h"
 #include "ddl/ddl.h"
 #include "disk/folder.h"
 #include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
 #include "index_table/index_empty.h"
 #include "layout/layout.h"
-#include "store/store.h"
 
 static bool
 has_unsealed_pages(Relation rel)

@@ -11,10 +11,10 @@
 #include "storage/smgr.h"
 #include "utils/rel.h"
 
+#include "base/stored_stripe.h"
 #include "health/health.h"
 #include "index_table/index_empty.h"
 #include "index_table/index_page.h"
-#include "store/store.h"
 
 #define META_BLOCK 0
 

@@ -17,8 +17,8 @@
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
 
+#include "base/method.h"
 #include "query/index_choice.h"
-#include "rows/row_counts.h"
 
 static get_relation_info_hook_type next_relation_info;
 

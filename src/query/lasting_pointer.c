@@ -25,6 +25,7 @@
 #include "utils/rel.h"
 
 #include "base/attempt.h"
+#include "base/method.h"
 #include "base/row.h"
 #include "base/spill.h"
 #include "chunk/chunk_read.h"
@@ -34,7 +35,6 @@
 #include "rows/pointer.h"
 #include "rows/resolve.h"
 #include "rows/row_counts.h"
-#include "rows/slot.h"
 #include "sealed/chunk_cache.h"
 #include "sealed/sealed_read.h"
 

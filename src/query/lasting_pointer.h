@@ -5,7 +5,7 @@
 #ifndef DPICS_QUERY_LASTING_POINTER_H
 #define DPICS_QUERY_LASTING_POINTER_H
 
-#include "store/store.h"
+#include "base/stored_stripe.h"
 #include "tcop/utility.h"
 #include "utils/relcache.h"
 

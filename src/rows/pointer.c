@@ -22,10 +22,10 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
+#include "base/stored_stripe.h"
 #include "rows/pointer.h"
 #include "rows/row_counts.h"
 #include "rows/slot.h"
-#include "store/store.h"
 
 #define ID_LISTED ((uint32) 1 << 31)
 #define ID_MASK (ID_LISTED - 1)

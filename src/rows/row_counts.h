@@ -11,7 +11,7 @@
 #include "utils/relcache.h"
 #include "utils/snapshot.h"
 
-#include "store/store.h"
+#include "base/stored_stripe.h"
 
 typedef struct TableCounts
 {
@@ -25,9 +25,6 @@ typedef struct TableCounts
 
 /* Set the access method up, at preload. */
 extern void dpics_table_init(void);
-
-/* Does the relation use this access method?  Works without preloading. */
-extern bool is_dpics_table(Relation rel);
 
 /* False if its index table is lost.  All else here may raise an error then, and the next does. */
 extern bool dpics_table_is_sound(Relation rel);

@@ -11,15 +11,6 @@
 #include "base/row.h"
 #include "unsealed/unsealed_read.h"
 
-/* Where a sealed row was last seen.  A storage and a stripe number name the same bytes for ever. */
-typedef struct SealedAddress
-{
-	uint64 storage;
-	int64 stripe;
-	uint32 ordinal;
-	RowNumber row;
-} SealedAddress;
-
 /*
  * Either way, a chunk is read when a column is asked for.  A scan also reads the
  * leading chunks of each stripe unasked, which cover the first blocks of every

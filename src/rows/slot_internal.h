@@ -7,7 +7,6 @@
 
 #include "base/row.h"
 #include "chunk/chunk_read.h"
-#include "rows/slot.h"
 #include "sealed/large_row.h"
 #include "unsealed/unsealed_read.h"
 

@@ -10,6 +10,7 @@
 #include "utils/rel.h"
 
 #include "base/row.h"
+#include "base/stored_stripe.h"
 #include "chunk/chunk_format.h"
 #include "chunk/chunk_read.h"
 #include "rows/pointer.h"
@@ -20,7 +21,6 @@
 #include "sealed/chunk_large.h"
 #include "sealed/large_row.h"
 #include "sealed/sealed_read.h"
-#include "store/store.h"
 #include "stripe/info.h"
 #include "unsealed/unsealed_read.h"
 

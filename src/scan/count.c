@@ -19,7 +19,7 @@
 #include "parser/parsetree.h"
 #include "utils/fmgroids.h"
 
-#include "rows/row_counts.h"
+#include "base/method.h"
 #include "scan/count.h"
 #include "scan/row_scan.h"
 

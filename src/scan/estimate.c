@@ -14,7 +14,6 @@
 #include "base/row.h"
 #include "index_table/entry_cache.h"
 #include "index_table/index_page.h"
-#include "scan/row_scan.h"
 #include "scan/size.h"
 #include "scan/weight.h"
 

@@ -12,7 +12,6 @@
 #include "base/row.h"
 #include "index_table/place.h"
 #include "rows/row_counts.h"
-#include "rows/slot.h"
 #include "scan/lost_rows.h"
 #include "sealed/sealed_read.h"
 #include "stripe/info.h"

@@ -61,10 +61,4 @@ scan_current_row(const RowScan *scan)
 	return resolver_row(&scan->resolver, scan->current);
 }
 
-static inline BlockNumber
-groups_below(RowNumber end)
-{
-	return (BlockNumber) ((end + GROUP_ROWS - 1) / GROUP_ROWS);
-}
-
 #endif /* DPICS_SCAN_ROW_SCAN_H */

@@ -16,6 +16,7 @@
 #include "utils/rel.h"
 
 #include "am/callbacks.h"
+#include "base/row.h"
 #include "rows/resolve.h"
 #include "rows/slot.h"
 #include "scan/row_scan.h"

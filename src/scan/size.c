@@ -23,8 +23,8 @@
 #include "utils/spccache.h"
 #include "utils/syscache.h"
 
+#include "base/row.h"
 #include "index_table/place.h"
-#include "scan/row_scan.h"
 #include "scan/size.h"
 #include "scan/weight.h"
 

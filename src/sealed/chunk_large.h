@@ -5,8 +5,8 @@
 #ifndef DPICS_SEALED_CHUNK_LARGE_H
 #define DPICS_SEALED_CHUNK_LARGE_H
 
+#include "base/row.h"
 #include "chunk/chunk_read.h"
-#include "rows/slot.h"
 #include "sealed/sealed_read.h"
 #include "stripe/info.h"
 

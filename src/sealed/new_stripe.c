@@ -12,6 +12,7 @@
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
+#include "base/stored_stripe.h"
 #include "sealed/new_stripe.h"
 #include "sealed/pending_removal.h"
 #include "stripe/info.h"

@@ -15,8 +15,7 @@
 #include "layout/layout.h"
 #include "store/store.h"
 
-/* A stripe is full once it reaches one of these, or STRIPE_MAX_ROWS. */
-#define STRIPE_FULL_BYTES ((uint64) 8 * 1024 * 1024)
+/* A stripe is full once it reaches this, STRIPE_FULL_BYTES or STRIPE_MAX_ROWS. */
 #define STRIPE_FULL_LOGICAL_BYTES ((uint64) 64 * 1024 * 1024)
 
 typedef struct Draft

@@ -27,6 +27,7 @@
 #include "utils/xid8.h"
 
 #include "base/attempt.h"
+#include "base/method.h"
 #include "base/state_file.h"
 #include "ddl/ddl.h"
 #include "disk/folder.h"

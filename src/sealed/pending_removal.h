@@ -7,7 +7,7 @@
 
 #include "utils/relcache.h"
 
-#include "store/store.h"
+#include "base/stored_stripe.h"
 
 extern void reclaim_init(void);
 

@@ -14,6 +14,7 @@
 #include "rows/row_counts.h"
 #include "sealed/sealed_read.h"
 #include "sealed/write_buffer.h"
+#include "store/store.h"
 
 /* Returns false if the row is in no stripe. */
 static bool

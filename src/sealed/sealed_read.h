@@ -5,8 +5,8 @@
 #ifndef DPICS_SEALED_SEALED_READ_H
 #define DPICS_SEALED_SEALED_READ_H
 
-#include "rows/slot.h"
-#include "store/store.h"
+#include "base/row.h"
+#include "base/stored_stripe.h"
 #include "stripe/info.h"
 
 /* Where to read, and how. */

@@ -15,6 +15,7 @@
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 
+#include "base/stored_stripe.h"
 #include "disk/shard.h"
 #include "health/health.h"
 #include "store/read.h"
@@ -191,7 +192,7 @@ add_reader(const StoredStripe *stripe)
 	if (status != STRIPE_OK)
 	{
 		shard_files_close(io.arg);
-		store_raise(stripe, status);
+		stored_raise(stripe, status);
 	}
 
 	entry = hash_search(cache, stripe->info.id, HASH_ENTER, NULL);
@@ -297,7 +298,7 @@ read_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 from, bool sequent
 	if (status == STRIPE_OK && findings.shards == 0)
 		return true;
 	if (status != STRIPE_OK && status != STRIPE_LOST)
-		store_raise(stripe, status);
+		stored_raise(stripe, status);
 
 	/* What could be decoded from a stripe that was removed meanwhile is right all the same. */
 	news = findings.shards & ~entry->reported;

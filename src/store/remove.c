@@ -14,6 +14,7 @@
 #include "disk/label.h"
 #include "health/health.h"
 #include "store/remove.h"
+#include "store/store.h"
 #include "store/store_wal.h"
 
 Removal

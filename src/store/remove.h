@@ -5,7 +5,7 @@
 #ifndef DPICS_STORE_REMOVE_H
 #define DPICS_STORE_REMOVE_H
 
-#include "store/store.h"
+#include "base/stored_stripe.h"
 #include "stripe/info.h"
 
 /*

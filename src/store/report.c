@@ -13,7 +13,6 @@
 #include "storage/shmem.h"
 #include "storage/spin.h"
 #include "utils/builtins.h"
-#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
@@ -108,14 +107,6 @@ first_in_group(Oid relation)
 }
 
 static const char *
-table_name(const StoredStripe *stripe)
-{
-	const char *name = IsTransactionState() ? get_rel_name(stripe->storage.relation) : NULL;
-
-	return name != NULL ? name : psprintf("%u", stripe->storage.relation);
-}
-
-static const char *
 repair_command(const StoredStripe *stripe)
 {
 	Datum name = DirectFunctionCall1(regclassout, ObjectIdGetDatum(stripe->storage.relation));
@@ -196,7 +187,7 @@ report_degraded_read(const StoredStripe *stripe, ShardSet bad)
 
 	if (first_in_process(&warned, stripe->storage.relation) &&
 		first_in_group(stripe->storage.relation))
-		ereport(WARNING, errmsg("reading table \"%s\" ran degraded", table_name(stripe)),
+		ereport(WARNING, errmsg("reading table \"%s\" ran degraded", stored_table_name(stripe)),
 				errdetail("Blocks of stripe %lld on %s failed, and were rebuilt from the others.",
 						  (long long) stripe->number, name_tablespaces(stripe, bad, NULL)),
 				errhint("Check the view dpics_tablespaces, then run %s.", repair_command(stripe)));
@@ -209,7 +200,7 @@ report_degraded_write(const StoredStripe *stripe, const WriteOutcome *outcome)
 
 	if (first_in_process(&warned, stripe->storage.relation))
 		ereport(
-			WARNING, errmsg("writing table \"%s\" ran degraded", table_name(stripe)),
+			WARNING, errmsg("writing table \"%s\" ran degraded", stored_table_name(stripe)),
 			errdetail("Stripe %lld has %d of its %d shards; %s failed.  Shards parked in the "
 					  "data directory: %d.",
 					  (long long) stripe->number, pg_popcount32(outcome->home),
@@ -269,14 +260,14 @@ void
 report_lost_rows(const StoredStripe *stripe, StripeLoss loss)
 {
 	if (upgrade_is_pending(stripe))
-		ereport(
-			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-			errmsg("the shards of table \"%s\" are still in the old cluster", table_name(stripe)),
-			errdetail("pg_upgrade does not bring them along."),
-			errhint("Run SELECT dpics_upgrade() before you delete the old cluster."));
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("the shards of table \"%s\" are still in the old cluster",
+					   stored_table_name(stripe)),
+				errdetail("pg_upgrade does not bring them along."),
+				errhint("Run SELECT dpics_upgrade() before you delete the old cluster."));
 
 	ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-			errmsg("rows of table \"%s\" cannot be rebuilt", table_name(stripe)),
+			errmsg("rows of table \"%s\" cannot be rebuilt", stored_table_name(stripe)),
 			errdetail("Stripe %lld needs %d good blocks in block row %u and has %d; %s failed.",
 					  (long long) stripe->number, stripe->info.coding.data_shards, loss.block,
 					  stored_shards(stripe) - pg_popcount32(loss.failed),
@@ -328,22 +319,6 @@ report_failed_write(const StoredStripe *stripe, const WriteOutcome *outcome, Wri
 	}
 	ereport(ERROR,
 			errcode(lacked_space(stripe, outcome, failure) ? ERRCODE_DISK_FULL : ERRCODE_IO_ERROR),
-			errmsg("could not write a stripe of table \"%s\"", table_name(stripe)),
+			errmsg("could not write a stripe of table \"%s\"", stored_table_name(stripe)),
 			errdetail("%s.", detail), errhint("%s.", hint));
-}
-
-void
-store_raise(const StoredStripe *stripe, StripeStatus status)
-{
-	int code = status == STRIPE_NEWER_VERSION ? ERRCODE_FEATURE_NOT_SUPPORTED :
-			   status == STRIPE_NO_MEMORY	  ? ERRCODE_OUT_OF_MEMORY :
-			   status == STRIPE_MALFORMED	  ? ERRCODE_DATA_CORRUPTED :
-												ERRCODE_INTERNAL_ERROR;
-
-	ereport(ERROR, errcode(code),
-			errmsg("could not process stripe %lld of table \"%s\": %s", (long long) stripe->number,
-				   table_name(stripe), stripe_status_text(status)),
-			status == STRIPE_NEWER_VERSION ?
-				errhint("Install the release of dpics that wrote it, or a later one.") :
-				0);
 }

@@ -5,7 +5,7 @@
 #ifndef DPICS_STORE_REPORT_H
 #define DPICS_STORE_REPORT_H
 
-#include "store/store.h"
+#include "base/stored_stripe.h"
 #include "stripe/info.h"
 #include "stripe/stripe.h"
 

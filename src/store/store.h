@@ -5,46 +5,8 @@
 #ifndef DPICS_STORE_STORE_H
 #define DPICS_STORE_STORE_H
 
+#include "base/stored_stripe.h"
 #include "stripe/info.h"
-#include "stripe/stripe.h"
-
-/*
- * One incarnation of a table's contents, and the folder of its shards on each
- * tablespace.  TRUNCATE and rewrites start a new one.
- */
-typedef struct StorageId
-{
-	Oid database;
-	Oid relation; /* the user's table, also while a rewrite fills a transient one */
-	uint64 id;	  /* random, never 0 */
-} StorageId;
-
-/* All that it takes to write, read, check or remove a stripe. */
-typedef struct StoredStripe
-{
-	StorageId storage;
-	int64 number; /* what users know it by; never reused within a storage */
-	StripeInfo info;
-	Oid tablespaces[STRIPE_MAX_SHARDS]; /* by shard; InvalidOid past l + t */
-	uint8 key[STRIPE_KEY_BYTES];		/* the storage's master key */
-} StoredStripe;
-
-/* Shards of one stripe, as bits. */
-typedef uint32 ShardSet;
-
-#define SHARD_BIT(shard) ((ShardSet) 1 << (shard))
-
-static inline int
-stored_shards(const StoredStripe *stripe)
-{
-	return stripe->info.coding.data_shards + stripe->info.coding.parity_shards;
-}
-
-static inline ShardSet
-stored_shard_set(const StoredStripe *stripe)
-{
-	return PG_UINT32_MAX >> (STRIPE_MAX_SHARDS - stored_shards(stripe));
-}
 
 /*
  * Compaction removes a stripe's files without waiting for readers.  So before
@@ -53,15 +15,6 @@ stored_shard_set(const StoredStripe *stripe)
 typedef bool (*StripeInUse)(const StoredStripe *stripe, void *arg);
 
 extern void store_init(void);
-
-/* Raise 55000 unless store_init() has run. */
-extern void store_require_preload(void);
-
-/* For the stripe layer: memory from this context. */
-extern StripeAllocator store_allocator(MemoryContext context);
-
-/* Raise the error for a status other than STRIPE_OK and STRIPE_LOST. */
-extern void store_raise(const StoredStripe *stripe, StripeStatus status) pg_attribute_noreturn();
 
 typedef enum StripePurpose
 {

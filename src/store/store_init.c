@@ -24,30 +24,9 @@
 #include "store/report.h"
 #include "store/store.h"
 #include "store/store_wal.h"
-#include "stripe/stripe.h"
 
-static bool preloaded;
 static shmem_request_hook_type next_request_hook;
 static shmem_startup_hook_type next_startup_hook;
-
-static void *
-allocate(void *context, size_t size)
-{
-	return MemoryContextAllocExtended(context, size, MCXT_ALLOC_HUGE | MCXT_ALLOC_NO_OOM);
-}
-
-static void
-release(void *context, void *memory)
-{
-	if (memory != NULL)
-		pfree(memory);
-}
-
-StripeAllocator
-store_allocator(MemoryContext context)
-{
-	return (StripeAllocator){allocate, release, context};
-}
 
 static void
 request_memory(void)
@@ -151,14 +130,4 @@ store_init(void)
 	shmem_startup_hook = attach_memory;
 	RegisterXactCallback(end_transaction, NULL);
 	RegisterSubXactCallback(end_subtransaction, NULL);
-	preloaded = true;
-}
-
-void
-store_require_preload(void)
-{
-	if (!preloaded)
-		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-				errmsg("dpics tables need the dpics library to be preloaded"),
-				errhint("Add dpics to shared_preload_libraries, and restart the server."));
 }

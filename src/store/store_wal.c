@@ -89,7 +89,7 @@ replay_stripe(const char *data)
 	const char *name = (const char *) (payload + stripe->info.payload_bytes);
 
 	if (stripe->info.version > STRIPE_FORMAT_VERSION)
-		store_raise(stripe, STRIPE_NEWER_VERSION);
+		stored_raise(stripe, STRIPE_NEWER_VERSION);
 	for (int shard = 0; shard < stored_shards(stripe); shard++)
 	{
 		tablespace_replay_name(stripe->tablespaces[shard], name);

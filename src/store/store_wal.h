@@ -7,8 +7,8 @@
 
 #include "access/xlogdefs.h"
 
+#include "base/stored_stripe.h"
 #include "store/remove.h"
-#include "store/store.h"
 #include "stripe/info.h"
 
 /* Stored in every record; it must never change. */

@@ -17,6 +17,7 @@
 #include "miscadmin.h"
 #include "storage/fd.h"
 
+#include "base/method.h"
 #include "disk/file.h"
 #include "disk/folder.h"
 #include "disk/label.h"
@@ -228,7 +229,7 @@ dpics_upgrade(PG_FUNCTION_ARGS)
 	if (!superuser())
 		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
 				errmsg("must be superuser to bring shards from an old cluster"));
-	store_require_preload();
+	require_preload();
 
 	tablespaces = tablespace_list();
 	foreach (tablespace, tablespaces)

@@ -27,6 +27,7 @@
 #include "store/read.h"
 #include "store/remove.h"
 #include "store/report.h"
+#include "store/store.h"
 #include "store/store_wal.h"
 #include "store/write.h"
 #include "stripe/stripe.h"
@@ -51,7 +52,7 @@ static void
 visit_pieces(const Writing *writing, ShardSet shards, PieceVisitor visitor, void *arg)
 {
 	const StoredStripe *stripe = writing->stripe;
-	StripeAllocator allocator = store_allocator(CurrentMemoryContext);
+	StripeAllocator allocator = context_allocator(CurrentMemoryContext);
 	StripeWriter *coder;
 	StripeStatus status;
 
@@ -60,7 +61,7 @@ visit_pieces(const Writing *writing, ShardSet shards, PieceVisitor visitor, void
 	status = stripe_writer_open(stripe->key, &stripe->info, writing->chunks, writing->payload,
 								&allocator, &coder);
 	if (status != STRIPE_OK)
-		store_raise(stripe, status);
+		stored_raise(stripe, status);
 	PG_TRY();
 	{
 		StripePiece piece;
@@ -72,7 +73,7 @@ visit_pieces(const Writing *writing, ShardSet shards, PieceVisitor visitor, void
 			CHECK_FOR_INTERRUPTS();
 		}
 		if (status != STRIPE_OK)
-			store_raise(stripe, status);
+			stored_raise(stripe, status);
 	}
 	PG_FINALLY();
 	{

@@ -5,7 +5,7 @@
 #ifndef DPICS_STORE_WRITE_H
 #define DPICS_STORE_WRITE_H
 
-#include "store/store.h"
+#include "base/stored_stripe.h"
 #include "stripe/info.h"
 
 /* Returns only when l + 1 shards are right and durable; notes the others as damage. */

@@ -14,6 +14,7 @@
 #include "utils/rel.h"
 
 #include "base/row.h"
+#include "base/stored_stripe.h"
 #include "chunk/chunk.h"
 #include "disk/tablespace_state.h"
 #include "index_table/entry.h"

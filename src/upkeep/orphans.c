@@ -19,6 +19,7 @@
 #include "utils/syscache.h"
 #include "utils/timestamp.h"
 
+#include "base/method.h"
 #include "disk/folder.h"
 #include "disk/label.h"
 #include "disk/tablespace_state.h"

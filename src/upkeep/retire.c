@@ -8,6 +8,7 @@
 #include "miscadmin.h"
 #include "utils/rel.h"
 
+#include "base/stored_stripe.h"
 #include "index_table/entry.h"
 #include "index_table/entry_cache.h"
 #include "index_table/index_page.h"

@@ -26,7 +26,6 @@
 #include "rows/resolve.h"
 #include "rows/row_counts.h"
 #include "rows/slot.h"
-#include "scan/row_scan.h"
 #include "sealed/new_stripe.h"
 #include "sealed/write_buffer.h"
 #include "store/store.h"

@@ -7,7 +7,7 @@
 
 #include "nodes/pg_list.h"
 
-#include "store/store.h"
+#include "base/stored_stripe.h"
 #include "workers/lane.h"
 
 typedef enum StepResult
