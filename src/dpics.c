@@ -8,6 +8,7 @@
 #include "miscadmin.h"
 #include "utils/guc.h"
 
+#include "am/am.h"
 #include "rows/row_counts.h"
 #include "store/store.h"
 #include "workers/workers.h"
@@ -23,6 +24,7 @@ _PG_init(void)
 	if (!process_shared_preload_libraries_in_progress)
 		return;
 	store_init();
+	resource_manager_init();
 	dpics_table_init();
 	audit_init();
 	MarkGUCPrefixReserved("dpics");

@@ -13,8 +13,8 @@
 #include "storage/bufmgr.h"
 #include "utils/rel.h"
 
+#include "base/wal_kinds.h"
 #include "index_table/word_wal.h"
-#include "store/store_wal.h"
 
 /* The data of a block is a run of these. */
 typedef struct WordRecord
@@ -23,7 +23,7 @@ typedef struct WordRecord
 	uint8 value[sizeof(uint64)];
 } WordRecord;
 
-/* In WORD_WAL_PUT, it is one of these. */
+/* In WAL_PUT_WORDS, it is one of these. */
 typedef struct WideWordRecord
 {
 	uint64 offset;
@@ -50,7 +50,7 @@ log_changes(const WordChange *changes, WordRecord *records, int count)
 			XLogRegisterBuffer(++block, changes[i].buffer, REGBUF_STANDARD);
 		XLogRegisterBufData(block, (char *) &records[i], sizeof(WordRecord));
 	}
-	lsn = XLogInsert(DPICS_RMGR_ID, WORD_WAL_SET);
+	lsn = XLogInsert(DPICS_RMGR_ID, WAL_SET_WORDS);
 	for (int i = 0; i < count; i++)
 		PageSetLSN(BufferGetPage(changes[i].buffer), lsn);
 }
@@ -82,7 +82,7 @@ redo_block(XLogReaderState *record, int block, Buffer buffer)
 	const WideWordRecord *wide = data;
 	const WordRecord *words = data;
 
-	if ((XLogRecGetInfo(record) & ~XLR_INFO_MASK) == WORD_WAL_PUT)
+	if (wal_kind(record) == WAL_PUT_WORDS)
 		apply(buffer, wide->offset, &wide->value);
 	else
 	{

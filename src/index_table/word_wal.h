@@ -9,10 +9,6 @@
 #include "storage/buf.h"
 #include "utils/relcache.h"
 
-/* Info codes of the resource manager.  These values are stored.  Only dpics 1.0 wrote the first. */
-#define WORD_WAL_PUT 0x30
-#define WORD_WAL_SET 0x40
-
 #define WORD_WAL_MAX_CHANGES 4
 
 typedef struct WordChange

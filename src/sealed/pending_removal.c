@@ -38,6 +38,7 @@
 #include "query/lasting_pointer.h"
 #include "rows/row_counts.h"
 #include "sealed/pending_removal.h"
+#include "store/removal.h"
 #include "store/remove.h"
 #include "stripe/info.h"
 

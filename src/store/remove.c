@@ -16,25 +16,7 @@
 #include "store/remove.h"
 #include "store/store.h"
 #include "store/store_wal.h"
-
-Removal
-removal_of_stripe(const StoredStripe *stripe)
-{
-	Removal removal = {.storage = stripe->storage, .number = stripe->number};
-
-	Assert(stripe->number > 0);
-	memcpy(removal.id, stripe->info.id, sizeof(removal.id));
-	memcpy(removal.tablespaces, stripe->tablespaces, stored_shards(stripe) * sizeof(Oid));
-	return removal;
-}
-
-List *
-removal_add_tablespaces(List *tablespaces, const Removal *removal)
-{
-	for (int i = 0; i < STRIPE_MAX_SHARDS && OidIsValid(removal->tablespaces[i]); i++)
-		tablespaces = list_append_unique_oid(tablespaces, removal->tablespaces[i]);
-	return tablespaces;
-}
+#include "stripe/info.h"
 
 /* Add the tablespace to the changed ones, if a file went from its disk. */
 static List *
@@ -98,7 +80,7 @@ remove_files(const Removal *removals, int count)
 		XLogRecPtr end = InvalidXLogRecPtr;
 
 		for (int i = 0; i < count; i++)
-			end = wal_log_removal(&removals[i]);
+			end = store_wal_log_removal(&removals[i]);
 		XLogFlush(end);
 	}
 	remove_locally(removals, count);
@@ -134,7 +116,7 @@ remove_tablespace(Oid tablespace)
 {
 	if (!folder_prune(HOME_OF(tablespace)))
 		return false;
-	wal_log_prune(tablespace);
+	store_wal_log_prune(tablespace);
 	remove_tablespace_locally(tablespace);
 	return true;
 }

@@ -6,24 +6,7 @@
 #define DPICS_STORE_REMOVE_H
 
 #include "base/stored_stripe.h"
-#include "stripe/info.h"
-
-/*
- * Names files by their random ids alone, so it can be applied again at any
- * later time.  Stored as it is; no padding.
- */
-typedef struct Removal
-{
-	StorageId storage;
-	int64 number; /* of a stripe; 0 stands for the whole storage */
-	uint8 id[STRIPE_ID_BYTES];
-	Oid tablespaces[STRIPE_MAX_SHARDS]; /* by shard; for a storage any, and none stands for all */
-} Removal;
-
-extern Removal removal_of_stripe(const StoredStripe *stripe);
-
-/* Append the tablespaces that it names, each once. */
-extern List *removal_add_tablespaces(List *tablespaces, const Removal *removal);
+#include "store/removal.h"
 
 /* Like store_remove_stripe(), with one flush for all.  A standby logs nothing. */
 extern void remove_files(const Removal *removals, int count);

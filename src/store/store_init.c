@@ -23,7 +23,6 @@
 #include "store/read.h"
 #include "store/report.h"
 #include "store/store.h"
-#include "store/store_wal.h"
 
 static shmem_request_hook_type next_request_hook;
 static shmem_startup_hook_type next_startup_hook;
@@ -123,7 +122,6 @@ store_init(void)
 	orphan_list_init();
 	parking_init();
 	tablespace_init();
-	wal_init();
 	next_request_hook = shmem_request_hook;
 	shmem_request_hook = request_memory;
 	next_startup_hook = shmem_startup_hook;

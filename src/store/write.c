@@ -25,6 +25,7 @@
 #include "disk/tablespace_state.h"
 #include "health/health.h"
 #include "store/read.h"
+#include "store/removal.h"
 #include "store/remove.h"
 #include "store/report.h"
 #include "store/store.h"
@@ -218,7 +219,7 @@ store_write_stripe(const StoredStripe *stripe, const StripeChunkSize *chunks, co
 		report_failed_write(stripe, &writing.outcome, failure);
 	}
 	if (logged)
-		wal_log_stripe(stripe, chunks, payload);
+		store_wal_log_stripe(stripe, chunks, payload);
 	if (writing.outcome.home != stored_shard_set(stripe))
 		report_degraded_write(stripe, &writing.outcome);
 }

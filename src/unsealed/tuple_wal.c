@@ -17,7 +17,7 @@
 #include "storage/standby.h"
 #include "utils/rel.h"
 
-#include "store/store_wal.h"
+#include "base/wal_kinds.h"
 #include "unsealed/tuple_wal.h"
 
 /* The offsets are the data of block 0. */
@@ -89,7 +89,7 @@ tuple_wal_mark(Relation heap, Buffer buffer, Buffer map, TupleMark mark,
 		XLogRegisterData((char *) &record, sizeof(record));
 		XLogRegisterBuffer(0, buffer, REGBUF_STANDARD);
 		XLogRegisterBufData(0, (char *) offsets, (int) (count * sizeof(OffsetNumber)));
-		lsn = XLogInsert(DPICS_RMGR_ID, TUPLE_WAL_MARK);
+		lsn = XLogInsert(DPICS_RMGR_ID, WAL_MARK_TUPLES);
 		PageSetLSN(BufferGetPage(buffer), lsn);
 	}
 	END_CRIT_SECTION();
@@ -104,7 +104,7 @@ tuple_wal_horizon(Relation rel, TransactionId xid)
 		return;
 	XLogBeginInsert();
 	XLogRegisterData((char *) &record, sizeof(record));
-	XLogInsert(DPICS_RMGR_ID, TUPLE_WAL_HORIZON);
+	XLogInsert(DPICS_RMGR_ID, WAL_HORIZON);
 }
 
 static void
@@ -145,21 +145,13 @@ redo_mark(XLogReaderState *reader)
 		UnlockReleaseBuffer(buffer);
 }
 
-static uint8
-record_code(XLogReaderState *record)
-{
-	return XLogRecGetInfo(record) & ~XLR_INFO_MASK;
-}
-
 void
 tuple_wal_redo(XLogReaderState *record)
 {
 	const HorizonRecord *horizon = (const HorizonRecord *) XLogRecGetData(record);
 
-	if (record_code(record) == TUPLE_WAL_MARK)
+	if (wal_kind(record) == WAL_MARK_TUPLES)
 		redo_mark(record);
-	else if (record_code(record) != TUPLE_WAL_HORIZON)
-		elog(PANIC, "unknown dpics WAL record %u", record_code(record));
 	else if (InHotStandby)
 		end_standby_snapshots(horizon->xid, horizon->file);
 }
@@ -169,22 +161,8 @@ tuple_wal_describe(StringInfo text, XLogReaderState *record)
 {
 	const void *data = XLogRecGetData(record);
 
-	if (record_code(record) == TUPLE_WAL_MARK)
+	if (wal_kind(record) == WAL_MARK_TUPLES)
 		appendStringInfo(text, "mark %u", ((const MarkRecord *) data)->mark);
-	else if (record_code(record) == TUPLE_WAL_HORIZON)
+	else if (wal_kind(record) == WAL_HORIZON)
 		appendStringInfo(text, "xid %u", ((const HorizonRecord *) data)->xid);
-}
-
-const char *
-tuple_wal_identify(uint8 info)
-{
-	switch (info & ~XLR_INFO_MASK)
-	{
-		case TUPLE_WAL_MARK:
-			return "MARK_TUPLES";
-		case TUPLE_WAL_HORIZON:
-			return "HORIZON";
-		default:
-			return NULL;
-	}
 }

@@ -11,11 +11,6 @@
 #include "storage/off.h"
 #include "utils/relcache.h"
 
-/* Info codes of the resource manager, from TUPLE_WAL_FIRST up.  These values are stored. */
-#define TUPLE_WAL_FIRST 0x80
-#define TUPLE_WAL_MARK 0x80
-#define TUPLE_WAL_HORIZON 0x90
-
 typedef enum TupleMark
 {
 	MARK_FROZEN = 1, /* visible to all, whatever becomes of its xmin */
@@ -35,6 +30,5 @@ extern void tuple_wal_horizon(Relation rel, TransactionId xid);
 
 extern void tuple_wal_redo(XLogReaderState *record);
 extern void tuple_wal_describe(StringInfo text, XLogReaderState *record);
-extern const char *tuple_wal_identify(uint8 info);
 
 #endif /* DPICS_UNSEALED_TUPLE_WAL_H */

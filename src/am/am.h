@@ -1,0 +1,14 @@
+/*
+ * am.h
+ *		x
+ */
+#ifndef DPICS_AM_AM_H
+#define DPICS_AM_AM_H
+
+/* Fill the routine in, at preload. */
+extern void handler_init(void);
+
+/* Register the WAL resource manager, at preload. */
+extern void resource_manager_init(void);
+
+#endif /* DPICS_AM_AM_H */
