@@ -9,7 +9,16 @@
 #include "utils/guc.h"
 
 #include "am/am.h"
-#include "rows/row_counts.h"
+#include "ddl/ddl.h"
+#include "index_table/entry_cache.h"
+#include "query/executor_start.h"
+#include "query/index_choice.h"
+#include "query/lasting_pointer.h"
+#include "rows/pointer.h"
+#include "scan/count.h"
+#include "scan/lost_rows.h"
+#include "sealed/pending_removal.h"
+#include "sealed/write_buffer.h"
 #include "store/store.h"
 #include "workers/workers.h"
 
@@ -25,7 +34,21 @@ _PG_init(void)
 		return;
 	store_init();
 	resource_manager_init();
-	dpics_table_init();
+	handler_init();
+	count_init();
+	directory_init();
+	index_choice_init();
+	pointer_query_init();
+	salvage_init();
+	write_buffer_init();
+	ddl_init();
+	lasting_init();
+	pending_init();
+
+	/* Last, so that buffers are flushed before the other hooks see a statement. */
+	write_hooks_init();
+	executor_start_init();
+
 	audit_init();
 	MarkGUCPrefixReserved("dpics");
 }

@@ -21,7 +21,9 @@
 #include "disk/shard.h"
 #include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
+#include "index_table/stripe_list.h"
 #include "rows/row_counts.h"
+#include "scan/lost_rows.h"
 #include "stripe/stripe.h"
 
 PG_FUNCTION_INFO_V1(dpics_adopt);
@@ -92,13 +94,13 @@ survey_family(Survey *survey, int64 *unsealed_rows)
 
 	foreach (cell, tables)
 	{
-		TableCounts counts;
+		RowCounts counts;
 
 		if (unsealed_rows != NULL)
 		{
-			dpics_table_count(lfirst(cell), &counts);
+			row_counts_get(lfirst(cell), &counts);
 			if (counts.missing_rows > 0)
-				dpics_table_report_missing(lfirst(cell), counts.missing_rows, ERROR);
+				row_counts_report_missing(lfirst(cell), counts.missing_rows, ERROR);
 			*unsealed_rows += counts.unsealed_rows;
 		}
 		relation_close(lfirst(cell), AccessShareLock);
@@ -242,7 +244,7 @@ static const StoredStripe *
 stripe_argument(FunctionCallInfo fcinfo, Relation rel)
 {
 	int count;
-	StoredStripe *stripes = dpics_table_stripes(rel, false, &count);
+	StoredStripe *stripes = index_table_stripes(rel, false, &count);
 
 	target_require_argument(fcinfo, 1, "stripe");
 	for (int i = 0; i < count; i++)
@@ -294,7 +296,7 @@ dpics_shards(PG_FUNCTION_ARGS)
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
 	Relation rel = target_open_single(table_argument(fcinfo), RIGHT_INSPECT);
 	int count;
-	StoredStripe *stripes = dpics_table_stripes(rel, false, &count);
+	StoredStripe *stripes = index_table_stripes(rel, false, &count);
 
 	InitMaterializedSRF(fcinfo, 0);
 	for (const StoredStripe *stripe = stripes; stripe < stripes + count; stripe++)
@@ -324,7 +326,7 @@ Datum
 dpics_lost_rows(PG_FUNCTION_ARGS)
 {
 	Relation rel = target_open_single(table_argument(fcinfo), RIGHT_INSPECT);
-	int64 lost = dpics_table_lost_rows(rel, GetActiveSnapshot());
+	int64 lost = count_lost_rows(rel, GetActiveSnapshot());
 
 	relation_close(rel, AccessShareLock);
 	PG_RETURN_INT64(lost);

@@ -11,12 +11,13 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "admin/rewrite_functions.h"
 #include "audit/progress.h"
 #include "audit/stripe_check.h"
 #include "audit/target.h"
-#include "rows/row_counts.h"
-#include "stripe/info.h"
+#include "base/stored_stripe.h"
+#include "index_table/stripe_list.h"
+#include "layout/layout.h"
+#include "upkeep/upkeep.h"
 
 PG_FUNCTION_INFO_V1(dpics_rewrite);
 PG_FUNCTION_INFO_V1(dpics_seal);
@@ -53,17 +54,10 @@ dpics_seal(PG_FUNCTION_ARGS)
 
 		if (rel == NULL)
 			continue;
-		rows += dpics_table_seal(rel);
+		rows += seal_table(rel);
 		relation_close(rel, NoLock);
 	}
 	PG_RETURN_INT64(rows);
-}
-
-bool
-stripe_has_layout(const StoredStripe *stripe, const TableLayout *layout)
-{
-	return memcmp(&stripe->info.coding, &layout->coding, sizeof(StripeCoding)) == 0 &&
-		   memcmp(stripe->tablespaces, layout->tablespaces, sizeof(layout->tablespaces)) == 0;
 }
 
 /* Append the stripes that differ from the table's present options. */
@@ -72,7 +66,7 @@ add_old_stripes(List *old, Relation rel)
 {
 	TableLayout layout;
 	int count;
-	StoredStripe *stripes = dpics_table_stripes(rel, false, &count);
+	StoredStripe *stripes = index_table_stripes(rel, false, &count);
 
 	options_get_layout(rel, &layout);
 	for (const StoredStripe *stripe = stripes; stripe < stripes + count; stripe++)
@@ -101,7 +95,7 @@ recode(Oid named, const OldStripe *stripe)
 	if (rel != NULL)
 	{
 		PushActiveSnapshot(GetTransactionSnapshot());
-		changed = dpics_table_recode(rel, stripe->number);
+		changed = rewrite_stripe(rel, stripe->number);
 		PopActiveSnapshot();
 		relation_close(rel, NoLock);
 	}

@@ -29,6 +29,7 @@
 #include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
 #include "health/health.h"
+#include "index_table/stripe_list.h"
 #include "rows/row_counts.h"
 #include "store/orphan_list.h"
 #include "upkeep/orphans.h"
@@ -115,7 +116,7 @@ fill_audit_times(Relation rel, Datum *values, bool *nulls)
 	StorageHealth health;
 	TimestampTz since;
 
-	if (!dpics_table_storage(rel, &storage))
+	if (!index_table_storage(rel, &storage))
 		return;
 	health_note_storage_seen(&storage);
 	health_of_storage(&storage, &health);
@@ -128,14 +129,14 @@ fill_audit_times(Relation rel, Datum *values, bool *nulls)
 static void
 count_rows(Relation rel, void *counts)
 {
-	dpics_table_count(rel, counts);
+	row_counts_get(rel, counts);
 }
 
 static void
 fill_table(StatusScan *scan, Relation rel, Datum *values, bool *nulls)
 {
 	TableStatus status;
-	TableCounts counts;
+	RowCounts counts;
 
 	assess_table(&scan->assessment, rel, &status);
 

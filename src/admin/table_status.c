@@ -12,12 +12,11 @@
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 
-#include "admin/rewrite_functions.h"
 #include "admin/table_status.h"
 #include "base/stored_stripe.h"
-#include "ddl/ddl.h"
+#include "guard/guard.h"
 #include "health/health.h"
-#include "rows/row_counts.h"
+#include "index_table/stripe_list.h"
 #include "stripe/info.h"
 
 /* The files spare most queries a scan of pg_class. */
@@ -33,7 +32,7 @@ holds_relations(Assessment *assessment, const TablespaceUse *use)
 	if (!ours && use->state == TABLESPACE_OK)
 		return false;
 	if (!assessment->listed)
-		assessment->taken = ddl_tablespaces_of_relations();
+		assessment->taken = tablespaces_of_relations();
 	assessment->listed = true;
 	return list_member_oid(assessment->taken, use->tablespace);
 }
@@ -98,7 +97,7 @@ lacks_a_block_row(const StoredStripe *stripe, const StripeHealth *health, Relati
 				(spare == 0 && (health->coded & ~absent) != 0);
 
 	inspect_end(inspection);
-	return lost && dpics_table_stripe_in_use(stripe, rel);
+	return lost && index_table_uses_stripe(stripe, rel);
 }
 
 static void
@@ -139,7 +138,7 @@ assess_table(Assessment *assessment, Relation rel, TableStatus *status)
 	const StoredStripe *stripes = NULL;
 	int count = 0;
 
-	*status = (TableStatus){.sound = dpics_table_is_sound(rel), .can_lose = STRIPE_MAX_SHARDS};
+	*status = (TableStatus){.sound = index_table_is_usable(rel), .can_lose = STRIPE_MAX_SHARDS};
 	options_get_layout(rel, &status->layout);
 
 	/* The rows that wait to be sealed, and all later ones, depend on these. */
@@ -148,7 +147,7 @@ assess_table(Assessment *assessment, Relation rel, TableStatus *status)
 		add_tablespaces(assessment, layout->tablespaces, options_shards(layout), status));
 
 	if (status->sound)
-		stripes = dpics_table_stripes(rel, false, &count);
+		stripes = index_table_stripes(rel, false, &count);
 	else
 		status->condition = CONDITION_LOST;
 	for (int i = 0; i < count; i++)

@@ -19,7 +19,7 @@
 
 #include "am/callbacks.h"
 #include "base/row.h"
-#include "ddl/ddl.h"
+#include "guard/guard.h"
 #include "index_table/place.h"
 #include "index_table/uncommitted.h"
 #include "rows/resolve.h"
@@ -176,7 +176,7 @@ static void
 insert_rows(Relation rel, TupleTableSlot **slots, int count, CommandId cid, int options,
 			uint32 token)
 {
-	ddl_check_unpublished(rel);
+	publication_check_change(rel);
 	for (int i = 0; i < count; i++)
 		write_buffer_insert(rel, slots[i], cid, (options & TABLE_INSERT_FROZEN) != 0, token);
 	report_conflict_in(rel, NULL);
@@ -234,7 +234,7 @@ delete_row(Relation rel, ItemPointer tid, CommandId cid, Snapshot snapshot, Snap
 	Claim claim;
 	TM_Result result;
 
-	ddl_check_unpublished(rel);
+	publication_check_change(rel);
 	claim_row(&claim, rel, tid);
 	result = check_claim(&claim, cid, crosscheck, failure);
 	refuse_invisible(result);
@@ -298,7 +298,7 @@ update_row(Relation rel, ItemPointer tid, TupleTableSlot *slot, CommandId cid, S
 	Claim claim;
 	TM_Result result;
 
-	ddl_check_unpublished(rel);
+	publication_check_change(rel);
 	*mode = update_lock_mode(rel, tid, slot);
 	claim_row(&claim, rel, tid);
 	result = check_claim(&claim, cid, crosscheck, failure);

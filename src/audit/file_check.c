@@ -26,7 +26,7 @@
 #include "disk/storage_files.h"
 #include "disk/tablespace.h"
 #include "health/health.h"
-#include "rows/row_counts.h"
+#include "index_table/stripe_list.h"
 
 /* What the files say of a disk without a label. */
 typedef struct Tally
@@ -92,7 +92,7 @@ report_if_in_use(const StoredStripe *stripe, ShardSet bad)
 
 	if (rel == NULL)
 		return;
-	if (dpics_table_stripe_in_use(stripe, rel))
+	if (index_table_uses_stripe(stripe, rel))
 		health_note_damage(stripe, (Damage){.bad = bad});
 	relation_close(rel, AccessShareLock);
 	InvalidateCatalogSnapshot();
@@ -137,13 +137,13 @@ visit_table(Oid relid, TableVisitor visitor, List *tallies)
 
 	if (rel == NULL)
 		return;
-	if (dpics_table_is_sound(rel))
+	if (index_table_is_usable(rel))
 	{
-		if (dpics_table_storage(rel, &storage))
+		if (index_table_storage(rel, &storage))
 			health_note_storage_seen(&storage);
 		else if (!RecoveryInProgress())
-			dpics_table_make_storage(rel);
-		stripes = dpics_table_stripes(rel, false, &count);
+			index_table_make_storage(rel);
+		stripes = index_table_stripes(rel, false, &count);
 	}
 	relation_close(rel, AccessShareLock);
 	InvalidateCatalogSnapshot();

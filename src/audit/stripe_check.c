@@ -18,7 +18,7 @@
 #include "audit/stripe_check.h"
 #include "audit/target.h"
 #include "disk/tablespace_state.h"
-#include "rows/row_counts.h"
+#include "index_table/stripe_list.h"
 
 /* In blocks. */
 #define FILTER_READ_AHEAD 4
@@ -264,7 +264,7 @@ inspect_open_table(Inspection *inspection)
 	bool busy;
 	Relation rel = target_open_nowait(inspection->stripe.storage.relation, AccessShareLock, &busy);
 
-	if (rel != NULL && dpics_table_stripe_in_use(&inspection->stripe, rel))
+	if (rel != NULL && index_table_uses_stripe(&inspection->stripe, rel))
 	{
 		/* On a disk that hangs, a snapshot would hold all of VACUUM back. */
 		InvalidateCatalogSnapshot();
@@ -405,7 +405,7 @@ inspect_conclude(Inspection *inspection)
 	if (rel != NULL)
 	{
 		report_damage(inspection, complete, lost);
-		if (!dpics_table_stripe_in_use(stripe, rel))
+		if (!index_table_uses_stripe(stripe, rel))
 			health_forget_stripe(&stripe->storage, stripe->number);
 		relation_close(rel, AccessShareLock);
 	}
@@ -430,11 +430,11 @@ inspect_acquit_table(Relation rel, const StoredStripe *checked, int nchecked, He
 	int next = 0;
 	StoredStripe *stripes;
 
-	if (!dpics_table_storage(rel, &storage) || (nchecked > 0 && checked->storage.id != storage.id))
+	if (!index_table_storage(rel, &storage) || (nchecked > 0 && checked->storage.id != storage.id))
 		return;
 
 	/* Stripes that were uncommitted, or came since, inherit the suspicion. */
-	stripes = dpics_table_stripes(rel, true, &count);
+	stripes = index_table_stripes(rel, true, &count);
 	for (int i = 0; i < count; i++)
 	{
 		StripeHealth health;

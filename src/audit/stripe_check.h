@@ -101,7 +101,7 @@ extern bool inspect_found_loss(const Inspection *inspection);
 extern Outcome inspect_conclude(Inspection *inspection);
 
 /*
- * Of these stripes, which dpics_table_stripes() gave, all that were suspect have
+ * Of these stripes, which index_table_stripes() gave, all that were suspect have
  * been checked in full after "since".  End the table's share in that suspicion.
  */
 extern void inspect_acquit_table(Relation rel, const StoredStripe *checked, int nchecked,

@@ -21,7 +21,7 @@
 #include "disk/shard.h"
 #include "disk/shard_writer.h"
 #include "disk/tablespace_state.h"
-#include "rows/row_counts.h"
+#include "index_table/stripe_list.h"
 #include "store/remove.h"
 #include "stripe/stripe.h"
 
@@ -142,7 +142,7 @@ write_stripe(Remaking *remaking, Relation rel, ShardSet *durable)
 	shard_writer_sync(&remaking->writer);
 
 	/* Files that come just after the stripe's removal are orphans, and do no harm. */
-	if (!dpics_table_stripe_in_use(&inspection->stripe, rel))
+	if (!index_table_uses_stripe(&inspection->stripe, rel))
 	{
 		inspection->outcome = OUTCOME_GONE;
 		return false;

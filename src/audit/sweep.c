@@ -82,7 +82,7 @@ sweep_database(void)
 	TimestampTz next;
 
 	tablespace_learn_names();
-	reclaim_finished_prepared();
+	pending_settle_prepared();
 	roll_call();
 	next = orphans_expire();
 	prune_folders();

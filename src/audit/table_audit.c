@@ -26,8 +26,9 @@
 #include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
 #include "health/health.h"
+#include "index_table/index_page.h"
+#include "index_table/stripe_list.h"
 #include "layout/layout.h"
-#include "rows/row_counts.h"
 #include "stripe/sample.h"
 
 typedef struct SurveyedTable
@@ -212,8 +213,8 @@ survey_run(Survey *survey, List *tables)
 		SurveyedTable *table = &surveyed[i];
 
 		table->rel = list_nth(tables, i);
-		dpics_table_require_sound(table->rel);
-		table->stripes = dpics_table_stripes(table->rel, false, &table->count);
+		index_table_check_pages(table->rel);
+		table->stripes = index_table_stripes(table->rel, false, &table->count);
 		for (int j = 0; j < table->count; j++)
 			survey->blocks_total += inspect_blocks(&table->stripes[j]);
 		tablespaces = add_tablespaces(tablespaces, table);
@@ -239,7 +240,7 @@ survey_run(Survey *survey, List *tables)
 		}
 		if (sample.numbers == NULL || survey->repair)
 			inspect_acquit_table(table->rel, table->stripes, table->count, began);
-		if (dpics_table_storage(table->rel, &storage))
+		if (index_table_storage(table->rel, &storage))
 			health_note_audit(&storage, GetCurrentTimestamp());
 	}
 	progress_end();

@@ -19,6 +19,8 @@
 
 #include "base/method.h"
 #include "ddl/ddl_internal.h"
+#include "ddl/utility_call.h"
+#include "guard/guard.h"
 #include "guard/pglogical.h"
 #include "layout/layout.h"
 
@@ -133,9 +135,9 @@ settle(Oid relid)
 		ddl_check_table(rel);
 	else
 	{
-		if (ddl_is_dpics(relid))
+		if (is_dpics_relid(relid))
 			options_write(relid, NULL);
-		ddl_remove_dependencies(relid, InvalidOid);
+		dependencies_remove(relid, InvalidOid);
 	}
 	relation_close(rel, NoLock);
 	options_show(relid);
@@ -161,8 +163,8 @@ prepare(UtilityCall *call, const Alteration *alteration, Oid relid)
 			ddl_refuse_persistence(RelationGetRelationName(rel));
 		if (!is_dpics)
 		{
-			ddl_check_convertible(rel);
-			ddl_check_extension_member(rel);
+			publication_check_convertible(rel);
+			extension_check_member(rel);
 			pglogical_check_convertible(rel);
 		}
 		if (!is_dpics || changes != NIL)
@@ -184,7 +186,7 @@ ddl_alter_table(UtilityCall *call)
 		relid = RangeVarGetRelid(alteration.attached, NoLock, true);
 		ddl_run(call);
 		if (OidIsValid(relid))
-			ddl_check_publishers(relid);
+			publication_check_table(relid);
 		return;
 	}
 
@@ -211,7 +213,7 @@ void
 ddl_create_rule(UtilityCall *call)
 {
 	Oid relid = RangeVarGetRelid(((RuleStmt *) call->pstmt->utilityStmt)->relation, NoLock, true);
-	bool was_dpics = ddl_is_dpics(relid);
+	bool was_dpics = is_dpics_relid(relid);
 
 	ddl_run(call);
 	if (was_dpics)

@@ -10,10 +10,10 @@
 #include "postmaster/bgwriter.h"
 
 #include "base/stored_stripe.h"
+#include "ddl/ddl_internal.h"
 #include "disk/folder.h"
 #include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
-#include "sealed/pending_removal.h"
 #include "store/remove.h"
 #include "upkeep/orphans.h"
 
@@ -41,7 +41,7 @@ count_files(Oid tablespace)
 }
 
 void
-reclaim_tablespace(Oid tablespace)
+ddl_clear_tablespace(Oid tablespace)
 {
 	TablespaceState state = tablespace_state(tablespace);
 	List *orphans;

@@ -20,6 +20,8 @@
 
 #include "base/method.h"
 #include "ddl/ddl_internal.h"
+#include "ddl/utility_call.h"
+#include "guard/guard.h"
 #include "guard/unsealed_guard.h"
 #include "index_table/index_page.h"
 #include "layout/layout.h"
@@ -125,7 +127,7 @@ stays_heap(const NewTable *table)
 		return true;
 	}
 	return *table->access_method == NULL && inherited_access_method(table) == NULL &&
-		   ddl_extension_wants_heap(schema_of(table->name), table->name->relname, *table->options);
+		   extension_wants_heap(schema_of(table->name), table->name->relname, *table->options);
 }
 
 void
@@ -137,7 +139,7 @@ ddl_create_table(UtilityCall *call)
 	bool makes_table = find_new_table(call->pstmt->utilityStmt, &table);
 
 	if (makes_table && *table.options != NIL)
-		ddl_check_repack(schema_of(table.name), *table.options);
+		extension_check_repack(schema_of(table.name), *table.options);
 	if (!makes_table || !OidIsValid(dpics_handler_of(&table)))
 	{
 		ddl_run(call);
@@ -167,7 +169,7 @@ ddl_create_table(UtilityCall *call)
 
 	/* Only now is a partition tied to its parent. */
 	if (OidIsValid(inner->relid))
-		ddl_check_publishers(inner->relid);
+		publication_check_table(inner->relid);
 }
 
 /*
@@ -211,7 +213,7 @@ ddl_relation_created(Oid relid)
 		if (!IsBinaryUpgrade)
 			index_table_create(rel);
 	}
-	ddl_check_new_relation(rel);
+	shared_check_relation(rel);
 	RelationClose(rel);
 }
 

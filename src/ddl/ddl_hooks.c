@@ -19,40 +19,13 @@
 
 #include "ddl/ddl.h"
 #include "ddl/ddl_internal.h"
+#include "ddl/utility_call.h"
+#include "guard/guard.h"
 #include "guard/pglogical.h"
 #include "layout/layout.h"
 
 static ProcessUtility_hook_type next_utility_hook;
 static object_access_hook_type next_access_hook;
-
-/* Let PostgreSQL run the statement. */
-void
-ddl_run(UtilityCall *call)
-{
-	next_utility_hook(call->pstmt, call->query, call->read_only_tree, call->context, call->params,
-					  call->environment, call->dest, call->completion);
-}
-
-/* The statement that ddl_run() will run, copied first if it belongs to a cached plan. */
-Node *
-ddl_writable_statement(UtilityCall *call)
-{
-	if (call->read_only_tree)
-	{
-		call->pstmt = copyObject(call->pstmt);
-		call->read_only_tree = false;
-	}
-	return call->pstmt->utilityStmt;
-}
-
-/* Only dpics tables have a layout.  Needs no lock. */
-bool
-ddl_is_dpics(Oid relid)
-{
-	TableLayout layout;
-
-	return options_read(relid, &layout);
-}
 
 /* A table that moves into a published schema is published. */
 static void
@@ -63,7 +36,7 @@ set_schema(UtilityCall *call)
 
 	ddl_run(call);
 	if (OidIsValid(relid))
-		ddl_check_publishers(relid);
+		publication_check_table(relid);
 }
 
 static void
@@ -71,10 +44,17 @@ process_utility(PlannedStmt *pstmt, const char *query, bool read_only_tree,
 				ProcessUtilityContext context, ParamListInfo params, QueryEnvironment *environment,
 				DestReceiver *dest, QueryCompletion *completion)
 {
-	UtilityCall call = {pstmt,	query,		 read_only_tree, context,
-						params, environment, dest,			 completion};
+	UtilityCall call = {.pstmt = pstmt,
+						.query = query,
+						.read_only_tree = read_only_tree,
+						.context = context,
+						.params = params,
+						.environment = environment,
+						.dest = dest,
+						.completion = completion,
+						.next_hook = next_utility_hook};
 	Node *stmt = pstmt->utilityStmt;
-	const char *destination = ddl_destination(stmt);
+	const char *destination = statement_destination(stmt);
 
 	if (IsA(stmt, CreateStmt) || IsA(stmt, CreateTableAsStmt) || IsA(stmt, ExplainStmt))
 		ddl_create_table(&call);
@@ -96,19 +76,19 @@ process_utility(PlannedStmt *pstmt, const char *query, bool read_only_tree,
 	else if (IsA(stmt, CreatePublicationStmt))
 	{
 		ddl_run(&call);
-		ddl_check_publication(((CreatePublicationStmt *) stmt)->pubname);
+		publication_check_members(((CreatePublicationStmt *) stmt)->pubname);
 	}
 	else if (IsA(stmt, AlterPublicationStmt) &&
 			 ((AlterPublicationStmt *) stmt)->action != AP_DropObjects)
 	{
 		ddl_run(&call);
-		ddl_check_publication(((AlterPublicationStmt *) stmt)->pubname);
+		publication_check_members(((AlterPublicationStmt *) stmt)->pubname);
 	}
 	else
 		ddl_run(&call);
 
 	if (destination != NULL)
-		ddl_check_destination(destination);
+		shared_check_destination(destination);
 }
 
 /*
@@ -120,7 +100,7 @@ static void
 database_created(Oid database)
 {
 	CommandCounterIncrement();
-	if (ddl_database_has_dpics_tables(database))
+	if (database_has_dpics_tables(database))
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("cannot use a database with dpics tables as a template"),
 				errdetail("CREATE DATABASE does not copy shards."),
@@ -134,7 +114,9 @@ object_access(ObjectAccessType access, Oid class, Oid object, int column, void *
 		next_access_hook(access, class, object, column, arg);
 
 	if (access == OAT_FUNCTION_EXECUTE)
-		ddl_check_extension_function(object);
+		extension_check_function(object);
+	if (access == OAT_DROP && column == 0)
+		ddl_object_dropped(class, object);
 	if (access != OAT_POST_CREATE)
 		return;
 	if (class == RelationRelationId && column == 0)
@@ -201,7 +183,7 @@ before_commit(XactEvent event, void *arg)
 	outer = MemoryContextSwitchTo(TopTransactionContext);
 	if ((touched = touched_relations()) != NIL)
 	{
-		ddl_check_swaps(touched);
+		file_swap_check(touched);
 		pglogical_check_additions(touched);
 	}
 	MemoryContextSwitchTo(outer);

@@ -18,8 +18,9 @@
 #include "ddl/ddl_internal.h"
 #include "disk/label.h"
 #include "disk/tablespace.h"
+#include "guard/guard.h"
+#include "index_table/stripe_list.h"
 #include "layout/layout.h"
-#include "rows/row_counts.h"
 #include "stripe/info.h"
 
 static bool warn_shared_device;
@@ -96,7 +97,7 @@ ddl_set_layout(Oid relid, List *changes)
 	TableLayout layout;
 
 	options_resolve(changes, options_read(relid, &old) ? &old : NULL, &layout);
-	ddl_add_dependencies(relid, &layout);
+	dependencies_add(relid, &layout);
 	options_write(relid, &layout);
 
 	if (IsBinaryUpgrade ||
@@ -106,7 +107,7 @@ ddl_set_layout(Oid relid, List *changes)
 	/* From here on, a mount in the wrong place is known for one. */
 	for (int i = 0; i < options_shards(&layout); i++)
 		label_if_unused(layout.tablespaces[i]);
-	ddl_check_new_tablespaces(relid, &old, &layout);
+	shared_check_layout(relid, &old, &layout);
 	if (warn_shared_device)
 		check_devices(relid, &layout);
 }
@@ -123,7 +124,7 @@ ddl_uses_tablespace(Relation rel, Oid tablespace)
 	if (options_name_tablespace(&layout, tablespace))
 		return true;
 
-	stripes = dpics_table_stripes(rel, true, &count);
+	stripes = index_table_stripes(rel, true, &count);
 	for (int i = 0; i < count; i++)
 	{
 		memcpy(layout.tablespaces, stripes[i].tablespaces, sizeof(layout.tablespaces));

@@ -33,7 +33,9 @@
 
 #include "base/method.h"
 #include "ddl/ddl_internal.h"
+#include "ddl/utility_call.h"
 #include "guard/unsealed_guard.h"
+#include "layout/layout.h"
 
 static bool
 is_concurrent(const ReindexStmt *statement)
@@ -121,7 +123,7 @@ tables_of_statement(const UtilityCall *call, LOCKMODE lock, bool *single)
 	MemoryContextSwitchTo(caller);
 	foreach (cell, tables)
 	{
-		if (ddl_is_dpics(lfirst_oid(cell)))
+		if (is_dpics_relid(lfirst_oid(cell)))
 			return tables;
 	}
 	return NIL;
@@ -359,7 +361,7 @@ reindex_plainly(UtilityCall *call)
 
 	foreach (cell, tables)
 	{
-		if (!one_by_one && !ddl_is_dpics(lfirst_oid(cell)))
+		if (!one_by_one && !is_dpics_relid(lfirst_oid(cell)))
 			continue;
 		prepare_table(lfirst_oid(cell));
 		if (one_by_one)

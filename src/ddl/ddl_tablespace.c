@@ -23,6 +23,7 @@
 #include "utils/snapmgr.h"
 
 #include "ddl/ddl_internal.h"
+#include "ddl/utility_call.h"
 #include "layout/layout.h"
 
 typedef enum Chore
@@ -58,7 +59,7 @@ do_chore_here(Chore chore, Oid tablespace)
 {
 	ListCell *cell;
 
-	foreach (cell, ddl_tablespace_dependents(tablespace))
+	foreach (cell, tablespace_dependents(tablespace))
 	{
 		const Dependent *table = lfirst(cell);
 		Relation rel;
@@ -73,7 +74,7 @@ do_chore_here(Chore chore, Oid tablespace)
 			if (chore == CHORE_RESPELL)
 				options_show(table->relid);
 			else if (!ddl_uses_tablespace(rel, tablespace))
-				ddl_remove_dependencies(table->relid, tablespace);
+				dependencies_remove(table->relid, tablespace);
 		}
 		relation_close(rel, NoLock);
 	}
@@ -134,7 +135,7 @@ other_databases(Oid tablespace)
 	List *databases = NIL;
 	ListCell *cell;
 
-	foreach (cell, ddl_tablespace_dependents(tablespace))
+	foreach (cell, tablespace_dependents(tablespace))
 	{
 		const Dependent *table = lfirst(cell);
 
@@ -198,7 +199,7 @@ ddl_drop_tablespace(UtilityCall *call)
 		lock_tablespace(tablespace);
 
 		/* PostgreSQL would refuse too, but could not say what to do. */
-		dependents = ddl_tablespace_dependents(tablespace);
+		dependents = tablespace_dependents(tablespace);
 		if (dependents != NIL)
 		{
 			const Dependent *table = linitial(dependents);

@@ -20,7 +20,7 @@
 #include "utils/rel.h"
 #include "utils/syscache.h"
 
-#include "ddl/ddl_internal.h"
+#include "guard/guard.h"
 #include "layout/layout.h"
 
 /* Is the object a member of the extension of this name? */
@@ -77,7 +77,7 @@ has_our_options(List *options)
  * only as a default, but always writes a dpics table's options.
  */
 bool
-ddl_extension_wants_heap(Oid schema, const char *table, List *options)
+extension_wants_heap(Oid schema, const char *table, List *options)
 {
 	Oid extension;
 
@@ -96,7 +96,7 @@ ddl_extension_wants_heap(Oid schema, const char *table, List *options)
 
 /* pg_repack gives its copy the options of the original.  Stop it before it copies the rows. */
 void
-ddl_check_repack(Oid schema, List *options)
+extension_check_repack(Oid schema, List *options)
 {
 	if (!IsBinaryUpgrade && has_our_options(options) &&
 		belongs_to("pg_repack", NamespaceRelationId, schema))
@@ -111,7 +111,7 @@ static const char *const heap_only_extensions[] = {"pg_cron", "pglogical"};
 
 /* Before a table becomes a dpics table. */
 void
-ddl_check_extension_member(Relation rel)
+extension_check_member(Relation rel)
 {
 	for (size_t i = 0; i < lengthof(heap_only_extensions); i++)
 	{
@@ -130,7 +130,7 @@ ddl_check_extension_member(Relation rel)
  * of jobs a dpics table.  All of pg_cron works on that, but for cron.unschedule().
  */
 void
-ddl_check_extension_function(Oid function)
+extension_check_function(Oid function)
 {
 	HeapTuple row;
 	Oid schema;
@@ -144,7 +144,7 @@ ddl_check_extension_function(Oid function)
 	ReleaseSysCache(row);
 
 	if (unschedules && belongs_to("pg_cron", ProcedureRelationId, function) &&
-		ddl_is_dpics(get_relname_relid("job", schema)))
+		is_dpics_relid(get_relname_relid("job", schema)))
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("pg_cron cannot remove a job from a dpics table"),
 				errdetail("The extension changes its own tables in a way that only heaps allow."),

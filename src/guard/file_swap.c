@@ -33,7 +33,7 @@
 #include "utils/snapmgr.h"
 
 #include "base/method.h"
-#include "ddl/ddl_internal.h"
+#include "guard/guard.h"
 
 /* A version of a catalog row that this transaction sees, or has seen. */
 typedef struct Version
@@ -334,7 +334,7 @@ check_object(List *claims, int first)
 
 /* Just before commit.  "touched" has at least the relations whose rows in pg_class were written. */
 void
-ddl_check_swaps(List *touched)
+file_swap_check(List *touched)
 {
 	RelFileLocator *new_files;
 	int count = smgrGetPendingDeletes(false, &new_files);

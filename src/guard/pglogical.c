@@ -27,8 +27,8 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "ddl/ddl_internal.h"
 #include "guard/pglogical.h"
+#include "layout/layout.h"
 
 #define USE_SPI_HINT                                                                               \
 	"On the subscriber, set pglogical.use_spi to on and pglogical.conflict_resolution to error, "  \
@@ -144,12 +144,12 @@ pglogical_check_additions(List *touched)
 	if (!OidIsValid(get_namespace_oid("pglogical", true)))
 		return;
 	for (int i = 0; !any_dpics && i < list_length(touched); i++)
-		any_dpics = ddl_is_dpics(list_nth_oid(touched, i));
+		any_dpics = is_dpics_relid(list_nth_oid(touched, i));
 	if (!any_dpics)
 		return;
 	foreach (cell, replicated_tables(true))
 	{
-		if (ddl_is_dpics(lfirst_oid(cell)))
+		if (is_dpics_relid(lfirst_oid(cell)))
 			refuse_replicating(lfirst_oid(cell));
 	}
 }

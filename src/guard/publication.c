@@ -16,8 +16,8 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
-#include "ddl/ddl.h"
-#include "ddl/ddl_internal.h"
+#include "guard/guard.h"
+#include "layout/layout.h"
 
 #define NOT_DECODED "Logical decoding does not see changes to dpics tables."
 
@@ -61,7 +61,7 @@ check_not_listed(Oid relid)
 
 /* After a statement has made or changed this publication. */
 void
-ddl_check_publication(const char *name)
+publication_check_members(const char *name)
 {
 	Publication *publication;
 	List *tables;
@@ -81,7 +81,7 @@ ddl_check_publication(const char *name)
 
 	foreach (cell, tables)
 	{
-		if (!ddl_is_dpics(lfirst_oid(cell)))
+		if (!is_dpics_relid(lfirst_oid(cell)))
 			continue;
 		if (!publication->alltables)
 			refuse_publishing(lfirst_oid(cell), publication->oid);
@@ -96,7 +96,7 @@ ddl_check_publication(const char *name)
 
 /* After a statement has made this table, or given it a new schema or parent. */
 void
-ddl_check_publishers(Oid relid)
+publication_check_table(Oid relid)
 {
 	Oid found = InvalidOid;
 	List *publications;
@@ -107,7 +107,7 @@ ddl_check_publishers(Oid relid)
 	{
 		Oid leaf = lfirst_oid(cell);
 
-		if (get_rel_relkind(leaf) == RELKIND_RELATION && ddl_is_dpics(leaf))
+		if (get_rel_relkind(leaf) == RELKIND_RELATION && is_dpics_relid(leaf))
 		{
 			check_not_listed(leaf);
 			found = leaf;
@@ -119,7 +119,7 @@ ddl_check_publishers(Oid relid)
 
 /* Before a table becomes a dpics table: its writers must not find it read-only afterwards. */
 void
-ddl_check_convertible(Relation rel)
+publication_check_convertible(Relation rel)
 {
 	List *publications;
 
@@ -132,7 +132,7 @@ ddl_check_convertible(Relation rel)
 }
 
 void
-ddl_check_unpublished(Relation rel)
+publication_check_change(Relation rel)
 {
 	const PublicationDesc *published = rel->rd_pubdesc;
 	PublicationDesc built;

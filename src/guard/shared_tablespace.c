@@ -18,9 +18,8 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
-#include "ddl/ddl.h"
-#include "ddl/ddl_internal.h"
 #include "disk/tablespace_state.h"
+#include "guard/guard.h"
 #include "layout/layout.h"
 
 static Oid
@@ -67,7 +66,7 @@ add_tablespaces(List *tablespaces, Oid relid, Oid (*tablespace_of)(HeapTuple row
 }
 
 List *
-ddl_tablespaces_of_relations(void)
+tablespaces_of_relations(void)
 {
 	return add_tablespaces(add_tablespaces(NIL, DatabaseRelationId, tablespace_of_database),
 						   RelationRelationId, tablespace_of_relation);
@@ -88,13 +87,13 @@ warn(Oid tablespace)
 static void
 check_tablespace(Oid tablespace)
 {
-	if (can_be_lost(tablespace) && !IsBinaryUpgrade && ddl_tablespace_has_dependents(tablespace))
+	if (can_be_lost(tablespace) && !IsBinaryUpgrade && tablespace_has_dependents(tablespace))
 		warn(tablespace);
 }
 
 /* A TOAST relation, or the transient table of a rewrite, only follows another. */
 void
-ddl_check_new_relation(Relation rel)
+shared_check_relation(Relation rel)
 {
 	if (!IsToastRelation(rel) && !OidIsValid(rel->rd_rel->relrewrite))
 		check_tablespace(tablespace_of_class(rel->rd_rel));
@@ -116,7 +115,7 @@ tablespace_option(List *options)
 }
 
 const char *
-ddl_destination(const Node *stmt)
+statement_destination(const Node *stmt)
 {
 	ListCell *cell;
 
@@ -137,14 +136,14 @@ ddl_destination(const Node *stmt)
 }
 
 void
-ddl_check_destination(const char *name)
+shared_check_destination(const char *name)
 {
 	check_tablespace(get_tablespace_oid(name, true));
 }
 
 /* If the table itself lies on one of them, its statement moves it away or is refused. */
 void
-ddl_check_new_tablespaces(Oid relid, const TableLayout *old, const TableLayout *layout)
+shared_check_layout(Oid relid, const TableLayout *old, const TableLayout *layout)
 {
 	List *taken = NIL;
 	bool listed = false;
@@ -164,7 +163,7 @@ ddl_check_new_tablespaces(Oid relid, const TableLayout *old, const TableLayout *
 		else if (ours)
 		{
 			if (!listed)
-				taken = ddl_tablespaces_of_relations();
+				taken = tablespaces_of_relations();
 			listed = true;
 			if (list_member_oid(taken, tablespace))
 				warn(tablespace);

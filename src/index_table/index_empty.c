@@ -14,7 +14,6 @@
 #include "utils/rel.h"
 
 #include "base/stored_stripe.h"
-#include "ddl/ddl.h"
 #include "disk/folder.h"
 #include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
@@ -68,7 +67,7 @@ index_empty_doubt(Relation rel)
 		return "The table has unsealed rows.";
 
 	options_get_layout(rel, &layout);
-	foreach (cell, ddl_tablespaces_of(MyDatabaseId, RelationGetRelid(rel)))
+	foreach (cell, dependency_tablespaces(MyDatabaseId, RelationGetRelid(rel)))
 	{
 		Oid tablespace = lfirst_oid(cell);
 		bool seen;

@@ -26,8 +26,6 @@
 #include "utils/fmgroids.h"
 #include "utils/rel.h"
 
-#include "ddl/ddl.h"
-#include "ddl/ddl_internal.h"
 #include "layout/layout.h"
 
 #define DEPENDENCY(cell) ((Form_pg_shdepend) GETSTRUCT((HeapTuple) lfirst(cell)))
@@ -90,7 +88,7 @@ insert_row(Oid relid, Oid tablespace)
 }
 
 List *
-ddl_tablespaces_of(Oid database, Oid relid)
+dependency_tablespaces(Oid database, Oid relid)
 {
 	List *tablespaces = NIL;
 	ListCell *cell;
@@ -100,11 +98,10 @@ ddl_tablespaces_of(Oid database, Oid relid)
 	return tablespaces;
 }
 
-/* Until commit, a lock keeps the layout's tablespaces from being dropped or renamed. */
 void
-ddl_add_dependencies(Oid relid, const TableLayout *layout)
+dependencies_add(Oid relid, const TableLayout *layout)
 {
-	List *recorded = ddl_tablespaces_of(MyDatabaseId, relid);
+	List *recorded = dependency_tablespaces(MyDatabaseId, relid);
 
 	for (int i = 0; i < options_shards(layout); i++)
 	{
@@ -115,9 +112,8 @@ ddl_add_dependencies(Oid relid, const TableLayout *layout)
 	CommandCounterIncrement();
 }
 
-/* Remove the table's row for one tablespace, or with InvalidOid all of them. */
 void
-ddl_remove_dependencies(Oid relid, Oid tablespace)
+dependencies_remove(Oid relid, Oid tablespace)
 {
 	Relation catalog = table_open(SharedDependRelationId, RowExclusiveLock);
 	ListCell *cell;
@@ -167,19 +163,19 @@ rows_on(Oid tablespace)
 }
 
 List *
-ddl_tablespace_dependents(Oid tablespace)
+tablespace_dependents(Oid tablespace)
 {
 	return dpics_dependents(rows_on(tablespace), true);
 }
 
 bool
-ddl_tablespace_has_dependents(Oid tablespace)
+tablespace_has_dependents(Oid tablespace)
 {
 	return dpics_dependents(rows_on(tablespace), false) != NIL;
 }
 
 bool
-ddl_database_has_dpics_tables(Oid database)
+database_has_dpics_tables(Oid database)
 {
 	return dpics_dependents(rows_of(database, InvalidOid), false) != NIL;
 }

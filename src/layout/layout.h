@@ -8,6 +8,7 @@
 #include "nodes/parsenodes.h"
 #include "utils/relcache.h"
 
+#include "base/stored_stripe.h"
 #include "stripe/info.h"
 
 /* How a table's new stripes are laid out. */
@@ -22,6 +23,12 @@ typedef struct TableLayout
  * rewrite has that of the user's table.  Reads catalogs.
  */
 extern void options_get_layout(Relation rel, TableLayout *layout);
+
+/* Only dpics tables have a layout.  Needs no lock. */
+extern bool is_dpics_relid(Oid relid);
+
+/* Does the stripe follow the layout, or is it an old one? */
+extern bool stripe_has_layout(const StoredStripe *stripe, const TableLayout *layout);
 
 /* The rest serves DDL.  options.c: between a layout and the user's words. */
 
@@ -45,5 +52,28 @@ options_shards(const TableLayout *layout)
 {
 	return layout->coding.data_shards + layout->coding.parity_shards;
 }
+
+/* dependencies.c: which tables, in any database, depend on which tablespaces. */
+
+/* A dpics table of any database. */
+typedef struct Dependent
+{
+	Oid database;
+	Oid relid;
+} Dependent;
+
+/* The tablespaces that a table's options name or once named; with InvalidOid, any table's. */
+extern List *dependency_tablespaces(Oid database, Oid relid);
+
+/* Until commit, a lock keeps the layout's tablespaces from being dropped or renamed. */
+extern void dependencies_add(Oid relid, const TableLayout *layout);
+
+/* Remove the table's dependency on one tablespace, or with InvalidOid on all of them. */
+extern void dependencies_remove(Oid relid, Oid tablespace);
+
+/* The list is one of Dependents. */
+extern List *tablespace_dependents(Oid tablespace);
+extern bool tablespace_has_dependents(Oid tablespace);
+extern bool database_has_dpics_tables(Oid database);
 
 #endif /* DPICS_LAYOUT_LAYOUT_H */

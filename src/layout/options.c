@@ -15,6 +15,7 @@
 #include "utils/guc.h"
 #include "utils/varlena.h"
 
+#include "base/stored_stripe.h"
 #include "layout/layout.h"
 #include "stripe/info.h"
 
@@ -335,4 +336,11 @@ options_spell(const TableLayout *layout)
 	for (int i = 0; i < OPTION_COUNT; i++)
 		list_nth_node(DefElem, options, i)->arg = (Node *) makeString(pstrdup(values[i]));
 	return options;
+}
+
+bool
+stripe_has_layout(const StoredStripe *stripe, const TableLayout *layout)
+{
+	return memcmp(&stripe->info.coding, &layout->coding, sizeof(StripeCoding)) == 0 &&
+		   memcmp(stripe->tablespaces, layout->tablespaces, sizeof(layout->tablespaces)) == 0;
 }

@@ -115,6 +115,14 @@ options_read(Oid relid, TableLayout *layout)
 	return found;
 }
 
+bool
+is_dpics_relid(Oid relid)
+{
+	TableLayout layout;
+
+	return options_read(relid, &layout);
+}
+
 void
 options_get_layout(Relation rel, TableLayout *layout)
 {

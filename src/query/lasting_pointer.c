@@ -19,6 +19,7 @@
 #include "lib/ilist.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
+#include "tcop/utility.h"
 #include "utils/expandeddatum.h"
 #include "utils/guc.h"
 #include "utils/memutils.h"
@@ -30,11 +31,11 @@
 #include "base/spill.h"
 #include "chunk/chunk_read.h"
 #include "index_table/place.h"
+#include "index_table/stripe_list.h"
 #include "index_table/uncommitted.h"
 #include "query/lasting_pointer.h"
 #include "rows/pointer.h"
 #include "rows/resolve.h"
-#include "rows/row_counts.h"
 #include "sealed/chunk_cache.h"
 #include "sealed/sealed_read.h"
 
@@ -87,6 +88,13 @@ typedef struct Saving
 	bool written;
 } Saving;
 
+/* What the utility statements that are under way may yet do. */
+typedef struct LastingScope
+{
+	bool may_remove; /* a table's storage */
+	bool may_commit; /* or roll back, and then go on */
+} LastingScope;
+
 /* These go with the transaction. */
 static MemoryContext context;
 static List *sources;
@@ -94,6 +102,7 @@ static slist_head unsaved; /* the values of unsealed rows */
 static Size copy_bytes;	   /* of the copies that were made, or may be */
 
 static LastingScope scope;
+static ProcessUtility_hook_type next_utility_hook;
 
 static char *next_cell;
 static int cell_count;
@@ -145,7 +154,7 @@ read_from_table(const LastingValue *value, struct varlena *stored)
 	if (rel == NULL)
 		return false;
 	there =
-		is_dpics_table(rel) && dpics_table_storage(rel, &storage) && storage.id == address.storage;
+		is_dpics_table(rel) && index_table_storage(rel, &storage) && storage.id == address.storage;
 	if (there)
 		pointer_read(rel, &address, size, 0, size, stored);
 	relation_close(rel, AccessShareLock);
@@ -451,11 +460,9 @@ may_remove_storage(Node *statement)
  * and its triggers get no pointers to more.  A client's own statement counts too, since
  * a cursor can hold what a function has read.
  */
-LastingScope
-lasting_before_statement(Node *statement, ProcessUtilityContext caller)
+static void
+begin_statement(Node *statement, ProcessUtilityContext caller)
 {
-	LastingScope outer = scope;
-
 	if (may_remove_storage(statement))
 	{
 		save_unsealed_values();
@@ -464,13 +471,33 @@ lasting_before_statement(Node *statement, ProcessUtilityContext caller)
 	if ((IsA(statement, CallStmt) || IsA(statement, DoStmt)) && !IsTransactionBlock() &&
 		(caller == PROCESS_UTILITY_TOPLEVEL || caller == PROCESS_UTILITY_QUERY_NONATOMIC))
 		scope.may_commit = true;
-	return outer;
+}
+
+static void
+process_utility(PlannedStmt *statement, const char *text, bool read_only_tree,
+				ProcessUtilityContext caller, ParamListInfo parameters,
+				QueryEnvironment *environment, DestReceiver *receiver, QueryCompletion *completion)
+{
+	LastingScope outer = scope;
+
+	begin_statement(statement->utilityStmt, caller);
+	PG_TRY();
+	{
+		(next_utility_hook != NULL ? next_utility_hook : standard_ProcessUtility)(
+			statement, text, read_only_tree, caller, parameters, environment, receiver, completion);
+	}
+	PG_FINALLY();
+	{
+		scope = outer;
+	}
+	PG_END_TRY();
 }
 
 void
-lasting_after_statement(LastingScope outer)
+lasting_init(void)
 {
-	scope = outer;
+	next_utility_hook = ProcessUtility_hook;
+	ProcessUtility_hook = process_utility;
 }
 
 void

@@ -23,8 +23,8 @@
 #include "utils/snapmgr.h"
 
 #include "base/stored_stripe.h"
+#include "index_table/stripe_list.h"
 #include "rows/pointer.h"
-#include "rows/row_counts.h"
 #include "rows/slot.h"
 
 #define ID_LISTED ((uint32) 1 << 31)
@@ -156,7 +156,7 @@ pointer_address(Relation rel, Oid id)
 	StorageId storage;
 	uint32 place;
 
-	if (varlenas == 0 || !dpics_table_storage(rel, &storage))
+	if (varlenas == 0 || !index_table_storage(rel, &storage))
 		report_gone(rel);
 	if (id & ID_LISTED)
 	{

@@ -18,7 +18,7 @@
 #include "unsealed/unsealed_read.h"
 
 static void
-count_stripes(Relation rel, TableCounts *counts)
+count_stripes(Relation rel, RowCounts *counts)
 {
 	IndexTable table;
 	const Directory *directory;
@@ -41,7 +41,7 @@ count_stripes(Relation rel, TableCounts *counts)
 }
 
 void
-dpics_table_count(Relation rel, TableCounts *counts)
+row_counts_get(Relation rel, RowCounts *counts)
 {
 	Resolver resolver;
 	BlockNumber group = 0;
@@ -75,17 +75,11 @@ dpics_table_count(Relation rel, TableCounts *counts)
 }
 
 void
-dpics_table_report_missing(Relation rel, int64 rows, int level)
+row_counts_report_missing(Relation rel, int64 rows, int level)
 {
 	ereport(level, errcode(ERRCODE_DATA_CORRUPTED),
 			errmsg_plural("%lld row of table \"%s\" is missing from its unsealed heap",
 						  "%lld rows of table \"%s\" are missing from its unsealed heap", rows,
 						  (long long) rows, RelationGetRelationName(rel)),
 			errhint(UNSEALED_DAMAGE_HINT));
-}
-
-uint64
-dpics_table_write_mark(Relation rel)
-{
-	return place_next_row(rel);
 }

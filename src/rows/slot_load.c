@@ -13,8 +13,8 @@
 #include "base/stored_stripe.h"
 #include "chunk/chunk_format.h"
 #include "chunk/chunk_read.h"
+#include "index_table/stripe_list.h"
 #include "rows/pointer.h"
-#include "rows/row_counts.h"
 #include "rows/slot.h"
 #include "rows/slot_internal.h"
 #include "sealed/chunk_cache.h"
@@ -270,7 +270,7 @@ slot_load_wide_tuple(RowSlot *slot, Relation rel, RowNumber row, MinimalTuple tu
 	Size threshold = pointer_threshold(slot, slot->tuple.t_len);
 	StorageId storage;
 
-	if (threshold == 0 || !dpics_table_storage(rel, &storage))
+	if (threshold == 0 || !index_table_storage(rel, &storage))
 		return false;
 	load_with_pointers(slot, rel, (ValueAddress){storage.id, row, 0},
 					   pointer_keep_row(storage.id, row, tuple), threshold);

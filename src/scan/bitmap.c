@@ -9,12 +9,12 @@
 #include "storage/predicate.h"
 #include "utils/rel.h"
 
-#include "am/callbacks.h"
 #include "base/row.h"
 #include "rows/resolve.h"
 #include "rows/slot.h"
 #include "scan/prefetch.h"
 #include "scan/row_scan.h"
+#include "scan/scan.h"
 
 /* Up to this many rows of a group are cheaper to judge one by one. */
 #define FEW_ROWS 8

@@ -10,10 +10,10 @@
 #include "optimizer/plancat.h"
 #include "utils/rel.h"
 
-#include "am/callbacks.h"
 #include "base/row.h"
 #include "index_table/entry_cache.h"
 #include "index_table/index_page.h"
+#include "scan/scan.h"
 #include "scan/size.h"
 #include "scan/weight.h"
 

@@ -13,10 +13,10 @@
 #include "utils/snapmgr.h"
 #include "utils/tuplesort.h"
 
-#include "am/callbacks.h"
 #include "base/row.h"
 #include "rows/resolve.h"
 #include "scan/row_scan.h"
+#include "scan/scan.h"
 
 /* What it takes to turn the rows of a scan into index entries. */
 typedef struct EntryMaker

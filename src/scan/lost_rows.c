@@ -11,7 +11,6 @@
 
 #include "base/row.h"
 #include "index_table/place.h"
-#include "rows/row_counts.h"
 #include "scan/lost_rows.h"
 #include "sealed/sealed_read.h"
 #include "stripe/info.h"
@@ -107,7 +106,7 @@ salvage_skips(Salvage *salvage, const Resolver *resolver, int index)
 }
 
 int64
-dpics_table_lost_rows(Relation rel, Snapshot snapshot)
+count_lost_rows(Relation rel, Snapshot snapshot)
 {
 	RowNumber end = place_next_row(rel);
 	Salvage salvage = {0};

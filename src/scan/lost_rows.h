@@ -29,4 +29,7 @@ extern void salvage_end(Salvage *salvage, Relation rel);
 /* Is this row of the resolver's answer lost?  It is then counted as skipped. */
 extern bool salvage_skips(Salvage *salvage, const Resolver *resolver, int index);
 
+/* The rows that the snapshot sees and that cannot be rebuilt.  Reads all their chunks. */
+extern int64 count_lost_rows(Relation rel, Snapshot snapshot);
+
 #endif /* DPICS_SCAN_LOST_ROWS_H */

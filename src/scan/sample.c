@@ -15,11 +15,11 @@
 #include "pgstat.h"
 #include "utils/rel.h"
 
-#include "am/callbacks.h"
 #include "base/row.h"
 #include "rows/resolve.h"
 #include "rows/slot.h"
 #include "scan/row_scan.h"
+#include "scan/scan.h"
 #include "scan/slices.h"
 #include "scan/stretches.h"
 

@@ -147,7 +147,7 @@ draft_write(Draft *draft, Relation rel, SubTransactionId owner, StripeEntry *ent
 	entry_describe(table, entry, &stripe);
 	index_table_release(table);
 
-	reclaim_stripe_at_abort(rel, &stripe, owner);
+	pending_stripe_at_abort(rel, &stripe, owner);
 	store_write_stripe(&stripe, draft->payload->chunks, draft->payload->data, draft->purpose,
 					   RelationNeedsWAL(rel));
 

@@ -64,7 +64,7 @@ draft_is_full(const Draft *draft)
 
 /*
  * Write the stripe.  The caller has set xmin, cmin and frozen in *entry, and
- * zeroed the rest.  "owner" is as for reclaim_stripe_at_abort().  Returns with
+ * zeroed the rest.  "owner" is as for pending_stripe_at_abort().  Returns with
  * the index table locked exclusively; the caller sets moved bits, and then
  * owes draft_publish() and index_table_release().
  *

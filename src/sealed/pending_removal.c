@@ -10,33 +10,20 @@
 
 #include <unistd.h>
 
-#include "access/relation.h"
 #include "access/xact.h"
 #include "access/xlog.h"
-#include "catalog/objectaccess.h"
-#include "catalog/pg_class.h"
-#include "catalog/pg_database.h"
-#include "catalog/pg_tablespace.h"
-#include "miscadmin.h"
 #include "storage/fd.h"
 #include "tcop/utility.h"
 #include "utils/builtins.h"
-#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
 #include "utils/xid8.h"
 
-#include "base/attempt.h"
-#include "base/method.h"
 #include "base/state_file.h"
-#include "ddl/ddl.h"
-#include "disk/folder.h"
 #include "disk/label.h"
 #include "disk/tablespace.h"
 #include "health/health.h"
 #include "index_table/uncommitted.h"
-#include "query/lasting_pointer.h"
-#include "rows/row_counts.h"
 #include "sealed/pending_removal.h"
 #include "store/removal.h"
 #include "store/remove.h"
@@ -65,7 +52,6 @@ static Pending *pending;
 static int pending_count;
 static int pending_room;
 
-static object_access_hook_type next_access_hook;
 static ProcessUtility_hook_type next_utility_hook;
 
 static void
@@ -83,9 +69,8 @@ add_pending(Removal removal, SubTransactionId owner, Duty duty)
 	pending[pending_count++] = (Pending){removal, owner, duty};
 }
 
-/* With no tablespaces, only what is known of its health goes. */
-static void
-remove_at_commit(StorageId storage, const List *tablespaces)
+void
+pending_storage_at_commit(StorageId storage, const List *tablespaces)
 {
 	Removal removal = {.storage = storage};
 	ListCell *cell;
@@ -104,65 +89,10 @@ remove_at_commit(StorageId storage, const List *tablespaces)
 	}
 }
 
-/*
- * Only the disks of its stripes are named, so that no other can hold the statement up.
- * A rewrite has copied only those stripes, so any other file stays, as an orphan.
- */
-static void
-remove_named_storage(Relation rel, void *arg)
-{
-	List *tablespaces = NIL;
-	StorageId storage;
-	StoredStripe *stripes;
-	int count;
-
-	if (!dpics_table_storage(rel, &storage))
-		return;
-	stripes = dpics_table_stripes(rel, true, &count);
-	for (const StoredStripe *stripe = stripes; stripe < stripes + count; stripe++)
-	{
-		Removal removal = removal_of_stripe(stripe);
-
-		if (OidIsValid(rel->rd_rel->relrewrite))
-			add_pending(removal, GetCurrentSubTransactionId(), REMOVE_AT_COMMIT);
-		else
-			tablespaces = removal_add_tablespaces(tablespaces, &removal);
-	}
-	remove_at_commit(storage, tablespaces);
-	lasting_before_removal(rel, storage.id, stripes, count);
-	pfree(stripes);
-}
-
-/* Returns false if the index table cannot be read, which must not keep the table from going. */
-static bool
-try_named_storage(Relation rel)
-{
-	return attempt_quietly(rel, remove_named_storage, NULL);
-}
-
-/* Shards that no index table tells of become orphans. */
 void
-reclaim_storage_at_commit(Relation rel)
+pending_stripe_at_commit(const StoredStripe *stripe)
 {
-	try_named_storage(rel);
-}
-
-/*
- * A dropped table, or with InvalidOid a database, whose storages only their folders
- * tell.  Find them now, while it is locked: the OID may be reused before a replay.
- */
-static void
-remove_found_storages(Oid database, Oid relation)
-{
-	List *tablespaces = ddl_tablespaces_of(database, relation);
-	int count;
-	const StorageId *storages = folder_list_storages(tablespaces, &count);
-
-	for (int i = 0; i < count; i++)
-		if (storages[i].database == database &&
-			(!OidIsValid(relation) || storages[i].relation == relation))
-			remove_at_commit(storages[i], tablespaces);
-	remove_at_commit((StorageId){database, relation, 0}, NIL);
+	add_pending(removal_of_stripe(stripe), GetCurrentSubTransactionId(), REMOVE_AT_COMMIT);
 }
 
 /*
@@ -170,7 +100,7 @@ remove_found_storages(Oid database, Oid relation)
  * along at abort: it may be a copy of the old one, with the same storage id.
  */
 void
-reclaim_stripe_at_abort(Relation rel, const StoredStripe *stripe, SubTransactionId owner)
+pending_stripe_at_abort(Relation rel, const StoredStripe *stripe, SubTransactionId owner)
 {
 	if (owner == InvalidSubTransactionId)
 		owner = file_made_in(rel);
@@ -311,7 +241,7 @@ settle_prepared(FullTransactionId xid)
 }
 
 void
-reclaim_finished_prepared(void)
+pending_settle_prepared(void)
 {
 	const size_t length = strlen(PREPARED_PREFIX);
 	const struct dirent *entry;
@@ -334,61 +264,16 @@ process_utility(PlannedStmt *statement, const char *text, bool read_only_tree,
 	bool finishes_prepared =
 		IsA(command, TransactionStmt) && (command->kind == TRANS_STMT_COMMIT_PREPARED ||
 										  command->kind == TRANS_STMT_ROLLBACK_PREPARED);
-	LastingScope outer = lasting_before_statement(statement->utilityStmt, context);
 
-	PG_TRY();
-	{
-		(next_utility_hook != NULL ? next_utility_hook : standard_ProcessUtility)(
-			statement, text, read_only_tree, context, parameters, environment, receiver,
-			completion);
-	}
-	PG_FINALLY();
-	{
-		lasting_after_statement(outer);
-	}
-	PG_END_TRY();
+	(next_utility_hook != NULL ? next_utility_hook : standard_ProcessUtility)(
+		statement, text, read_only_tree, context, parameters, environment, receiver, completion);
 	if (finishes_prepared)
-		reclaim_finished_prepared();
-}
-
-/* The dropper holds AccessExclusiveLock. */
-static void
-drop_relation(Oid relid)
-{
-	char kind = get_rel_relkind(relid);
-	Relation rel;
-
-	if (kind != RELKIND_RELATION && kind != RELKIND_MATVIEW)
-		return;
-	rel = relation_open(relid, NoLock);
-
-	/* At the end of a rewrite, the transient table holds the user's old contents. */
-	if (is_dpics_table(rel) && !try_named_storage(rel) && !OidIsValid(rel->rd_rel->relrewrite))
-		remove_found_storages(MyDatabaseId, relid);
-	relation_close(rel, NoLock);
-}
-
-static void
-access_object(ObjectAccessType access, Oid catalog, Oid object, int column, void *arg)
-{
-	if (next_access_hook != NULL)
-		next_access_hook(access, catalog, object, column, arg);
-	if (access != OAT_DROP || column != 0)
-		return;
-
-	if (catalog == RelationRelationId)
-		drop_relation(object);
-	else if (catalog == DatabaseRelationId)
-		remove_found_storages(object, InvalidOid);
-	else if (catalog == TableSpaceRelationId)
-		reclaim_tablespace(object);
+		pending_settle_prepared();
 }
 
 void
-reclaim_init(void)
+pending_init(void)
 {
-	next_access_hook = object_access_hook;
-	object_access_hook = access_object;
 	next_utility_hook = ProcessUtility_hook;
 	ProcessUtility_hook = process_utility;
 	RegisterXactCallback(end_transaction, NULL);

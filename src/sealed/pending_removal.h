@@ -9,23 +9,24 @@
 
 #include "base/stored_stripe.h"
 
-extern void reclaim_init(void);
+extern void pending_init(void);
 
-/* The table's present contents are about to be dropped or replaced: remove them at commit. */
-extern void reclaim_storage_at_commit(Relation rel);
+/*
+ * Remove a storage from these tablespaces, or a stripe, if the present subtransaction
+ * commits.  With no tablespaces, only what is known of the storage's health goes.
+ */
+extern void pending_storage_at_commit(StorageId storage, const List *tablespaces);
+extern void pending_stripe_at_commit(const StoredStripe *stripe);
 
 /*
  * This stripe is about to be written.  It goes if the subtransaction "owner"
  * aborts, which may be an outer one; InvalidSubTransactionId stands for a
  * stripe that only goes with a storage that this transaction made.
  */
-extern void reclaim_stripe_at_abort(Relation rel, const StoredStripe *stripe,
+extern void pending_stripe_at_abort(Relation rel, const StoredStripe *stripe,
 									SubTransactionId owner);
 
 /* Do the removals that prepared transactions, finished by now, have left to do. */
-extern void reclaim_finished_prepared(void);
-
-/* For DROP TABLESPACE, before PostgreSQL checks that it is empty.  In reclaim_tablespace.c. */
-extern void reclaim_tablespace(Oid tablespace);
+extern void pending_settle_prepared(void);
 
 #endif /* DPICS_SEALED_PENDING_REMOVAL_H */

@@ -1,6 +1,6 @@
 /*
  * sealed_read.c
- *		From a sealed row to its stripe, and the list of a table's stripes.
+ *		Reading the chunk that holds a sealed row.
  */
 #include "postgres.h"
 
@@ -11,7 +11,7 @@
 #include "index_table/entry_cache.h"
 #include "index_table/index_page.h"
 #include "index_table/place.h"
-#include "rows/row_counts.h"
+#include "index_table/stripe_list.h"
 #include "sealed/sealed_read.h"
 #include "sealed/write_buffer.h"
 #include "store/store.h"
@@ -72,7 +72,7 @@ read_from(const ChunkSource *source, const StoredStripe *stripe, uint32 ordinal,
 		  StripeChunk *chunk)
 {
 	return store_read_chunk(stripe, ordinal, from, source->sequential,
-							source->stripe != NULL ? always_in_use : dpics_table_stripe_in_use,
+							source->stripe != NULL ? always_in_use : index_table_uses_stripe,
 							source->rel, chunk);
 }
 
@@ -121,8 +121,7 @@ try_all_parts(Relation rel, const StoredStripe *stripe, uint32 ordinal, StripeCh
 	do
 	{
 		CHECK_FOR_INTERRUPTS();
-		if (!store_salvage_chunk(stripe, ordinal, from, true, dpics_table_stripe_in_use, rel,
-								 chunk))
+		if (!store_salvage_chunk(stripe, ordinal, from, true, index_table_uses_stripe, rel, chunk))
 			return false;
 		from += chunk->given;
 	} while (chunk->data != NULL && from < chunk->bytes);
@@ -139,64 +138,4 @@ sealed_try_chunk(Relation rel, SealedAddress *address, StripeChunk *chunk)
 		locate(rel, address, stripe.number, &stripe);
 	while (!try_all_parts(rel, &stripe, address->ordinal, chunk));
 	return chunk->data != NULL;
-}
-
-static WriterFate
-stripe_fate(const Directory *directory, const StripeEntry *entry)
-{
-	if (entry == NULL || entry->state != ENTRY_READY || !directory_is_active(directory, entry))
-		return WRITER_ABORTED;
-	return writer_fate(entry->xmin, entry->frozen);
-}
-
-bool
-dpics_table_stripe_in_use(const StoredStripe *stripe, void *arg)
-{
-	IndexTable table;
-	const Directory *directory;
-	bool in_use;
-
-	if (!index_table_share(&table, (Relation) arg))
-		return false;
-	directory = directory_get(&table);
-	in_use = table.meta->storage == stripe->storage.id &&
-			 stripe_fate(directory, directory_stripe(directory, stripe->number)) != WRITER_ABORTED;
-	index_table_release(&table);
-	return in_use;
-}
-
-StoredStripe *
-dpics_table_stripes(Relation rel, bool all, int *count)
-{
-	IndexTable table;
-	const Directory *directory;
-	StoredStripe *stripes;
-
-	*count = 0;
-	if (!index_table_share(&table, rel))
-		return palloc(0);
-	directory = directory_get(&table);
-	stripes = palloc_extended(directory->nentries * sizeof(StoredStripe), MCXT_ALLOC_HUGE);
-	for (int i = 0; i < directory->nentries; i++)
-	{
-		const StripeEntry *entry = &directory->entries[i];
-		WriterFate fate = stripe_fate(directory, entry);
-
-		if (all ? entry->state != ENTRY_RESERVED : fate == WRITER_COMMITTED || fate == WRITER_SELF)
-			entry_describe(&table, entry, &stripes[(*count)++]);
-	}
-	index_table_release(&table);
-	return stripes;
-}
-
-bool
-dpics_table_storage(Relation rel, StorageId *storage)
-{
-	IndexTable table;
-
-	if (!index_table_share(&table, rel))
-		return false;
-	*storage = (StorageId){MyDatabaseId, table.meta->relation, table.meta->storage};
-	index_table_release(&table);
-	return true;
 }

@@ -18,7 +18,6 @@
 #include "utils/snapmgr.h"
 #include "utils/tuplesort.h"
 
-#include "am/callbacks.h"
 #include "base/row.h"
 #include "index_table/entry.h"
 #include "index_table/index_page.h"
@@ -32,6 +31,7 @@
 #include "store/store.h"
 #include "unsealed/unsealed_read.h"
 #include "unsealed/unsealed_write.h"
+#include "upkeep/upkeep.h"
 #include "upkeep/upkeep_steps.h"
 
 typedef struct Copy

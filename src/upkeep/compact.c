@@ -23,15 +23,16 @@
 #include "index_table/life_tree.h"
 #include "index_table/members.h"
 #include "index_table/moved.h"
+#include "index_table/stripe_list.h"
 #include "index_table/uncommitted.h"
 #include "layout/layout.h"
-#include "rows/row_counts.h"
 #include "rows/slot.h"
 #include "sealed/chunk_cache.h"
 #include "sealed/new_stripe.h"
 #include "sealed/sealed_read.h"
 #include "store/store.h"
 #include "unsealed/unsealed_read.h"
+#include "upkeep/upkeep.h"
 #include "upkeep/upkeep_steps.h"
 
 /* A stripe is rewritten for its dead rows once they are this share of it. */
@@ -174,7 +175,7 @@ copy_rows(Relation rel, const Batch *batch, int columns, const KeptRow *kept, ui
 		bytes += kept_bytes(&batch->sources[i]);
 	payload_expect(draft->payload, (Size) bytes);
 
-	dpics_table_storage(rel, &storage);
+	index_table_storage(rel, &storage);
 	for (const KeptRow *row = kept; row < kept + count; row++)
 	{
 		const StripeEntry *source = &batch->sources[row->source].entry;
@@ -272,7 +273,7 @@ stored_columns(Relation rel, const StripeEntry *entry, const KeptRow *row)
 	SealedAddress address = {0, entry->number, row->ordinal, row->row};
 	StorageId storage;
 
-	dpics_table_storage(rel, &storage);
+	index_table_storage(rel, &storage);
 	address.storage = storage.id;
 	return chunk_cache_fetch(&(ChunkSource){.rel = rel}, &address, 0)->columns;
 }
@@ -434,7 +435,7 @@ can_be_replaced(Relation rel, const Batch *batch)
 }
 
 void
-dpics_table_compact(Relation rel)
+compact_table(Relation rel)
 {
 	Batch all;
 
@@ -467,7 +468,7 @@ dpics_table_compact(Relation rel)
 }
 
 bool
-dpics_table_recode(Relation rel, int64 stripe)
+rewrite_stripe(Relation rel, int64 stripe)
 {
 	Source source;
 	Batch batch = {&source, 1};

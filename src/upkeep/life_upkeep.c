@@ -12,10 +12,10 @@
 #include "index_table/index_page.h"
 #include "index_table/life_tree.h"
 #include "index_table/place.h"
-#include "rows/row_counts.h"
 #include "unsealed/life.h"
 #include "unsealed/tuple_wal.h"
 #include "unsealed/unsealed_read.h"
+#include "upkeep/upkeep.h"
 #include "upkeep/upkeep_steps.h"
 
 typedef struct Enrolment
@@ -137,7 +137,7 @@ settle_lives(Relation rel, TransactionId horizon)
 }
 
 bool
-dpics_table_is_settled(Relation rel)
+rows_are_settled(Relation rel)
 {
 	IndexTable table;
 	bool settled;

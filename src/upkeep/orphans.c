@@ -23,7 +23,7 @@
 #include "disk/folder.h"
 #include "disk/label.h"
 #include "disk/tablespace_state.h"
-#include "rows/row_counts.h"
+#include "index_table/stripe_list.h"
 #include "store/orphan_list.h"
 #include "upkeep/orphans.h"
 
@@ -96,13 +96,13 @@ find_owner(const StorageId *storage, StoredStripe **stripes, int *count)
 	rel = try_relation_open(storage->relation, NoLock);
 	if (rel != NULL && is_dpics_table(rel))
 	{
-		if (!dpics_table_is_sound(rel))
+		if (!index_table_is_usable(rel))
 			owner = OWNER_UNCERTAIN;
-		else if (dpics_table_storage(rel, &present) && present.id == storage->id)
+		else if (index_table_storage(rel, &present) && present.id == storage->id)
 			owner = OWNER_TABLE;
 	}
 	if (owner == OWNER_TABLE && stripes != NULL)
-		*stripes = dpics_table_stripes(rel, true, count);
+		*stripes = index_table_stripes(rel, true, count);
 	if (rel != NULL)
 		relation_close(rel, NoLock);
 	UnlockRelationOid(storage->relation, SWEEP_LOCK);

@@ -24,7 +24,6 @@
 #include "index_table/place.h"
 #include "index_table/uncommitted.h"
 #include "rows/resolve.h"
-#include "rows/row_counts.h"
 #include "rows/slot.h"
 #include "sealed/new_stripe.h"
 #include "sealed/write_buffer.h"
@@ -32,6 +31,7 @@
 #include "unsealed/life.h"
 #include "unsealed/tuple_wal.h"
 #include "unsealed/unsealed_read.h"
+#include "upkeep/upkeep.h"
 #include "upkeep/upkeep_steps.h"
 
 /* Added columns whose defaults take no more than this are not worth a stripe of their own. */
@@ -319,7 +319,7 @@ fold_parts(Relation rel, TransactionId horizon)
 }
 
 int64
-dpics_table_seal(Relation rel)
+seal_table(Relation rel)
 {
 	TransactionId horizon = GetOldestNonRemovableTransactionId(rel);
 	int64 sealed;

@@ -24,12 +24,10 @@ extern bool fold_heads(Relation rel, TransactionId horizon);
 extern bool fold_parts(Relation rel, TransactionId horizon);
 
 /*
- * Give a life record to each head that lacks one.  Those of dpics 1.0 do, so whatever
- * freezes, folds or compacts comes after complete_lives(), which reads the heap only once.
- * These two need no more than a lock that keeps VACUUM out.
+ * Give a life record to each head that lacks one, whether or not the records count as
+ * complete.  This needs no more than a lock that keeps VACUUM out.
  */
 extern void enrol_heads(Relation rel, TransactionId horizon);
-extern void complete_lives(Relation rel);
 
 /* Remove the life records of dead and folded rows, and freeze the others. */
 extern void settle_lives(Relation rel, TransactionId horizon);

@@ -19,12 +19,12 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "am/callbacks.h"
 #include "base/attempt.h"
 #include "base/row.h"
 #include "index_table/index_page.h"
 #include "rows/resolve.h"
 #include "rows/row_counts.h"
+#include "upkeep/upkeep.h"
 #include "upkeep/upkeep_steps.h"
 
 static bool
@@ -95,7 +95,7 @@ fold_parts_step(Relation rel, void *arg)
 static void
 compact_step(Relation rel, void *arg)
 {
-	dpics_table_compact(rel);
+	compact_table(rel);
 }
 
 static bool
@@ -225,7 +225,7 @@ vacuum_index(Relation rel, Relation index, bool remove, double rows, BufferAcces
 
 /* Indexes need a pass only if the number of dead row numbers has changed since the last. */
 static void
-vacuum_indexes(Relation rel, const TableCounts *counts, BufferAccessStrategy strategy)
+vacuum_indexes(Relation rel, const RowCounts *counts, BufferAccessStrategy strategy)
 {
 	int64 live = counts->sealed_rows + counts->unsealed_rows;
 	int64 dead = 0;
@@ -264,7 +264,7 @@ vacuum_table(Relation rel, VacuumParams *params, BufferAccessStrategy strategy)
 	Garbage garbage;
 	MultiXactId oldest_multi;
 	TimestampTz start = GetCurrentTimestamp();
-	TableCounts counts;
+	RowCounts counts;
 	int64 live;
 	bool has_parts;
 
@@ -290,9 +290,9 @@ vacuum_table(Relation rel, VacuumParams *params, BufferAccessStrategy strategy)
 		vacuum_unsealed(rel, params, false, strategy);
 	try_upkeep(rel, compact_step, NULL);
 
-	dpics_table_count(rel, &counts);
+	row_counts_get(rel, &counts);
 	if (counts.missing_rows > 0)
-		dpics_table_report_missing(rel, counts.missing_rows, WARNING);
+		row_counts_report_missing(rel, counts.missing_rows, WARNING);
 	live = counts.sealed_rows + counts.unsealed_rows;
 	if (params->index_cleanup != VACOPTVALUE_DISABLED)
 		vacuum_indexes(rel, &counts, strategy);

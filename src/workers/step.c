@@ -30,7 +30,7 @@
 #include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
 #include "health/health.h"
-#include "rows/row_counts.h"
+#include "index_table/stripe_list.h"
 #include "workers/step.h"
 
 /* All workers together log so many lines in so many milliseconds at most. */
@@ -170,10 +170,10 @@ worker_list_stripes(void *arg)
 	if (rel == NULL)
 		return !busy;
 
-	if (dpics_table_storage(rel, &list->storage))
+	if (index_table_storage(rel, &list->storage))
 	{
 		int count;
-		StoredStripe *stripes = dpics_table_stripes(rel, list->all, &count);
+		StoredStripe *stripes = index_table_stripes(rel, list->all, &count);
 
 		list->stripes = MemoryContextAlloc(TopMemoryContext, count * sizeof(StoredStripe));
 		for (list->count = 0; list->count < count; list->count++)

@@ -24,11 +24,13 @@
 #include "base/state_file.h"
 #include "base/stored_stripe.h"
 #include "disk/tablespace_state.h"
+#include "index_table/place.h"
+#include "index_table/stripe_list.h"
 #include "layout/layout.h"
 #include "rows/row_counts.h"
 #include "store/orphan_list.h"
 #include "unsealed/life.h"
-#include "upkeep/upkeep_steps.h"
+#include "upkeep/upkeep.h"
 #include "workers/lane.h"
 #include "workers/step.h"
 
@@ -88,17 +90,17 @@ writers_have_ended(Relation rel, const TableMark *mark)
 static bool
 seal(Relation rel)
 {
-	TableCounts counts;
+	RowCounts counts;
 
-	dpics_table_count(rel, &counts);
-	if (counts.stripes <= 1 && dpics_table_is_settled(rel))
+	row_counts_get(rel, &counts);
+	if (counts.stripes <= 1 && rows_are_settled(rel))
 		return true;
-	if (((counts.unsealed_rows > 0 || dpics_table_is_settled(rel)) && !can_write_stripes(rel)) ||
+	if (((counts.unsealed_rows > 0 || rows_are_settled(rel)) && !can_write_stripes(rel)) ||
 		!ConditionalLockRelation(rel, ShareUpdateExclusiveLock))
 		return false;
-	dpics_table_seal(rel);
-	dpics_table_compact(rel);
-	return dpics_table_is_settled(rel);
+	seal_table(rel);
+	compact_table(rel);
+	return rows_are_settled(rel);
 }
 
 /*
@@ -143,14 +145,14 @@ visit_table(void *arg)
 
 	announce_vacuum();
 	PushActiveSnapshot(GetTransactionSnapshot());
-	write_mark = dpics_table_storage(rel, &storage) ? dpics_table_write_mark(rel) : 0;
+	write_mark = index_table_storage(rel, &storage) ? place_next_row(rel) : 0;
 	complete = try_complete_lives(rel);
 	if (storage.id == 0 || !autovacuum_is_enabled(rel))
 		*mark = (TableMark){.relid = mark->relid, .settled = complete};
 	else if (storage.id != mark->storage || write_mark != mark->mark)
 		*mark =
 			(TableMark){mark->relid, false, storage.id, write_mark, ReadNextFullTransactionId()};
-	else if (!mark->settled || !dpics_table_is_settled(rel))
+	else if (!mark->settled || !rows_are_settled(rel))
 	{
 		/* The rows of a transaction that is still open are in no count yet. */
 		bool final = writers_have_ended(rel, mark);
