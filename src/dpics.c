@@ -14,11 +14,13 @@
 #include "query/executor_start.h"
 #include "query/index_choice.h"
 #include "query/lasting_pointer.h"
-#include "rows/pointer.h"
+#include "query/pointer_results.h"
+#include "rows/insert.h"
 #include "scan/count.h"
 #include "scan/lost_rows.h"
 #include "sealed/pending_removal.h"
 #include "sealed/write_buffer.h"
+#include "sealed/write_hooks.h"
 #include "store/store.h"
 #include "workers/workers.h"
 
@@ -38,8 +40,9 @@ _PG_init(void)
 	count_init();
 	directory_init();
 	index_choice_init();
-	pointer_query_init();
+	pointer_results_init();
 	salvage_init();
+	insert_init();
 	write_buffer_init();
 	ddl_init();
 	lasting_init();

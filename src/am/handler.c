@@ -10,7 +10,7 @@
 #include "am/callbacks.h"
 #include "base/method.h"
 #include "guard/pglogical.h"
-#include "rows/pointer.h"
+#include "rows/pointer_read.h"
 #include "rows/slot.h"
 #include "scan/scan.h"
 #include "upkeep/upkeep.h"

@@ -22,6 +22,7 @@
 #include "guard/guard.h"
 #include "index_table/place.h"
 #include "index_table/uncommitted.h"
+#include "rows/insert.h"
 #include "rows/resolve.h"
 #include "rows/slot.h"
 #include "sealed/write_buffer.h"
@@ -178,7 +179,7 @@ insert_rows(Relation rel, TupleTableSlot **slots, int count, CommandId cid, int 
 {
 	publication_check_change(rel);
 	for (int i = 0; i < count; i++)
-		write_buffer_insert(rel, slots[i], cid, (options & TABLE_INSERT_FROZEN) != 0, token);
+		insert_row(rel, slots[i], cid, (options & TABLE_INSERT_FROZEN) != 0, token);
 	report_conflict_in(rel, NULL);
 	pgstat_count_heap_insert(rel, count);
 }

@@ -70,7 +70,7 @@ rows_of(Oid database, Oid relid)
 }
 
 static void
-insert_row(Oid relid, Oid tablespace)
+add_row(Oid relid, Oid tablespace)
 {
 	Relation catalog = table_open(SharedDependRelationId, RowExclusiveLock);
 	Datum values[Natts_pg_shdepend];
@@ -107,7 +107,7 @@ dependencies_add(Oid relid, const TableLayout *layout)
 	{
 		shdepLockAndCheckObject(TableSpaceRelationId, layout->tablespaces[i]);
 		if (!list_member_oid(recorded, layout->tablespaces[i]))
-			insert_row(relid, layout->tablespaces[i]);
+			add_row(relid, layout->tablespaces[i]);
 	}
 	CommandCounterIncrement();
 }

@@ -12,8 +12,8 @@
 #include "guard/unsealed_guard.h"
 #include "query/executor_start.h"
 #include "query/index_choice.h"
-#include "rows/pointer.h"
-#include "rows/reorder_queue.h"
+#include "query/pointer_results.h"
+#include "query/reorder_watch.h"
 #include "scan/prefetch.h"
 #include "sealed/write_buffer.h"
 
@@ -38,7 +38,7 @@ executor_start(QueryDesc *query, int flags)
 	if (query->plannedstmt->parallelModeNeeded)
 		write_buffer_flush_all();
 	unsealed_guard_check_query(query->plannedstmt);
-	pointer_query_start(query);
+	pointer_results_start(query);
 
 	(next_executor_start ? next_executor_start : standard_ExecutorStart)(query, flags);
 

@@ -35,6 +35,7 @@
 #include "index_table/uncommitted.h"
 #include "query/lasting_pointer.h"
 #include "rows/pointer.h"
+#include "rows/pointer_read.h"
 #include "rows/resolve.h"
 #include "sealed/chunk_cache.h"
 #include "sealed/sealed_read.h"

@@ -1,25 +1,23 @@
 /*
  * pointer_results.c
- *		Which queries get pointers to large values, and how those are kept from outliving them.
+ *		Keeping pointers to large values from outliving their query.
  *
- * A query that takes one row at a time is quickest with its values inline, unless they
- * are huge.  One that holds many rows at once gets pointers.  A function may keep a
- * result while it truncates or drops the table, so results get their values back on
- * the way out.  Where SPI would pile those up in memory, it gets lasting pointers.
+ * A function may keep a result while it truncates or drops the table, so results get
+ * their values back on the way out.  Where SPI would pile those up in memory, it gets
+ * lasting pointers.
  */
 #include "postgres.h"
 
 #include "access/xact.h"
 #include "executor/executor.h"
-#include "executor/nodeAgg.h"
-#include "nodes/nodeFuncs.h"
 #include "tcop/pquery.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
 #include "query/lasting_pointer.h"
+#include "query/pointer_results.h"
 #include "rows/pointer.h"
+#include "rows/running_query.h"
 #include "rows/slot.h"
 
 /* After the first row of a fetch, SPI gets large values only up to this many bytes in all. */
@@ -29,14 +27,9 @@
 typedef struct Run
 {
 	DestReceiver base;
-	QueryDesc *query;
-	DestReceiver *receiver;
+	RunningQuery running;
 	bool in_parallel_query; /* is this one called from such a query? */
 	bool in_batches;		/* were only so many rows asked for, as a loop does? */
-
-	bool plan_is_judged;
-	bool plan_holds_rows;
-	bool plan_compares_bytes;
 
 	uint64 rows; /* that came with pointers */
 	Size large_bytes;
@@ -46,122 +39,6 @@ typedef struct Run
 
 static ExecutorRun_hook_type next_executor_run;
 static ExecutorFinish_hook_type next_executor_finish;
-
-static Run *innermost;
-
-static bool
-aggregate_holds_rows(const AggState *aggregate)
-{
-	for (int i = 0; i < aggregate->numtrans; i++)
-	{
-		if (aggregate->pertrans[i].numSortCols > 0)
-			return true;
-	}
-	return aggregate->aggstrategy != AGG_PLAIN;
-}
-
-static bool
-holds_rows(PlanState *node, void *arg)
-{
-	bool holds = false;
-
-	switch (nodeTag(node))
-	{
-		case T_AppendState:
-		case T_BitmapAndState:
-		case T_BitmapHeapScanState:
-		case T_BitmapIndexScanState:
-		case T_BitmapOrState:
-		case T_GatherState:
-		case T_IndexOnlyScanState:
-		case T_LimitState:
-		case T_LockRowsState:
-		case T_NestLoopState:
-		case T_ProjectSetState:
-		case T_ResultState:
-		case T_SampleScanState:
-		case T_SeqScanState:
-		case T_SubqueryScanState:
-		case T_TidRangeScanState:
-		case T_TidScanState:
-			break;
-		case T_AggState:
-			holds = aggregate_holds_rows((AggState *) node);
-			break;
-		case T_IndexScanState:
-			holds = ((IndexScanState *) node)->iss_NumOrderByKeys > 0;
-			break;
-		case T_ModifyTableState:
-			/* Each partition keeps its last row, and transition tables keep them all. */
-			holds = ((ModifyTableState *) node)->mt_nrels > 1 ||
-					((ModifyTableState *) node)->mt_transition_capture != NULL;
-			break;
-		default:
-			holds = true;
-	}
-	return holds || node->subPlan != NIL || planstate_tree_walker(node, holds_rows, NULL);
-}
-
-/* A function's loop over RETURNING takes its rows from the portal's store, many at a time. */
-static bool
-rows_go_to_spi(const Run *run)
-{
-	return run->receiver->mydest == DestSPI ||
-		   (run->receiver->mydest == DestTuplestore && ActivePortal != NULL &&
-			ActivePortal->portalPinned && ActivePortal->strategy != PORTAL_ONE_SELECT);
-}
-
-/* A worker cannot see what its leader does with the rows.  Those of an aggregate are few. */
-static bool
-receiver_may_hold_rows(const Run *run)
-{
-	return rows_go_to_spi(run) ||
-		   (run->receiver->mydest == DestTupleQueue && !IsA(run->query->planstate, AggState));
-}
-
-/* That trigger compares rows byte by byte, and would take a pointer for a change. */
-static bool
-suppresses_updates(const List *targets)
-{
-	ListCell *cell;
-
-	foreach (cell, targets)
-	{
-		const TriggerDesc *triggers = ((ResultRelInfo *) lfirst(cell))->ri_TrigDesc;
-
-		for (int i = 0; triggers != NULL && i < triggers->numtriggers; i++)
-		{
-			if (triggers->triggers[i].tgfoid == F_SUPPRESS_REDUNDANT_UPDATES_TRIGGER)
-				return true;
-		}
-	}
-	return false;
-}
-
-/* Slots that others make while the query runs may hold rows that no snapshot keeps. */
-bool
-pointer_query_owns(const TupleTableSlot *slot)
-{
-	Run *run = innermost;
-
-	if (run == NULL)
-		return false;
-	if (!run->plan_is_judged)
-	{
-		run->plan_holds_rows =
-			receiver_may_hold_rows(run) || holds_rows(run->query->planstate, NULL);
-		run->plan_compares_bytes =
-			suppresses_updates(run->query->estate->es_opened_result_relations);
-		run->plan_is_judged = true;
-	}
-	return !run->plan_compares_bytes && list_member_ptr(run->query->estate->es_tupleTable, slot);
-}
-
-bool
-pointer_query_wants(const TupleTableSlot *slot)
-{
-	return pointer_query_owns(slot) && innermost->plan_holds_rows;
-}
 
 static bool
 is_pointer(Datum datum)
@@ -190,7 +67,8 @@ has_pointer(const TupleTableSlot *slot, int attribute)
 static bool
 may_outlast_transaction(const Run *run)
 {
-	return lasting_may_end_early() && (run->in_batches || run->receiver->mydest == DestTuplestore);
+	return lasting_may_end_early() &&
+		   (run->in_batches || run->running.receiver->mydest == DestTuplestore);
 }
 
 /* What the receiver may keep in place of a pointer. */
@@ -200,7 +78,7 @@ value_to_keep(Run *run, Datum pointer)
 	struct varlena *value = NULL;
 
 	run->large_bytes += toast_raw_datum_size(pointer);
-	if (rows_go_to_spi(run) && run->large_bytes > SPI_INLINE_BYTES && run->rows > 0 &&
+	if (rows_go_to_spi(&run->running) && run->large_bytes > SPI_INLINE_BYTES && run->rows > 0 &&
 		!run->in_parallel_query && !may_outlast_transaction(run))
 	{
 		if (lasting_is_pointer(pointer))
@@ -215,7 +93,7 @@ value_to_keep(Run *run, Datum pointer)
 static bool
 send_without_pointers(Run *run, const TupleTableSlot *slot)
 {
-	MemoryContext caller = MemoryContextSwitchTo(run->query->estate->es_query_cxt);
+	MemoryContext caller = MemoryContextSwitchTo(run->running.query->estate->es_query_cxt);
 	bool more;
 
 	if (run->copy == NULL)
@@ -233,7 +111,8 @@ send_without_pointers(Run *run, const TupleTableSlot *slot)
 	}
 	MemoryContextSwitchTo(caller);
 
-	more = run->receiver->receiveSlot(ExecStoreVirtualTuple(run->copy), run->receiver);
+	more =
+		run->running.receiver->receiveSlot(ExecStoreVirtualTuple(run->copy), run->running.receiver);
 	ExecClearTuple(run->copy);
 	MemoryContextReset(run->values);
 	run->rows++;
@@ -257,7 +136,7 @@ receive_row(TupleTableSlot *slot, DestReceiver *self)
 				return send_without_pointers(run, slot);
 		}
 	}
-	return run->receiver->receiveSlot(slot, run->receiver);
+	return run->running.receiver->receiveSlot(slot, run->running.receiver);
 }
 
 static void
@@ -265,7 +144,7 @@ start_receiving(DestReceiver *self, int operation, TupleDesc desc)
 {
 	Run *run = (Run *) self;
 
-	run->receiver->rStartup(run->receiver, operation, desc);
+	run->running.receiver->rStartup(run->running.receiver, operation, desc);
 }
 
 static void
@@ -273,7 +152,7 @@ stop_receiving(DestReceiver *self)
 {
 	Run *run = (Run *) self;
 
-	run->receiver->rShutdown(run->receiver);
+	run->running.receiver->rShutdown(run->running.receiver);
 	if (run->copy != NULL)
 	{
 		ExecDropSingleTupleTableSlot(run->copy);
@@ -286,15 +165,14 @@ executor_run(QueryDesc *query, ScanDirection direction, uint64 count RUN_ONCE_PA
 {
 	CommandDest kind = query->dest->mydest;
 	Run run = {.base = {receive_row, start_receiving, stop_receiving, NULL, kind},
-			   .query = query,
-			   .receiver = query->dest,
+			   .running = {.query = query, .receiver = query->dest},
 			   .in_parallel_query = IsInParallelMode(),
 			   .in_batches = count > 0};
-	Run *outer = innermost;
+	RunningQuery *outer = running_query;
 
 	if (kind == DestSPI || kind == DestSQLFunction || kind == DestTuplestore)
 		query->dest = &run.base;
-	innermost = &run;
+	running_query = &run.running;
 	PG_TRY();
 	{
 		(next_executor_run ? next_executor_run : standard_ExecutorRun)(query, direction,
@@ -302,8 +180,8 @@ executor_run(QueryDesc *query, ScanDirection direction, uint64 count RUN_ONCE_PA
 	}
 	PG_FINALLY();
 	{
-		innermost = outer;
-		query->dest = run.receiver;
+		running_query = outer;
+		query->dest = run.running.receiver;
 	}
 	PG_END_TRY();
 }
@@ -314,22 +192,22 @@ executor_finish(QueryDesc *query)
 {
 	ExecutorFinish_hook_type finish =
 		next_executor_finish ? next_executor_finish : standard_ExecutorFinish;
-	Run run = {.query = query, .receiver = None_Receiver};
-	Run *outer = innermost;
+	RunningQuery run = {.query = query, .receiver = None_Receiver};
+	RunningQuery *outer = running_query;
 
 	if (!query->plannedstmt->hasModifyingCTE)
 	{
 		finish(query);
 		return;
 	}
-	innermost = &run;
+	running_query = &run;
 	PG_TRY();
 	{
 		finish(query);
 	}
 	PG_FINALLY();
 	{
-		innermost = outer;
+		running_query = outer;
 	}
 	PG_END_TRY();
 }
@@ -390,7 +268,7 @@ parameters_need_values(const QueryDesc *query)
 }
 
 void
-pointer_query_start(QueryDesc *query)
+pointer_results_start(QueryDesc *query)
 {
 	if (query->plannedstmt->parallelModeNeeded && (lasting_any_made() || pointer_any_listed()))
 		query->plannedstmt = plan_without_leaks(query->plannedstmt);
@@ -399,7 +277,7 @@ pointer_query_start(QueryDesc *query)
 }
 
 void
-pointer_query_init(void)
+pointer_results_init(void)
 {
 	next_executor_run = ExecutorRun_hook;
 	ExecutorRun_hook = executor_run;

@@ -5,7 +5,7 @@
  * Rows are stored with their values inline, but PostgreSQL copies rows in the
  * belief that they are small.  So a slot may give a pointer in place of a large
  * value.  It names the dpics table as its TOAST relation, which brings whoever
- * needs the bytes to fetch_slice().  No pointer is ever stored.
+ * needs the bytes to pointer_read.c.  No pointer is ever stored.
  *
  * Only the 32 bits of the value's ID get there, and they come in two kinds.  A
  * computed ID holds the row and the column, so parallel workers can exchange it.
@@ -20,12 +20,10 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
-#include "utils/snapmgr.h"
 
 #include "base/stored_stripe.h"
 #include "index_table/stripe_list.h"
 #include "rows/pointer.h"
-#include "rows/slot.h"
 
 #define ID_LISTED ((uint32) 1 << 31)
 #define ID_MASK (ID_LISTED - 1)
@@ -51,9 +49,6 @@ static Pointers *pointers;
 
 /* The ID of the list's first place.  It goes on, so that an earlier transaction's is refused. */
 static uint32 first_listed;
-
-static bool (*analyze_next_tuple)(TableScanDesc, TransactionId, double *, double *,
-								  TupleTableSlot *);
 
 static void
 end_transaction(XactEvent event, void *arg)
@@ -137,8 +132,8 @@ list_id(const ValueAddress *address, Oid *id)
 	return true;
 }
 
-static void
-pg_attribute_noreturn() report_gone(Relation rel)
+void
+pointer_report_gone(Relation rel)
 {
 	ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 					errmsg("large value of table \"%s\" is no longer stored",
@@ -157,14 +152,14 @@ pointer_address(Relation rel, Oid id)
 	uint32 place;
 
 	if (varlenas == 0 || !index_table_storage(rel, &storage))
-		report_gone(rel);
+		pointer_report_gone(rel);
 	if (id & ID_LISTED)
 	{
 		place = (id - first_listed) & ID_MASK;
 		if (pointers == NULL || place >= pointers->nlisted ||
 			pointers->listed[place].storage != storage.id ||
 			pointers->listed[place].attribute >= desc->natts)
-			report_gone(rel);
+			pointer_report_gone(rel);
 		return pointers->listed[place];
 	}
 
@@ -174,7 +169,7 @@ pointer_address(Relation rel, Oid id)
 		if (TupleDescAttr(desc, i)->attlen == -1 && passed++ == place % varlenas)
 			return (ValueAddress){storage.id, place / varlenas, (int) i};
 	}
-	report_gone(rel);
+	pointer_report_gone(rel);
 }
 
 bool
@@ -238,73 +233,11 @@ pointer_keep_row(uint64 storage, RowNumber row, MinimalTuple tuple)
 	return kept;
 }
 
-/* The row was visible when it was read, and its values never change: no snapshot has a say. */
-void
-pointer_read(Relation rel, const ValueAddress *address, int32 size, int32 offset, int32 length,
-			 struct varlena *result)
+HeapTuple
+pointer_kept_row(uint64 storage, RowNumber row)
 {
-	TupleTableSlot *slot = NULL;
-	bool isnull = true;
-	Datum datum = 0;
-	const char *value;
-
-	if (pointers != NULL && pointers->kept.t_data != NULL &&
-		pointers->kept_storage == address->storage && pointers->kept_row == address->row)
-		datum =
-			heap_getattr(&pointers->kept, address->attribute + 1, RelationGetDescr(rel), &isnull);
-	else
-	{
-		ItemPointerData tid;
-
-		slot = table_slot_create(rel, NULL);
-		row_to_tid(address->row, &tid);
-		if (table_tuple_fetch_row_version(rel, &tid, SnapshotAny, slot))
-		{
-			MinimalTuple tuple = slot_unsealed_tuple(slot);
-
-			/* The row's other large values are likely to be next. */
-			if (tuple != NULL && tuple->t_len >= (uint32) size + POINTER_MIN_BYTES)
-				pointer_keep_row(address->storage, address->row, tuple);
-			datum = slot_peek(slot, address->attribute, &isnull);
-		}
-		else if (ActiveSnapshotSet())
-		{
-			/* For its error, if the row has gone because the snapshot was not waited for. */
-			table_tuple_fetch_row_version(rel, &tid, GetActiveSnapshot(), slot);
-		}
-	}
-
-	value = DatumGetPointer(datum);
-	if (isnull || !VARATT_IS_4B(value) || VARSIZE(value) - VARHDRSZ != (uint32) size ||
-		VARATT_IS_COMPRESSED(value) != VARATT_IS_COMPRESSED(result))
-		report_gone(rel);
-	Assert(offset >= 0 && length >= 0 && offset + length <= size);
-	memcpy(VARDATA(result), value + VARHDRSZ + offset, length);
-	if (slot != NULL)
-		ExecDropSingleTupleTableSlot(slot);
-}
-
-static void
-fetch_slice(Relation rel, Oid id, int32 size, int32 offset, int32 length, struct varlena *result)
-{
-	ValueAddress address = pointer_address(rel, id);
-
-	pointer_read(rel, &address, size, offset, length, result);
-}
-
-/* ANALYZE keeps its whole sample, and mostly wants no more of a wide value than its size. */
-static bool
-analyze_with_pointers(TableScanDesc scan, TransactionId horizon, double *live, double *dead,
-					  TupleTableSlot *slot)
-{
-	slot_use_pointers(slot, TOAST_TUPLE_THRESHOLD);
-	return analyze_next_tuple(scan, horizon, live, dead, slot);
-}
-
-void
-pointer_callbacks(TableAmRoutine *routine)
-{
-	routine->relation_fetch_toast_slice = fetch_slice;
-	analyze_next_tuple = routine->scan_analyze_next_tuple;
-	routine->scan_analyze_next_tuple = analyze_with_pointers;
+	if (pointers == NULL || pointers->kept.t_data == NULL || pointers->kept_storage != storage ||
+		pointers->kept_row != row)
+		return NULL;
+	return &pointers->kept;
 }

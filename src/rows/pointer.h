@@ -40,24 +40,13 @@ extern bool pointer_is_ours(Datum datum);
 /* Where the value of such a pointer is, by its ID. */
 extern ValueAddress pointer_address(Relation rel, Oid id);
 
-/* Copy part of a value of "size" bytes to "result", whose header tells whether it is compressed. */
-extern void pointer_read(Relation rel, const ValueAddress *address, int32 size, int32 offset,
-						 int32 length, struct varlena *result);
-
 /* A copy of an unsealed row, from which its pointers are served until the next call. */
 extern HeapTuple pointer_keep_row(uint64 storage, RowNumber row, MinimalTuple tuple);
 
-/* Comes after sample_callbacks(). */
-extern void pointer_callbacks(TableAmRoutine *routine);
+/* That copy, if it is of this row; else NULL. */
+extern HeapTuple pointer_kept_row(uint64 storage, RowNumber row);
 
-/* In pointer_query.c: install its hooks, and ask whether the running query gains from pointers. */
-extern void pointer_query_init(void);
-extern bool pointer_query_wants(const TupleTableSlot *slot);
-
-/* Before its executor starts, keep pointers from going where they do not hold. */
-extern void pointer_query_start(QueryDesc *query);
-
-/* Is this a slot of the running query, so that it may give pointers at all? */
-extern bool pointer_query_owns(const TupleTableSlot *slot);
+/* Raise 55000 for a pointer that leads to no value. */
+extern void pointer_report_gone(Relation rel) pg_attribute_noreturn();
 
 #endif /* DPICS_ROWS_POINTER_H */

@@ -12,12 +12,9 @@
 
 #include "common/hashfn.h"
 #include "executor/executor.h"
-#include "utils/hsearch.h"
 #include "utils/memutils.h"
 
 #include "rows/reorder_queue.h"
-#include "rows/slot.h"
-#include "rows/slot_internal.h"
 
 typedef struct Identity
 {
@@ -30,15 +27,6 @@ typedef struct WaitingRows
 	HeapTuple values; /* hash key; our own copy */
 	List *identities;
 } WaitingRows;
-
-struct Reorder
-{
-	IndexScanState *scan;
-	ExecProcNodeMtd next_row;
-	bool scanning; /* else it is the nodes above that use the slot */
-	MemoryContext context;
-	HTAB *waiting; /* made on demand */
-};
 
 /* From here on, a tuple depends on its values alone. */
 #define VALUES_OFFSET offsetof(HeapTupleHeaderData, t_hoff)
@@ -131,36 +119,4 @@ reorder_identify(Reorder *reorder, ItemPointer tid, RowStamp *stamp)
 		heap_freetuple(tuple);
 	}
 	return true;
-}
-
-static TupleTableSlot *
-next_row(PlanState *node)
-{
-	Reorder *reorder = ((RowSlot *) ((ScanState *) node)->ss_ScanTupleSlot)->reorder;
-	TupleTableSlot *row;
-
-	reorder->scanning = true;
-	row = reorder->next_row(node);
-	reorder->scanning = false;
-	return row;
-}
-
-void
-reorder_watch_node(PlanState *node)
-{
-	IndexScanState *scan = (IndexScanState *) node;
-
-	if (IsA(node, IndexScanState) && scan->iss_NumOrderByKeys > 0 &&
-		scan->ss.ss_ScanTupleSlot->tts_ops == &RowSlotOps &&
-		((RowSlot *) scan->ss.ss_ScanTupleSlot)->reorder == NULL)
-	{
-		Reorder *reorder = MemoryContextAllocZero(node->state->es_query_cxt, sizeof(Reorder));
-
-		reorder->scan = scan;
-		reorder->next_row = node->ExecProcNodeReal;
-		reorder->context =
-			AllocSetContextCreate(node->state->es_query_cxt, "dpics reorder", ALLOCSET_SMALL_SIZES);
-		((RowSlot *) scan->ss.ss_ScanTupleSlot)->reorder = reorder;
-		ExecSetExecProcNode(node, next_row);
-	}
 }

@@ -6,13 +6,18 @@
 #define DPICS_ROWS_REORDER_QUEUE_H
 
 #include "nodes/execnodes.h"
+#include "utils/hsearch.h"
 
 #include "base/row.h"
 
-typedef struct Reorder Reorder;
-
-/* If the node, which has not run yet, is such a scan, watch it.  A second call does nothing. */
-extern void reorder_watch_node(PlanState *node);
+typedef struct Reorder
+{
+	IndexScanState *scan;
+	ExecProcNodeMtd next_row;
+	bool scanning; /* else it is the nodes above that use the slot */
+	MemoryContext context;
+	HTAB *waiting; /* made on demand */
+} Reorder;
 
 /* The scan's slot has been copied as this tuple, which has the row's TID. */
 extern void reorder_note_copy(Reorder *reorder, HeapTuple tuple, const RowStamp *stamp);

@@ -390,6 +390,31 @@ renew_heap(Resolver *resolver)
 	AcceptInvalidationMessages();
 }
 
+/* For a table whose life records are not complete. */
+static const HeadMap *
+head_map(Resolver *resolver)
+{
+	return unrecorded_map(resolver->rel, resolver_heap(resolver));
+}
+
+/* For each ROW_GONE, the record that its head would get; else 0. */
+static void
+derive_lives(Resolver *resolver, uint64 *words)
+{
+	const HeadMap *map = NULL;
+
+	for (int i = 0; i < resolver->count; i++)
+	{
+		words[i] = 0;
+		if (resolver->rows[i].state != ROW_GONE)
+			continue;
+		if (map == NULL)
+			map = head_map(resolver);
+		words[i] = life_to_word(unrecorded_life(resolver->rel, &resolver->unsealed, map,
+												resolver->first + i, &resolver->places[i]));
+	}
+}
+
 /* The second half of a look.  Returns whether the answer stands. */
 static bool
 consult_heap(Resolver *resolver, Doubts *doubts)
@@ -401,7 +426,7 @@ consult_heap(Resolver *resolver, Doubts *doubts)
 
 	unsealed_visit(resolver_heap(resolver), resolver->first, resolver->count, judge_head, resolver);
 	if (doubts->unrecorded)
-		unrecorded_lives(resolver, derived);
+		derive_lives(resolver, derived);
 	if (!index_table_share(&table, resolver->rel))
 		return false;
 	same_epoch = table.meta->epoch == doubts->epoch;
@@ -507,6 +532,16 @@ resolve_fetch(Resolver *resolver, RowNumber row)
 	return resolver->rows[0].state == ROW_VISIBLE;
 }
 
+/* What would the row's life record say, if the table's records are not complete? */
+static LifeState
+derive_state(Resolver *resolver, RowNumber row, const Place *place)
+{
+	if (lives_are_complete(resolver->rel))
+		return LIFE_NONE;
+	return life_state(
+		unrecorded_life(resolver->rel, &resolver->unsealed, head_map(resolver), row, place));
+}
+
 /* Returns false if the parts have gone; the row has then been sealed, or has died. */
 static bool
 store_long_row(Resolver *resolver, RowNumber number, const Row *row, TupleTableSlot *slot)
@@ -553,7 +588,7 @@ resolve_store(Resolver *resolver, int index, TupleTableSlot *slot, SealedAccess 
 		if (place->kind == PLACE_NONE &&
 			(IsMVCCSnapshot(resolver->snapshot) ||
 			 life_state_of_row(resolver->rel, number) == LIFE_LASTING ||
-			 unrecorded_state(resolver, number, place) == LIFE_LASTING))
+			 derive_state(resolver, number, place) == LIFE_LASTING))
 			ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
 					errmsg("a part of an unsealed row of table \"%s\" is missing",
 						   RelationGetRelationName(resolver->rel)),
@@ -600,7 +635,8 @@ next_group(Resolver *resolver, BlockNumber group, bool forward, bool sealed_too)
 	unrecorded = !table.meta->lives_complete;
 	index_table_release(&table);
 	if (unrecorded)
-		nearest = nearer_group(nearest, unrecorded_next_group(resolver, group, forward), forward);
+		nearest = nearer_group(nearest, unrecorded_next_group(head_map(resolver), group, forward),
+							   forward);
 	return nearest;
 }
 

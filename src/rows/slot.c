@@ -15,131 +15,14 @@
 #include "access/sysattr.h"
 #include "access/table.h"
 #include "access/xact.h"
-#include "utils/expandeddatum.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
 #include "chunk/chunk_read.h"
-#include "rows/reorder_queue.h"
 #include "rows/slot.h"
 #include "rows/slot_internal.h"
 #include "sealed/large_row.h"
-
-/* Memory that lasts as long as the row; the bytes follow at PIECE_HEADER. */
-typedef struct Piece
-{
-	struct Piece *next;
-	MemoryContext hold; /* if it stands for a large row */
-} Piece;
-
-/* A slot holds a large row for a value of this size that is also such a share of the row. */
-#define MIN_SHARED_BYTES (LARGE_ROW_BYTES / 4)
-#define MIN_SHARE_OF_HELD_ROW 16
-
-#define PIECE_HEADER MAXALIGN(sizeof(Piece))
-
-char *
-slot_allocate(RowSlot *slot, Size bytes)
-{
-	Piece *piece = MemoryContextAllocHuge(slot->base.tts_mcxt, PIECE_HEADER + bytes);
-
-	*piece = (Piece){slot->pieces, NULL};
-	slot->pieces = piece;
-	return (char *) piece + PIECE_HEADER;
-}
-
-void
-slot_hold(RowSlot *slot, LargeRow *row)
-{
-	slot_allocate(slot, 0);
-	slot->pieces->hold = large_row_hold(row, slot->base.tts_mcxt);
-}
-
-static pg_noinline void
-free_pieces(Piece **list)
-{
-	while (*list != NULL)
-	{
-		Piece *piece = *list;
-
-		*list = piece->next;
-		if (piece->hold != NULL)
-			MemoryContextDelete(piece->hold);
-		pfree(piece);
-	}
-}
-
-void
-slot_free_chunk(RowSlot *slot)
-{
-	if (slot->chunk != NULL)
-		pfree(slot->chunk);
-	slot->chunk = NULL;
-	slot->ready_columns = 0;
-}
-
-static pg_noinline bool
-share_value(RowSlot *slot, Datum value, Size length)
-{
-	LargeRow *row = large_row_around(DatumGetPointer(value));
-
-	if (row == NULL || length < row->bytes / MIN_SHARE_OF_HELD_ROW)
-		return false;
-	slot_hold(slot, row);
-	return true;
-}
-
-/* Make the values that these attributes point to last as long as the slot's row. */
-void
-slot_copy_values(RowSlot *slot, int from, int to)
-{
-	TupleDesc desc = slot->base.tts_tupleDescriptor;
-	Datum *values = slot->base.tts_values;
-	const bool *isnull = slot->base.tts_isnull;
-	struct
-	{
-		int attribute;
-		uint32 length;
-	} copies[MaxTupleAttributeNumber];
-	int count = 0;
-	Size bytes = 0;
-	char *next;
-
-	for (int i = from; i < to; i++)
-	{
-		Form_pg_attribute attribute = TupleDescAttr(desc, i);
-		Size length;
-
-		if (attribute->attbyval || isnull[i])
-			continue;
-		if (attribute->attlen == -1 && VARATT_IS_EXTERNAL_EXPANDED(DatumGetPointer(values[i])))
-			length = EOH_get_flat_size(DatumGetEOHP(values[i]));
-		else
-			length = att_addlength_datum(0, attribute->attlen, values[i]);
-		if (unlikely(length >= MIN_SHARED_BYTES) && share_value(slot, values[i], length))
-			continue;
-		copies[count].attribute = i;
-		copies[count++].length = length;
-		bytes += MAXALIGN(length);
-	}
-	if (count == 0)
-		return;
-
-	next = slot_allocate(slot, bytes);
-	for (int copy = 0; copy < count; copy++)
-	{
-		int i = copies[copy].attribute;
-		const char *value = DatumGetPointer(values[i]);
-
-		if (TupleDescAttr(desc, i)->attlen == -1 && VARATT_IS_EXTERNAL_EXPANDED(value))
-			EOH_flatten_into(DatumGetEOHP(values[i]), next, copies[copy].length);
-		else
-			memcpy(next, value, copies[copy].length);
-		values[i] = PointerGetDatum(next);
-		next += MAXALIGN(copies[copy].length);
-	}
-}
 
 /* A new slot is zeroed. */
 static void
@@ -171,7 +54,7 @@ static inline void
 forget_row(RowSlot *slot)
 {
 	if (slot->pieces != NULL)
-		free_pieces(&slot->pieces);
+		slot_free_pieces(&slot->pieces);
 	forget_heap_tuple(slot);
 	slot->source = SOURCE_CALLER;
 	slot->step_end = 0;
@@ -292,7 +175,7 @@ row_slot_copyslot(TupleTableSlot *base, TupleTableSlot *from)
 	slot_copy_values(slot, 0, natts);
 	while (*older != newest)
 		older = &(*older)->next;
-	free_pieces(older);
+	slot_free_pieces(older);
 	forget_heap_tuple(slot);
 	slot_free_chunk(slot);
 
@@ -511,4 +394,38 @@ slot_store_large(TupleTableSlot *slot, Relation rel, UnsealedHeap *unsealed, uin
 	slot->tts_flags &= ~TTS_FLAG_EMPTY;
 	slot_set_identity(slot, rel, row, stamp);
 	return true;
+}
+
+void
+slot_use_pointers(TupleTableSlot *slot, Size bytes)
+{
+	Assert(slot->tts_ops == &RowSlotOps);
+	((RowSlot *) slot)->pointer_bytes = bytes;
+}
+
+MinimalTuple
+slot_unsealed_tuple(TupleTableSlot *base)
+{
+	const RowSlot *slot = (RowSlot *) base;
+
+	Assert(base->tts_ops == &RowSlotOps);
+	if (slot->source != SOURCE_TUPLE || large_row_around(slot->tuple.t_data) != NULL)
+		return NULL;
+	return (MinimalTuple) ((char *) slot->tuple.t_data + MINIMAL_TUPLE_OFFSET);
+}
+
+Datum
+slot_peek(TupleTableSlot *base, int attribute, bool *isnull)
+{
+	Assert(base->tts_ops == &RowSlotOps);
+	if (((RowSlot *) base)->source != SOURCE_CACHE)
+		return slot_getattr(base, attribute + 1, isnull);
+	return slot_peek_cache((RowSlot *) base, attribute, isnull);
+}
+
+Reorder **
+slot_reorder(TupleTableSlot *slot)
+{
+	Assert(slot->tts_ops == &RowSlotOps);
+	return &((RowSlot *) slot)->reorder;
 }

@@ -9,6 +9,7 @@
 #include "utils/relcache.h"
 
 #include "base/row.h"
+#include "rows/reorder_queue.h"
 #include "unsealed/unsealed_read.h"
 
 /*
@@ -66,5 +67,8 @@ extern MinimalTuple slot_unsealed_tuple(TupleTableSlot *base);
 /* Give a row that was just written its identity.  Takes a slot of any kind. */
 extern void slot_set_identity(TupleTableSlot *slot, Relation rel, RowNumber row,
 							  const RowStamp *stamp);
+
+/* Where the slot of an index scan keeps that scan's reorder queue, or NULL. */
+extern Reorder **slot_reorder(TupleTableSlot *slot);
 
 #endif /* DPICS_ROWS_SLOT_H */

@@ -1,12 +1,13 @@
 /*
  * slot_internal.h
- *		What slot.c and slot_load.c share.
+ *		What slot.c, slot_load.c and slot_memory.c share.
  */
 #ifndef DPICS_ROWS_SLOT_INTERNAL_H
 #define DPICS_ROWS_SLOT_INTERNAL_H
 
 #include "base/row.h"
 #include "chunk/chunk_read.h"
+#include "rows/reorder_queue.h"
 #include "sealed/large_row.h"
 #include "unsealed/unsealed_read.h"
 
@@ -20,15 +21,22 @@ typedef enum RowSource
 	SOURCE_CACHE
 } RowSource;
 
+/* Memory that lasts as long as the row; the bytes follow. */
+typedef struct Piece
+{
+	struct Piece *next;
+	MemoryContext hold; /* if it stands for a large row */
+} Piece;
+
 typedef struct RowSlot
 {
 	TupleTableSlot base;
 	RowSource source;
 	bool has_stamp;
 	RowStamp stamp;
-	struct Piece *pieces;
-	Size pointer_bytes;		 /* as given to slot_use_pointers() */
-	struct Reorder *reorder; /* of the index scan that the slot belongs to, if it has a queue */
+	Piece *pieces;
+	Size pointer_bytes; /* as given to slot_use_pointers() */
+	Reorder *reorder;	/* of the index scan that the slot belongs to, if it has a queue */
 
 	/* The row as a heap tuple, if it was asked for, and those that outlast their row. */
 	bool materialized;
@@ -52,15 +60,25 @@ typedef struct RowSlot
 	uint32 step_end;   /* slot_step() stays below this ordinal; 0 for other sources */
 } RowSlot;
 
-/* slot.c */
+static inline void
+slot_free_chunk(RowSlot *slot)
+{
+	if (slot->chunk != NULL)
+		pfree(slot->chunk);
+	slot->chunk = NULL;
+	slot->ready_columns = 0;
+}
+
+/* slot_memory.c */
 extern char *slot_allocate(RowSlot *slot, Size bytes);
 extern void slot_hold(RowSlot *slot, LargeRow *row);
-extern void slot_free_chunk(RowSlot *slot);
+extern void slot_free_pieces(Piece **list);
 extern void slot_copy_values(RowSlot *slot, int from, int to);
 
 /* slot_load.c */
 extern void slot_read_chunk(RowSlot *slot);
 extern void slot_load_values(TupleTableSlot *base, int natts);
+extern Datum slot_peek_cache(RowSlot *slot, int attribute, bool *isnull);
 extern void slot_load_xmin(RowSlot *slot);
 extern bool slot_load_wide_tuple(RowSlot *slot, Relation rel, RowNumber row, MinimalTuple tuple);
 extern bool slot_load_large_row(RowSlot *slot, Relation rel, UnsealedHeap *unsealed, uint64 storage,

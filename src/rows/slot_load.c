@@ -15,7 +15,7 @@
 #include "chunk/chunk_read.h"
 #include "index_table/stripe_list.h"
 #include "rows/pointer.h"
-#include "rows/slot.h"
+#include "rows/running_query.h"
 #include "rows/slot_internal.h"
 #include "sealed/chunk_cache.h"
 #include "sealed/chunk_large.h"
@@ -30,19 +30,12 @@
 /* Any query keeps a copy or two of some row.  From this size on, they cost more than pointers. */
 #define HUGE_ROW_BYTES ((Size) 1024 * 1024)
 
-void
-slot_use_pointers(TupleTableSlot *slot, Size bytes)
-{
-	Assert(slot->tts_ops == &RowSlotOps);
-	((RowSlot *) slot)->pointer_bytes = bytes;
-}
-
 static bool
 query_gets_pointers(const RowSlot *slot, Size row_bytes)
 {
 	if (row_bytes >= HUGE_ROW_BYTES)
-		return pointer_query_owns(&slot->base);
-	return row_bytes >= POINTER_MIN_BYTES && pointer_query_wants(&slot->base);
+		return running_query_owns(&slot->base);
+	return row_bytes >= POINTER_MIN_BYTES && running_query_wants_pointers(&slot->base);
 }
 
 /* For a row of this size, from how many bytes on do values become pointers?  0 if none does. */
@@ -332,34 +325,18 @@ slot_load_values(TupleTableSlot *base, int natts)
 }
 
 Datum
-slot_peek(TupleTableSlot *base, int attribute, bool *isnull)
+slot_peek_cache(RowSlot *slot, int attribute, bool *isnull)
 {
-	RowSlot *slot = (RowSlot *) base;
-	OpenChunk *chunk;
+	OpenChunk *chunk = fetch_chunk(slot, attribute + 1);
 	Size at;
 
-	Assert(base->tts_ops == &RowSlotOps);
-	if (slot->source != SOURCE_CACHE)
-		return slot_getattr(base, attribute + 1, isnull);
-	chunk = fetch_chunk(slot, attribute + 1);
 	if (attribute >= chunk->columns)
-		return slot_getattr(base, attribute + 1, isnull);
+		return slot_getattr(&slot->base, attribute + 1, isnull);
 
 	prepare_columns(slot, chunk, attribute, attribute + 1);
 	at = (Size) attribute * chunk->rows + slot->address.ordinal - chunk->first_row;
 	*isnull = chunk->isnull[at];
 	return chunk->values[at];
-}
-
-MinimalTuple
-slot_unsealed_tuple(TupleTableSlot *base)
-{
-	const RowSlot *slot = (RowSlot *) base;
-
-	Assert(base->tts_ops == &RowSlotOps);
-	if (slot->source != SOURCE_TUPLE || large_row_around(slot->tuple.t_data) != NULL)
-		return NULL;
-	return (MinimalTuple) ((char *) slot->tuple.t_data + MINIMAL_TUPLE_OFFSET);
 }
 
 /* A stripe of many transactions' rows has no xmin of its own, and keeps theirs in its chunks. */

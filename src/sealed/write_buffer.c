@@ -1,15 +1,9 @@
 /*
  * write_buffer.c
- *		Inserting rows: into the unsealed heap, or in bulk into stripes.
- *
- * A statement's first rows go to the unsealed heap.  If it goes on past the
- * threshold, they are copied into a draft, and the rows that follow go only
- * there.  The first ones' tuples stay behind as twins, which have no say until
- * a moved bit is set, and which VACUUM folds away.
+ *		The rows of bulk inserts, on their way into stripes.
  *
  * Indexes point at buffered rows at once.  Their numbers are reserved in the
  * index table, where another backend's unique check finds whom to wait for.
- * Where other backends would need the values too, every row gets a twin.
  *
  * A table has one buffer, for one command of one subtransaction.  It can be
  * written out from a nested subtransaction, since a stripe takes its xmin from
@@ -19,28 +13,17 @@
 
 #include "access/table.h"
 #include "access/xact.h"
-#include "catalog/pg_am.h"
-#include "lib/ilist.h"
 #include "utils/guc.h"
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
-#include "utils/snapmgr.h"
 
 #include "base/method.h"
 #include "chunk/chunk.h"
-#include "index_table/entry.h"
 #include "index_table/index_page.h"
-#include "index_table/members.h"
 #include "index_table/place.h"
-#include "rows/resolve.h"
-#include "rows/slot.h"
-#include "sealed/new_stripe.h"
 #include "sealed/write_buffer.h"
 #include "store/store.h"
-#include "unsealed/life.h"
-#include "unsealed/unsealed_read.h"
-#include "unsealed/unsealed_write.h"
 
 /* For all tables together, in memory or in temporary files. */
 #define BUDGET ((Size) 64 * 1024 * 1024)
@@ -58,38 +41,6 @@
 StaticAssertDecl(FIRST_RESERVATION << (MAX_RESERVATIONS - 1) >= STRIPE_MAX_ROWS,
 				 "the reservations can cover a stripe");
 
-typedef enum BufferMode
-{
-	BUFFER_COUNTING, /* below the threshold */
-	BUFFER_DIRECT,
-	BUFFER_TWINS
-} BufferMode;
-
-typedef struct WriteBuffer
-{
-	Oid relation; /* hash key */
-	dlist_node node;
-	TransactionId xid;
-	SubTransactionId subtransaction;
-	CommandId cid;
-	bool frozen;
-
-	BufferMode mode;
-	int64 counted_bytes;
-	RowList counted;
-
-	Draft *draft;
-	Size size; /* the draft's shares of the totals */
-	Size data_size;
-
-	/* The last reservation has next_row, and the rows after it, still to give. */
-	StripeEntry *reservations;
-	int nreservations;
-	RowNumber next_row;
-} WriteBuffer;
-
-static int direct_write_threshold = 1024 * 1024;
-
 static HTAB *buffers;
 static dlist_head buffer_list = DLIST_STATIC_INIT(buffer_list);
 static MemoryContext buffer_context;
@@ -101,11 +52,6 @@ write_buffer_init(void)
 {
 	HASHCTL control = {.keysize = sizeof(Oid), .entrysize = sizeof(WriteBuffer)};
 
-	DefineCustomIntVariable(
-		"dpics.direct_write_threshold",
-		"Bytes that a statement inserts into a table before its rows go straight to stripes.",
-		"0 means always.", &direct_write_threshold, direct_write_threshold, 0, INT_MAX, PGC_USERSET,
-		GUC_UNIT_BYTE, NULL, NULL, NULL);
 	buffers = hash_create("dpics write buffers", 16, &control, HASH_ELEM | HASH_BLOBS);
 	buffer_context =
 		AllocSetContextCreate(TopMemoryContext, "dpics write buffers", ALLOCSET_SMALL_SIZES);
@@ -270,8 +216,8 @@ need_draft(WriteBuffer *buffer, Relation rel)
 	}
 }
 
-static void
-add_to_draft(WriteBuffer *buffer, Relation rel, RowNumber row, TupleTableSlot *slot)
+void
+write_buffer_add(WriteBuffer *buffer, Relation rel, RowNumber row, TupleTableSlot *slot)
 {
 	need_draft(buffer, rel);
 	draft_add(buffer->draft, row, slot);
@@ -317,8 +263,8 @@ reserve_rows(WriteBuffer *buffer, Relation rel)
 	buffer->nreservations = slot + 1;
 }
 
-static RowNumber
-insert_direct(WriteBuffer *buffer, Relation rel, TupleTableSlot *slot)
+RowNumber
+write_buffer_add_new(WriteBuffer *buffer, Relation rel, TupleTableSlot *slot)
 {
 	RowNumber row;
 
@@ -327,89 +273,12 @@ insert_direct(WriteBuffer *buffer, Relation rel, TupleTableSlot *slot)
 		buffer->next_row > buffer->reservations[buffer->nreservations - 1].last_row)
 		reserve_rows(buffer, rel);
 	row = buffer->next_row++;
-	add_to_draft(buffer, rel, row, slot);
+	write_buffer_add(buffer, rel, row, slot);
 	return row;
 }
 
-static RowNumber
-insert_unsealed(Relation rel, const FlatRow *flat, CommandId cid, bool frozen, uint32 token)
-{
-	UnsealedHeap unsealed;
-	RowNumber row = life_begin(rel);
-
-	unsealed_open(&unsealed, rel, RowExclusiveLock);
-	unsealed_insert(&unsealed, row, flat, cid, frozen ? HEAP_INSERT_FROZEN : 0, token);
-	unsealed_close(&unsealed);
-	return row;
-}
-
-/*
- * Do other backends read the values of uncommitted rows?  Exclusion checks and
- * BRIN summaries do, and ON CONFLICT computes a unique index's expressions.
- */
-static bool
-needs_twins(Relation rel)
-{
-	List *indexes = RelationGetIndexList(rel);
-	ListCell *cell;
-	bool needed = false;
-
-	foreach (cell, indexes)
-	{
-		Relation index = index_open(lfirst_oid(cell), RowExclusiveLock);
-
-		needed |= index->rd_index->indisexclusion || index->rd_rel->relam == BRIN_AM_OID ||
-				  (index->rd_index->indisunique && (index->rd_rel->relam != BTREE_AM_OID ||
-													RelationGetIndexExpressions(index) != NIL));
-		index_close(index, NoLock);
-	}
-	list_free(indexes);
-	return needed;
-}
-
-/* Copy the counted rows into the draft, but for those that we have since locked or changed. */
-static void
-adopt_counted(WriteBuffer *buffer, Relation rel)
-{
-	TupleTableSlot *slot = MakeSingleTupleTableSlot(RelationGetDescr(rel), &RowSlotOps);
-	Resolver resolver;
-
-	resolver_init(&resolver, rel, SnapshotSelf, true);
-	for (int w = 0; w < buffer->counted.nwords; w++)
-	{
-		const MemberWord *word = &buffer->counted.words[w];
-
-		resolve_rows(&resolver, word->base, WORD_ROWS);
-		for (int i = 0; i < WORD_ROWS; i++)
-		{
-			if ((word->bits >> i & 1) && resolver.rows[i].state == ROW_VISIBLE &&
-				resolver.places[i].kind == PLACE_NONE &&
-				!TransactionIdIsValid(resolver.rows[i].stamp.xmax) &&
-				resolve_store(&resolver, i, slot, SEALED_LAZY))
-				add_to_draft(buffer, rel, word->base + i, slot);
-		}
-	}
-	resolver_end(&resolver);
-	ExecDropSingleTupleTableSlot(slot);
-	row_list_reset(&buffer->counted);
-}
-
-static void
-cross_threshold(WriteBuffer *buffer, Relation rel)
-{
-	UnsealedHeap unsealed;
-
-	/* Take now the locks that a unique check would otherwise ask for under an index page's. */
-	unsealed_open(&unsealed, rel, RowExclusiveLock);
-	unsealed_close(&unsealed);
-
-	buffer->mode = needs_twins(rel) ? BUFFER_TWINS : BUFFER_DIRECT;
-	if (buffer->counted.rows > 0)
-		adopt_counted(buffer, rel);
-}
-
-static WriteBuffer *
-get_buffer(Relation rel, TransactionId xid, CommandId cid, bool frozen)
+WriteBuffer *
+write_buffer_get(Relation rel, TransactionId xid, CommandId cid, bool frozen)
 {
 	Oid relation = RelationGetRelid(rel);
 	WriteBuffer *buffer = find_buffer(rel);
@@ -425,65 +294,16 @@ get_buffer(Relation rel, TransactionId xid, CommandId cid, bool frozen)
 							.cid = cid,
 							.frozen = frozen};
 	dlist_push_head(&buffer_list, &buffer->node);
-
-	/* A rewrite seals all its rows, and may have no unsealed heap yet. */
-	if (direct_write_threshold == 0 || OidIsValid(rel->rd_rel->relrewrite) ||
-		!OidIsValid(rel->rd_rel->reltoastrelid))
-		cross_threshold(buffer, rel);
 	return buffer;
 }
 
-static RowNumber
-insert_buffered(WriteBuffer *buffer, Relation rel, TupleTableSlot *slot)
-{
-	FlatRow flat;
-	RowNumber row;
-
-	if (buffer->mode == BUFFER_DIRECT)
-		return insert_direct(buffer, rel, slot);
-
-	unsealed_flatten(rel, slot, &flat);
-	buffer->counted_bytes += (int64) flat.bytes;
-	if (buffer->mode == BUFFER_COUNTING && buffer->counted_bytes >= direct_write_threshold)
-		cross_threshold(buffer, rel);
-	if (buffer->mode == BUFFER_DIRECT)
-	{
-		unsealed_free_flat(&flat);
-		return insert_direct(buffer, rel, slot);
-	}
-
-	row = insert_unsealed(rel, &flat, buffer->cid, buffer->frozen, 0);
-	unsealed_free_flat(&flat);
-	if (buffer->mode == BUFFER_TWINS)
-		add_to_draft(buffer, rel, row, slot);
-	else
-	{
-		MemoryContext caller = MemoryContextSwitchTo(buffer_context);
-
-		row_list_add(&buffer->counted, row);
-		MemoryContextSwitchTo(caller);
-	}
-	return row;
-}
-
 void
-write_buffer_insert(Relation rel, TupleTableSlot *slot, CommandId cid, bool frozen, uint32 token)
+write_buffer_count(WriteBuffer *buffer, RowNumber row)
 {
-	RowStamp stamp = {GetCurrentTransactionId(), InvalidTransactionId, cid};
-	RowNumber row;
+	MemoryContext caller = MemoryContextSwitchTo(buffer_context);
 
-	/* The only temporary dpics table is that of REFRESH MATERIALIZED VIEW CONCURRENTLY. */
-	if (token != 0 || !RelationIsPermanent(rel))
-	{
-		FlatRow flat;
-
-		unsealed_flatten(rel, slot, &flat);
-		row = insert_unsealed(rel, &flat, cid, frozen, token);
-		unsealed_free_flat(&flat);
-	}
-	else
-		row = insert_buffered(get_buffer(rel, stamp.xmin, cid, frozen), rel, slot);
-	slot_set_identity(slot, rel, row, &stamp);
+	row_list_add(&buffer->counted, row);
+	MemoryContextSwitchTo(caller);
 }
 
 bool

@@ -14,6 +14,7 @@
 #include "tcop/utility.h"
 
 #include "sealed/write_buffer.h"
+#include "sealed/write_hooks.h"
 
 static ExecutorFinish_hook_type next_executor_finish;
 static ProcessUtility_hook_type next_process_utility;

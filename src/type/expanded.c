@@ -133,6 +133,25 @@ expanded_open(Datum value)
 	return settle((ExpandedFilter *) object);
 }
 
+/* For reading only.  The table lasts as long as the value and the current context. */
+void
+filter_open(Datum value, Filter *filter)
+{
+	struct varlena *flat;
+	uint8 *image;
+
+	if (VARATT_IS_EXTERNAL_EXPANDED(DatumGetPointer(value)))
+	{
+		*filter = *expanded_open(value);
+		return;
+	}
+	flat = PG_DETOAST_DATUM_PACKED(value);
+	image = (uint8 *) VARDATA_ANY(flat);
+	image_report(image_read_header(&filter->header, image, VARSIZE_ANY_EXHDR(flat)),
+				 ERRCODE_DATA_CORRUPTED);
+	filter->table = image + IMAGE_HEADER_BYTES;
+}
+
 /*
  * A new value: "value", which the caller has opened as "filter", with these
  * items inserted or deleted.  If it refuses one, the error comes from here.

@@ -5,7 +5,6 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "utils/expandeddatum.h"
 
 #include "type/value.h"
 
@@ -79,25 +78,6 @@ report_full(const ScfmbfShape *shape)
 	ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED), errmsg("filter is full"),
 			errdetail("No bucket can take the item within max_merges = %d.", shape->max_merges),
 			errhint("Create the filter with a larger capacity, or without max_merges."));
-}
-
-/* For reading only.  The table lasts as long as the value and the current context. */
-void
-filter_open(Datum value, Filter *filter)
-{
-	struct varlena *flat;
-	uint8 *image;
-
-	if (VARATT_IS_EXTERNAL_EXPANDED(DatumGetPointer(value)))
-	{
-		*filter = *expanded_open(value);
-		return;
-	}
-	flat = PG_DETOAST_DATUM_PACKED(value);
-	image = (uint8 *) VARDATA_ANY(flat);
-	image_report(image_read_header(&filter->header, image, VARSIZE_ANY_EXHDR(flat)),
-				 ERRCODE_DATA_CORRUPTED);
-	filter->table = image + IMAGE_HEADER_BYTES;
 }
 
 /*

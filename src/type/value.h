@@ -22,7 +22,6 @@ extern void image_report(ImageResult result, int sqlstate);
 extern void shape_report(ScfmbfShapeResult result);
 extern void check_fpp(double fpp);
 extern void check_capacity(int64 capacity);
-extern void filter_open(Datum value, Filter *filter);
 extern struct varlena *filter_make_flat(const ImageHeader *header, const uint8 *table,
 										Filter *flat);
 extern void filter_admit(ImageHeader *header, ImageFamily family, uint64 items);
@@ -31,6 +30,7 @@ extern void filter_unite(Filter *filter, const Filter *other);
 
 /* expanded.c */
 extern const Filter *expanded_open(Datum value);
+extern void filter_open(Datum value, Filter *filter);
 extern Datum expanded_change(Datum value, const Filter *filter, ImageFamily family,
 							 const uint64 *hashes, size_t count, bool deleting);
 

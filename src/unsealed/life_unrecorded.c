@@ -19,7 +19,6 @@
 #include "utils/rel.h"
 
 #include "unsealed/life_unrecorded.h"
-#include "unsealed/unsealed_read.h"
 
 /* A map from recovery is kept this many times as long as it took to make, which bounds the cost. */
 #define STANDBY_KEEP_FACTOR 20
@@ -33,13 +32,13 @@ typedef struct HeadRun
 } HeadRun;
 
 /* It is the rd_amcache of the unsealed heap, which a heap does not use, and goes with its file. */
-typedef struct HeadMap
+struct HeadMap
 {
 	bool expires;
 	double expiry;
 	Size count;
 	HeadRun runs[FLEXIBLE_ARRAY_MEMBER]; /* ascending */
-} HeadMap;
+};
 
 typedef struct Mapping
 {
@@ -103,15 +102,15 @@ compare_runs(const void *left, const void *right)
 }
 
 static HeadMap *
-make_map(Resolver *resolver)
+make_map(Relation rel, UnsealedHeap *unsealed)
 {
 	bool expires = RecoveryInProgress();
 	double start = clock_seconds();
-	Mapping mapping = {GetOldestNonRemovableTransactionId(resolver->rel), 64};
+	Mapping mapping = {GetOldestNonRemovableTransactionId(rel), 64};
 	HeadMap *map;
 
 	mapping.map = palloc0(map_bytes(mapping.room));
-	unsealed_visit_all(resolver_heap(resolver), map_head, &mapping);
+	unsealed_visit_all(unsealed, map_head, &mapping);
 	qsort(mapping.map->runs, mapping.map->count, sizeof(HeadRun), compare_runs);
 
 	map = MemoryContextAllocHuge(CacheMemoryContext, map_bytes(mapping.map->count));
@@ -122,12 +121,11 @@ make_map(Resolver *resolver)
 	return map;
 }
 
-/* It is good until the next lock on a relation is taken. */
-static const HeadMap *
-get_map(Resolver *resolver)
+const HeadMap *
+unrecorded_map(Relation rel, UnsealedHeap *unsealed)
 {
 	static const HeadMap empty;
-	Relation heap = resolver_heap(resolver)->heap;
+	Relation heap = unsealed->heap;
 	HeadMap *map;
 
 	if (heap == NULL)
@@ -139,7 +137,7 @@ get_map(Resolver *resolver)
 		pfree(map);
 	}
 	if (heap->rd_amcache == NULL)
-		heap->rd_amcache = make_map(resolver);
+		heap->rd_amcache = make_map(rel, unsealed);
 	return heap->rd_amcache;
 }
 
@@ -179,10 +177,10 @@ derive_life(HeapTuple tuple, const UnsealedTuple *head, Buffer buffer, void *arg
 		search->life = life_of_head(tuple, head, buffer, search->place, search->horizon);
 }
 
-static Life
-unrecorded_life(Resolver *resolver, const HeadMap *map, RowNumber row, const Place *place)
+Life
+unrecorded_life(Relation rel, UnsealedHeap *unsealed, const HeadMap *map, RowNumber row,
+				const Place *place)
 {
-	UnsealedHeap *unsealed = &resolver->unsealed;
 	Size run = find_run(map, row);
 	HeadSearch search = {row, place};
 
@@ -191,40 +189,14 @@ unrecorded_life(Resolver *resolver, const HeadMap *map, RowNumber row, const Pla
 		map->runs[run].block >= RelationGetNumberOfBlocks(unsealed->heap))
 		return search.life;
 
-	search.horizon = GetOldestNonRemovableTransactionId(resolver->rel);
+	search.horizon = GetOldestNonRemovableTransactionId(rel);
 	unsealed_visit_block(unsealed, map->runs[run].block, derive_life, &search);
 	return search.life;
 }
 
-void
-unrecorded_lives(Resolver *resolver, uint64 *words)
-{
-	const HeadMap *map = NULL;
-
-	for (int i = 0; i < resolver->count; i++)
-	{
-		words[i] = 0;
-		if (resolver->rows[i].state != ROW_GONE)
-			continue;
-		if (map == NULL)
-			map = get_map(resolver);
-		words[i] =
-			life_to_word(unrecorded_life(resolver, map, resolver->first + i, &resolver->places[i]));
-	}
-}
-
-LifeState
-unrecorded_state(Resolver *resolver, RowNumber row, const Place *place)
-{
-	if (lives_are_complete(resolver->rel))
-		return LIFE_NONE;
-	return life_state(unrecorded_life(resolver, get_map(resolver), row, place));
-}
-
 BlockNumber
-unrecorded_next_group(Resolver *resolver, BlockNumber group, bool forward)
+unrecorded_next_group(const HeadMap *map, BlockNumber group, bool forward)
 {
-	const HeadMap *map = get_map(resolver);
 	Size run = find_run(map, group_first_row(group));
 
 	if (run < map->count && row_group(map->runs[run].first) <= group)

@@ -10,16 +10,19 @@
 
 #include "base/row.h"
 #include "index_table/place.h"
-#include "rows/resolve.h"
 #include "unsealed/life.h"
+#include "unsealed/unsealed_read.h"
 
-/* For each ROW_GONE of the resolver's rows, the record that its head would get; else 0. */
-extern void unrecorded_lives(Resolver *resolver, uint64 *words);
+typedef struct HeadMap HeadMap;
 
-/* What such a record says of one row.  This does check that the records are not complete. */
-extern LifeState unrecorded_state(Resolver *resolver, RowNumber row, const Place *place);
+/* Where the table's heads lie.  It is good until the next lock on a relation is taken. */
+extern const HeadMap *unrecorded_map(Relation rel, UnsealedHeap *unsealed);
+
+/* The record that the row's head would get; none if it has no head. */
+extern Life unrecorded_life(Relation rel, UnsealedHeap *unsealed, const HeadMap *map, RowNumber row,
+							const Place *place);
 
 /* The nearest group from "group" on that may have such a head, or InvalidBlockNumber. */
-extern BlockNumber unrecorded_next_group(Resolver *resolver, BlockNumber group, bool forward);
+extern BlockNumber unrecorded_next_group(const HeadMap *map, BlockNumber group, bool forward);
 
 #endif /* DPICS_UNSEALED_LIFE_UNRECORDED_H */

@@ -32,6 +32,7 @@
 #include "sealed/sealed_read.h"
 #include "store/store.h"
 #include "unsealed/unsealed_read.h"
+#include "upkeep/try_step.h"
 #include "upkeep/upkeep.h"
 #include "upkeep/upkeep_steps.h"
 

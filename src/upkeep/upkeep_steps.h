@@ -54,7 +54,4 @@ extern void remove_garbage(Relation rel, Garbage garbage);
 /* Both at once. */
 extern void clear_away_stripes(Relation rel);
 
-/* Run a step in a subtransaction, and make a warning of any failure but a cancel. */
-extern void try_upkeep(Relation rel, void (*step)(Relation rel, void *arg), void *arg);
-
 #endif /* DPICS_UPKEEP_UPKEEP_STEPS_H */

@@ -15,15 +15,14 @@
 #include "commands/vacuum.h"
 #include "pgstat.h"
 #include "storage/lmgr.h"
-#include "utils/inval.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "base/attempt.h"
 #include "base/row.h"
 #include "index_table/index_page.h"
 #include "rows/resolve.h"
 #include "rows/row_counts.h"
+#include "upkeep/try_step.h"
 #include "upkeep/upkeep.h"
 #include "upkeep/upkeep_steps.h"
 
@@ -32,35 +31,6 @@ is_shard_failure(int sqlstate)
 {
 	return sqlstate == ERRCODE_DATA_CORRUPTED || sqlstate == ERRCODE_IO_ERROR ||
 		   sqlstate == ERRCODE_DISK_FULL || sqlstate == ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE;
-}
-
-static bool
-is_no_cancel(int sqlstate)
-{
-	return sqlstate != ERRCODE_QUERY_CANCELED;
-}
-
-static void
-try_step(Relation rel, void (*step)(Relation rel, void *arg), void *arg,
-		 bool (*only_warns)(int sqlstate))
-{
-	ErrorData *error;
-
-	/* Statistics are updated in place, which no command counter would announce. */
-	CommandEndInvalidationMessages();
-	if ((error = attempt(rel, step, arg)) == NULL)
-		return;
-	if (!only_warns(error->sqlerrcode))
-		ReThrowError(error);
-	error->elevel = WARNING;
-	ThrowErrorData(error);
-	FreeErrorData(error);
-}
-
-void
-try_upkeep(Relation rel, void (*step)(Relation rel, void *arg), void *arg)
-{
-	try_step(rel, step, arg, is_no_cancel);
 }
 
 typedef struct Sealing
