@@ -6,9 +6,12 @@
 
 #include "fmgr.h"
 #include "miscadmin.h"
+#include "storage/ipc.h"
+#include "storage/lwlock.h"
 #include "utils/guc.h"
 
 #include "am/am.h"
+#include "audit/progress.h"
 #include "ddl/ddl.h"
 #include "index_table/entry_cache.h"
 #include "query/executor_start.h"
@@ -28,12 +31,47 @@ PG_MODULE_MAGIC;
 
 PGDLLEXPORT void _PG_init(void);
 
-/* The type needs no set-up, so it works when the library is loaded on demand. */
+static shmem_request_hook_type next_request_hook;
+static shmem_startup_hook_type next_startup_hook;
+
+static void
+request_memory(void)
+{
+	if (next_request_hook != NULL)
+		next_request_hook();
+	store_request_memory();
+	progress_request_memory();
+	workers_request_memory();
+}
+
+static void
+attach_memory(void)
+{
+	if (next_startup_hook != NULL)
+		next_startup_hook();
+	LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
+	store_attach();
+	progress_attach();
+	workers_attach();
+	LWLockRelease(AddinShmemInitLock);
+}
+
+/*
+ * The type needs no set-up, so it works when the library is loaded on demand.
+ *
+ * The order matters.  A hook that is installed later sees a statement earlier, and
+ * a later callback sees the end of a transaction earlier.
+ */
 void
 _PG_init(void)
 {
 	if (!process_shared_preload_libraries_in_progress)
 		return;
+	next_request_hook = shmem_request_hook;
+	shmem_request_hook = request_memory;
+	next_startup_hook = shmem_startup_hook;
+	shmem_startup_hook = attach_memory;
+
 	store_init();
 	resource_manager_init();
 	handler_init();
@@ -48,10 +86,10 @@ _PG_init(void)
 	lasting_init();
 	pending_init();
 
-	/* Last, so that buffers are flushed before the other hooks see a statement. */
+	/* After those, so that buffers are flushed before the other hooks see a statement. */
 	write_hooks_init();
 	executor_start_init();
 
-	audit_init();
+	workers_init();
 	MarkGUCPrefixReserved("dpics");
 }

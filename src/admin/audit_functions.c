@@ -1,22 +1,21 @@
 /*
  * audit_functions.c
- *		The SQL functions that list, check and repair shards.
+ *		The SQL functions that list, check and repair a table's shards.
  */
 #include "postgres.h"
 
 #include "access/htup_details.h"
 #include "access/relation.h"
-#include "commands/tablespace.h"
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "utils/builtins.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
+#include "admin/admin.h"
 #include "audit/stripe_check.h"
 #include "audit/table_audit.h"
 #include "audit/target.h"
-#include "base/method.h"
 #include "base/stored_stripe.h"
 #include "disk/shard.h"
 #include "disk/tablespace.h"
@@ -26,7 +25,6 @@
 #include "scan/lost_rows.h"
 #include "stripe/stripe.h"
 
-PG_FUNCTION_INFO_V1(dpics_adopt);
 PG_FUNCTION_INFO_V1(dpics_audit);
 PG_FUNCTION_INFO_V1(dpics_challenge);
 PG_FUNCTION_INFO_V1(dpics_lost_rows);
@@ -47,7 +45,7 @@ result_row(FunctionCallInfo fcinfo, Datum *values, bool *nulls)
 static Oid
 table_argument(FunctionCallInfo fcinfo)
 {
-	target_require_argument(fcinfo, 0, "tbl");
+	require_argument(fcinfo, 0, "tbl");
 	return PG_GETARG_OID(0);
 }
 
@@ -56,7 +54,7 @@ share_argument(FunctionCallInfo fcinfo, int argument, const char *name)
 {
 	double share;
 
-	target_require_argument(fcinfo, argument, name);
+	require_argument(fcinfo, argument, name);
 	share = PG_GETARG_FLOAT8(argument);
 	if (!(share > 0 && share <= 1))
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
@@ -115,7 +113,7 @@ dpics_audit(PG_FUNCTION_ARGS)
 	Datum values[6];
 	bool nulls[6] = {0};
 
-	target_require_argument(fcinfo, 3, "repair");
+	require_argument(fcinfo, 3, "repair");
 	survey.repair = PG_GETARG_BOOL(3);
 	survey_family(&survey, &unsealed_rows);
 
@@ -246,7 +244,7 @@ stripe_argument(FunctionCallInfo fcinfo, Relation rel)
 	int count;
 	StoredStripe *stripes = index_table_stripes(rel, false, &count);
 
-	target_require_argument(fcinfo, 1, "stripe");
+	require_argument(fcinfo, 1, "stripe");
 	for (int i = 0; i < count; i++)
 	{
 		if (stripes[i].number == PG_GETARG_INT64(1))
@@ -261,7 +259,7 @@ index_argument(FunctionCallInfo fcinfo, int argument, const char *name, int64 co
 {
 	int32 index;
 
-	target_require_argument(fcinfo, argument, name);
+	require_argument(fcinfo, argument, name);
 	index = PG_GETARG_INT32(argument);
 	if (index < 0 || index >= count)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
@@ -330,22 +328,4 @@ dpics_lost_rows(PG_FUNCTION_ARGS)
 
 	relation_close(rel, AccessShareLock);
 	PG_RETURN_INT64(lost);
-}
-
-Datum
-dpics_adopt(PG_FUNCTION_ARGS)
-{
-	const char *name;
-
-	require_preload();
-	target_require_argument(fcinfo, 0, "tablespace");
-	name = NameStr(*PG_GETARG_NAME(0));
-	if (!superuser())
-		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-				errmsg("permission denied to adopt tablespace \"%s\"", name),
-				errhint("Only superusers may adopt a disk."));
-
-	if (!tablespace_adopt(get_tablespace_oid(name, false)))
-		ereport(NOTICE, errmsg("tablespace \"%s\" is not blank, skipping", name));
-	PG_RETURN_VOID();
 }

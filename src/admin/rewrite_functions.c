@@ -11,6 +11,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "admin/admin.h"
 #include "audit/progress.h"
 #include "audit/stripe_check.h"
 #include "audit/target.h"
@@ -34,7 +35,7 @@ tables_to_change(FunctionCallInfo fcinfo, const char *command)
 {
 	List *tables;
 
-	target_require_argument(fcinfo, 0, "tbl");
+	require_argument(fcinfo, 0, "tbl");
 	tables = target_expand(PG_GETARG_OID(0), RIGHT_OWN);
 	PreventCommandDuringRecovery(command);
 	PreventCommandIfReadOnly(command);

@@ -1,6 +1,6 @@
 /*
  * status_views.c
- *		The views dpics_tables and dpics_tablespaces.
+ *		The views dpics_tables, dpics_tablespaces and dpics_progress.
  *
  * They read no shard, and keep off a disk that is known to hang.  The functions of
  * version 1.0 share this code, and take the first of its columns.
@@ -18,6 +18,7 @@
 #include "utils/timestamp.h"
 
 #include "admin/table_status.h"
+#include "audit/progress.h"
 #include "audit/stripe_check.h"
 #include "audit/target.h"
 #include "base/attempt.h"
@@ -34,6 +35,7 @@
 #include "store/orphan_list.h"
 #include "upkeep/orphans.h"
 
+PG_FUNCTION_INFO_V1(dpics_progress_status);
 PG_FUNCTION_INFO_V1(dpics_table_status);
 PG_FUNCTION_INFO_V1(dpics_tablespace_status);
 
@@ -311,4 +313,30 @@ Datum
 dpics_tablespace_status(PG_FUNCTION_ARGS)
 {
 	return make_rows(make_tablespace_rows, fcinfo);
+}
+
+Datum
+dpics_progress_status(PG_FUNCTION_ARGS)
+{
+	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
+
+	require_preload();
+	InitMaterializedSRF(fcinfo, 0);
+	for (int i = 0; i < MaxBackends; i++)
+	{
+		Progress progress = progress_of(i);
+
+		if (progress.pid != 0 && progress.database == MyDatabaseId &&
+			target_is_visible(progress.relid))
+		{
+			Datum values[] = {
+				Int32GetDatum(progress.pid),		   ObjectIdGetDatum(progress.relid),
+				CStringGetTextDatum(progress.command), Int64GetDatum(progress.blocks_done),
+				Int64GetDatum(progress.blocks_total),  TimestampTzGetDatum(progress.started)};
+			bool nulls[lengthof(values)] = {0};
+
+			tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+		}
+	}
+	return (Datum) 0;
 }

@@ -8,29 +8,14 @@
 #include "postgres.h"
 
 #include "access/xact.h"
-#include "funcapi.h"
 #include "miscadmin.h"
 #include "storage/ipc.h"
 #include "storage/proc.h"
 #include "storage/shmem.h"
 #include "storage/spin.h"
-#include "utils/builtins.h"
 #include "utils/timestamp.h"
 
 #include "audit/progress.h"
-#include "audit/target.h"
-#include "base/method.h"
-
-typedef struct Progress
-{
-	int pid; /* 0 if nothing runs */
-	Oid database;
-	Oid relid;
-	char command[12];
-	int64 blocks_done;
-	int64 blocks_total;
-	TimestampTz started;
-} Progress;
 
 typedef struct ProgressSlot
 {
@@ -43,10 +28,16 @@ static ProgressSlot *slots;
 /* This process's slot, while it reports. */
 static ProgressSlot *reporting;
 
-Size
-progress_shared_size(void)
+static Size
+shared_size(void)
 {
 	return mul_size(MaxBackends, sizeof(ProgressSlot));
+}
+
+void
+progress_request_memory(void)
+{
+	RequestAddinShmemSpace(shared_size());
 }
 
 void
@@ -54,7 +45,7 @@ progress_attach(void)
 {
 	bool found;
 
-	slots = ShmemInitStruct("dpics progress", progress_shared_size(), &found);
+	slots = ShmemInitStruct("dpics progress", shared_size(), &found);
 	for (int i = 0; !found && i < MaxBackends; i++)
 	{
 		SpinLockInit(&slots[i].mutex);
@@ -148,34 +139,13 @@ progress_is_reported(void)
 	return reporting != NULL;
 }
 
-PG_FUNCTION_INFO_V1(dpics_progress_status);
-
-Datum
-dpics_progress_status(PG_FUNCTION_ARGS)
+Progress
+progress_of(int process)
 {
-	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
+	Progress progress;
 
-	require_preload();
-	InitMaterializedSRF(fcinfo, 0);
-	for (int i = 0; i < MaxBackends; i++)
-	{
-		Progress progress;
-
-		SpinLockAcquire(&slots[i].mutex);
-		progress = slots[i].progress;
-		SpinLockRelease(&slots[i].mutex);
-
-		if (progress.pid != 0 && progress.database == MyDatabaseId &&
-			target_is_visible(progress.relid))
-		{
-			Datum values[] = {
-				Int32GetDatum(progress.pid),		   ObjectIdGetDatum(progress.relid),
-				CStringGetTextDatum(progress.command), Int64GetDatum(progress.blocks_done),
-				Int64GetDatum(progress.blocks_total),  TimestampTzGetDatum(progress.started)};
-			bool nulls[lengthof(values)] = {0};
-
-			tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
-		}
-	}
-	return (Datum) 0;
+	SpinLockAcquire(&slots[process].mutex);
+	progress = slots[process].progress;
+	SpinLockRelease(&slots[process].mutex);
+	return progress;
 }

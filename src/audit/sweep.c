@@ -6,24 +6,18 @@
  */
 #include "postgres.h"
 
-#include "fmgr.h"
 #include "miscadmin.h"
 #include "utils/syscache.h"
 
 #include "audit/file_check.h"
 #include "audit/sweep.h"
 #include "base/backup.h"
-#include "base/method.h"
 #include "disk/folder.h"
 #include "disk/label_notes.h"
 #include "disk/tablespace.h"
-#include "disk/tablespace_state.h"
 #include "health/health.h"
 #include "sealed/pending_removal.h"
-#include "store/orphan_list.h"
 #include "upkeep/orphans.h"
-
-PG_FUNCTION_INFO_V1(dpics_sweep);
 
 /* Its link is there before its row is committed, and its row until its link is gone. */
 static bool
@@ -88,50 +82,4 @@ sweep_database(void)
 	prune_folders();
 	forget_what_is_gone();
 	return next;
-}
-
-static void
-warn_of_kept(const List *orphans)
-{
-	List *tablespaces = NIL;
-	ListCell *cell;
-
-	foreach (cell, orphans)
-	{
-		Site site = ((const Orphan *) lfirst(cell))->file.site;
-
-		if (!site.parked)
-			tablespaces = list_append_unique_oid(tablespaces, site.tablespace);
-	}
-	foreach (cell, tablespaces)
-	{
-		TablespaceState state = tablespace_state(lfirst_oid(cell));
-
-		if (state != TABLESPACE_OK)
-			ereport(WARNING,
-					errmsg("tablespace \"%s\" is %s, and keeps its orphans",
-						   tablespace_name(lfirst_oid(cell)), tablespace_state_name(state)),
-					errhint("%s.", tablespace_next_step(lfirst_oid(cell), state)));
-	}
-}
-
-Datum
-dpics_sweep(PG_FUNCTION_ARGS)
-{
-	List *orphans;
-	int64 removed;
-
-	require_preload();
-	if (!superuser())
-		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-				errmsg("permission denied to remove orphaned shard files"),
-				errhint("Only superusers may sweep."));
-
-	/* This tells which disks without a label are another's. */
-	roll_call();
-	orphans = orphans_find(folder_tablespaces());
-	removed = orphans_remove(orphans);
-	warn_of_kept(orphans);
-	sweep_database();
-	PG_RETURN_INT64(removed);
 }

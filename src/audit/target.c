@@ -90,14 +90,6 @@ check_target(Oid relid, TargetRight right, FormData_pg_class *form)
 			errhint("Its owner and the members of pg_stat_scan_tables may check it."));
 }
 
-void
-target_require_argument(FunctionCallInfo fcinfo, int argument, const char *name)
-{
-	if (PG_ARGISNULL(argument))
-		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				errmsg("parameter \"%s\" must not be null", name));
-}
-
 List *
 target_expand(Oid relid, TargetRight right)
 {

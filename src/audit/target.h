@@ -5,7 +5,6 @@
 #ifndef DPICS_AUDIT_TARGET_H
 #define DPICS_AUDIT_TARGET_H
 
-#include "fmgr.h"
 #include "nodes/pg_list.h"
 #include "storage/lockdefs.h"
 #include "utils/relcache.h"
@@ -15,9 +14,6 @@ typedef enum TargetRight
 	RIGHT_INSPECT, /* the owner, or a member of pg_stat_scan_tables */
 	RIGHT_OWN
 } TargetRight;
-
-/* Raise 22023 if that argument is null. */
-extern void target_require_argument(FunctionCallInfo fcinfo, int argument, const char *name);
 
 /*
  * Check the right and the kind of table, without a lock, and return the OIDs of

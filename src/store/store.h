@@ -15,6 +15,10 @@
 typedef bool (*StripeInUse)(const StoredStripe *stripe, void *arg);
 
 extern void store_init(void);
+extern void store_request_memory(void);
+
+/* The caller holds AddinShmemInitLock. */
+extern void store_attach(void);
 
 typedef enum StripePurpose
 {

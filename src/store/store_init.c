@@ -1,6 +1,6 @@
 /*
  * store_init.c
- *		Setting the store up, and what it does at the end of a transaction.
+ *		Setting up the store and the folders below it, and what they do as a transaction ends.
  */
 #include "postgres.h"
 
@@ -8,8 +8,6 @@
 #include "access/xlog.h"
 #include "miscadmin.h"
 #include "storage/fd.h"
-#include "storage/ipc.h"
-#include "storage/lwlock.h"
 
 #include "base/backup.h"
 #include "base/state_file.h"
@@ -24,14 +22,9 @@
 #include "store/report.h"
 #include "store/store.h"
 
-static shmem_request_hook_type next_request_hook;
-static shmem_startup_hook_type next_startup_hook;
-
-static void
-request_memory(void)
+void
+store_request_memory(void)
 {
-	if (next_request_hook != NULL)
-		next_request_hook();
 	backup_request_memory();
 	health_request_memory();
 	notes_request_memory();
@@ -73,19 +66,15 @@ attach_state_files(void)
 	list_free(tablespaces);
 }
 
-static void
-attach_memory(void)
+void
+store_attach(void)
 {
-	if (next_startup_hook != NULL)
-		next_startup_hook();
-	LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
 	backup_attach();
 	orphan_list_attach();
 	parking_attach();
 	report_attach();
 	stall_attach();
 	attach_state_files();
-	LWLockRelease(AddinShmemInitLock);
 }
 
 /* An idle session holds no file open, so that any disk can be unmounted. */
@@ -122,10 +111,6 @@ store_init(void)
 	orphan_list_init();
 	parking_init();
 	tablespace_init();
-	next_request_hook = shmem_request_hook;
-	shmem_request_hook = request_memory;
-	next_startup_hook = shmem_startup_hook;
-	shmem_startup_hook = attach_memory;
 	RegisterXactCallback(end_transaction, NULL);
 	RegisterSubXactCallback(end_subtransaction, NULL);
 }

@@ -13,11 +13,9 @@
 
 #include "catalog/pg_tablespace_d.h"
 #include "common/relpath.h"
-#include "fmgr.h"
 #include "miscadmin.h"
 #include "storage/fd.h"
 
-#include "base/method.h"
 #include "disk/file.h"
 #include "disk/folder.h"
 #include "disk/label.h"
@@ -27,8 +25,6 @@
 #include "disk/tablespace_state.h"
 #include "health/health.h"
 #include "store/upgrade.h"
-
-PG_FUNCTION_INFO_V1(dpics_upgrade);
 
 static int
 newest_first(const ListCell *left, const ListCell *right)
@@ -218,18 +214,13 @@ forget_losses(void)
 	health_request_sweep();
 }
 
-Datum
-dpics_upgrade(PG_FUNCTION_ARGS)
+int64
+upgrade_bring_shards(void)
 {
 	List *failures = NIL;
 	List *tablespaces;
 	ListCell *tablespace;
 	int64 total = 0;
-
-	if (!superuser())
-		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-				errmsg("must be superuser to bring shards from an old cluster"));
-	require_preload();
 
 	tablespaces = tablespace_list();
 	foreach (tablespace, tablespaces)
@@ -260,5 +251,5 @@ dpics_upgrade(PG_FUNCTION_ARGS)
 				errmsg("some shards may still be in the old cluster"),
 				errdetail("Those on the other tablespaces have been brought."),
 				errhint("Keep the old cluster, mend the cause, and run dpics_upgrade() again."));
-	PG_RETURN_INT64(total);
+	return total;
 }

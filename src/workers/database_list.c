@@ -16,7 +16,7 @@
 #include "utils/snapmgr.h"
 
 #include "workers/database_list.h"
-#include "workers/step.h"
+#include "workers/jobs.h"
 
 static List *databases; /* by OID, in TopMemoryContext */
 

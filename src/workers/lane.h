@@ -76,11 +76,6 @@ typedef struct Lanes
 
 extern Lanes *dpics_lanes;
 
-/* The settings. */
-extern int dpics_scrub_interval;
-extern int dpics_scrub_rate;
-extern bool dpics_auto_repair;
-
 /* The caller holds AddinShmemInitLock. */
 extern void lanes_attach(void);
 

@@ -26,6 +26,7 @@
 #include "store/orphan_list.h"
 #include "workers/database_list.h"
 #include "workers/lane.h"
+#include "workers/settings.h"
 
 /* Times, in milliseconds. */
 #define WATCH_TIME 100				/* between looks at whom a worker keeps waiting */

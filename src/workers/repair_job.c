@@ -26,7 +26,9 @@
 #include "health/health.h"
 #include "stripe/stripe.h"
 #include "upkeep/orphans.h"
+#include "workers/jobs.h"
 #include "workers/lane.h"
+#include "workers/settings.h"
 #include "workers/step.h"
 
 /* The attempts in vain that a visit allows for each tablespace, and for lost stripes. */

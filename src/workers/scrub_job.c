@@ -18,7 +18,9 @@
 #include "health/health.h"
 #include "stripe/info.h"
 #include "stripe/stripe.h"
+#include "workers/jobs.h"
 #include "workers/lane.h"
+#include "workers/settings.h"
 #include "workers/step.h"
 
 /* Findings are reported, and the cursor moves, at least so often, in milliseconds. */

@@ -1,35 +1,25 @@
 /*
  * step.c
- *		A worker's visit to a database.
+ *		The steps of a worker's visit to a database.
  *
  * A visit is a series of steps, each a transaction that can be cancelled and run
- * again.  Cancel requests count only during a step.  Workers read no catalog of
- * the extension's and run no user's code.
+ * again.  Cancel requests count only during a step.
  */
 #include "postgres.h"
 
 #include "access/relation.h"
 #include "access/xact.h"
 #include "miscadmin.h"
-#include "pgstat.h"
-#include "postmaster/bgworker.h"
 #include "postmaster/interrupt.h"
 #include "storage/ipc.h"
 #include "storage/latch.h"
-#include "storage/proc.h"
-#include "tcop/tcopprot.h"
 #include "utils/guc.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
 #include "audit/target.h"
-#include "disk/label.h"
-#include "disk/label_notes.h"
-#include "disk/stall.h"
 #include "disk/tablespace.h"
-#include "disk/tablespace_state.h"
-#include "health/health.h"
 #include "index_table/stripe_list.h"
 #include "workers/step.h"
 
@@ -37,12 +27,16 @@
 #define LOG_LINES 10
 #define LOG_PERIOD (10 * 60 * 1000)
 
-extern PGDLLEXPORT void dpics_worker_main(Datum number);
-
 static volatile Lane *lane;
 
-static void
-obey(void)
+void
+worker_take_lane(volatile Lane *own)
+{
+	lane = own;
+}
+
+void
+worker_obey(void)
 {
 	CHECK_FOR_INTERRUPTS();
 	if (lane->leave)
@@ -65,7 +59,7 @@ worker_sleep(long milliseconds)
 	(void) WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, milliseconds,
 					 PG_WAIT_EXTENSION);
 	ResetLatch(MyLatch);
-	obey();
+	worker_obey();
 }
 
 bool
@@ -107,7 +101,7 @@ worker_step(Step step, void *arg)
 	volatile StepResult result;
 
 	QueryCancelPending = false;
-	obey();
+	worker_obey();
 	PG_TRY();
 	{
 		RESUME_CANCEL_INTERRUPTS();
@@ -123,7 +117,7 @@ worker_step(Step step, void *arg)
 	PG_END_TRY();
 	HOLD_CANCEL_INTERRUPTS();
 	MemoryContextSwitchTo(TopMemoryContext);
-	obey();
+	worker_obey();
 	return result;
 }
 
@@ -189,75 +183,4 @@ worker_free_stripes(StripeList *list)
 	if (list->stripes != NULL)
 		pfree(list->stripes);
 	*list = (StripeList){.relid = list->relid, .all = list->all};
-}
-
-static void
-vacate_lane(int code, Datum arg)
-{
-	lane->pid = 0;
-}
-
-/* The look finds the disks that have gone back in time, and those that hang. */
-static VisitResult
-label_visit(void)
-{
-	List *due = NIL;
-	ListCell *cell;
-
-	foreach (cell, notes_tablespaces())
-	{
-		obey();
-		if (tablespace_state(lfirst_oid(cell)) == TABLESPACE_OK &&
-			(lane->visit.stamp || notes_lack_label(lfirst_oid(cell))))
-			due = lappend_oid(due, lfirst_oid(cell));
-	}
-	obey();
-	label_touch(due);
-	return VISIT_DONE;
-}
-
-static VisitResult
-do_job(void)
-{
-	switch (lane->job)
-	{
-		case JOB_MEND:
-			return mend_visit();
-		case JOB_REFILL:
-			return refill_visit();
-		case JOB_SCRUB:
-			return scrub_visit();
-		case JOB_TIDY:
-			return tidy_visit(&lane->visit);
-		default:
-			return label_visit();
-	}
-}
-
-void
-dpics_worker_main(Datum number)
-{
-	lane = &dpics_lanes->lanes[DatumGetInt32(number)];
-	HOLD_CANCEL_INTERRUPTS();
-	pqsignal(SIGHUP, SignalHandlerForConfigReload);
-	pqsignal(SIGTERM, die);
-	BackgroundWorkerUnblockSignals();
-
-	on_shmem_exit(vacate_lane, 0);
-	lane->process = (int) (MyProc - ProcGlobal->allProcs);
-	pg_write_barrier();
-	lane->pid = MyProcPid;
-	stall_set_policy(STALLS_AVOID_OTHERS);
-	BackgroundWorkerInitializeConnectionByOid(lane->visit.database, InvalidOid,
-											  BGWORKER_BYPASS_ALLOWCONN);
-
-	/* The database's owner may have set these for its own sessions. */
-	SetConfigOption("search_path", "", PGC_SUSET, PGC_S_OVERRIDE);
-	SetConfigOption("default_transaction_isolation", "read committed", PGC_SUSET, PGC_S_OVERRIDE);
-	SetConfigOption("default_transaction_read_only", "off", PGC_SUSET, PGC_S_OVERRIDE);
-	pgstat_report_activity(STATE_RUNNING, MyBgworkerEntry->bgw_name);
-
-	lane->result = do_job();
-	health_save();
-	proc_exit(0);
 }

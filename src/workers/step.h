@@ -1,6 +1,6 @@
 /*
  * step.h
- *		A worker's visit to a database, and the jobs that it may have.
+ *		The steps of a worker's visit to a database.
  */
 #ifndef DPICS_WORKERS_STEP_H
 #define DPICS_WORKERS_STEP_H
@@ -19,6 +19,12 @@ typedef enum StepResult
 
 /* Returns false if it could not get a lock. */
 typedef bool (*Step)(void *arg);
+
+/* Before all else here. */
+extern void worker_take_lane(volatile Lane *own);
+
+/* Take in new settings.  If the worker has to leave its database, this does not return. */
+extern void worker_obey(void);
 
 /*
  * Run a step in a transaction of its own.  What it pallocs goes with that.  If the
@@ -51,13 +57,5 @@ typedef struct StripeList
 /* A Step that fills a StripeList in, given its first two fields. */
 extern bool worker_list_stripes(void *arg);
 extern void worker_free_stripes(StripeList *list);
-
-extern VisitResult mend_visit(void);
-extern VisitResult refill_visit(void);
-extern VisitResult scrub_visit(void);
-extern VisitResult tidy_visit(volatile Visit *visit);
-
-/* Remove what tidy_visit() keeps for a database that is gone. */
-extern void tidy_forget(Oid database);
 
 #endif /* DPICS_WORKERS_STEP_H */

@@ -31,6 +31,7 @@
 #include "store/orphan_list.h"
 #include "unsealed/life.h"
 #include "upkeep/upkeep.h"
+#include "workers/jobs.h"
 #include "workers/lane.h"
 #include "workers/step.h"
 

@@ -1,0 +1,79 @@
+/*
+ * worker.c
+ *		A worker's process, which does one job in one database.
+ *
+ * Workers read no catalog of the extension's and run no user's code.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "pgstat.h"
+#include "postmaster/bgworker.h"
+#include "postmaster/interrupt.h"
+#include "storage/ipc.h"
+#include "storage/proc.h"
+#include "tcop/tcopprot.h"
+#include "utils/guc.h"
+
+#include "disk/stall.h"
+#include "health/health.h"
+#include "workers/jobs.h"
+#include "workers/lane.h"
+#include "workers/step.h"
+
+extern PGDLLEXPORT void dpics_worker_main(Datum number);
+
+static volatile Lane *lane;
+
+static void
+vacate_lane(int code, Datum arg)
+{
+	lane->pid = 0;
+}
+
+static VisitResult
+do_job(void)
+{
+	switch (lane->job)
+	{
+		case JOB_MEND:
+			return mend_visit();
+		case JOB_REFILL:
+			return refill_visit();
+		case JOB_SCRUB:
+			return scrub_visit();
+		case JOB_TIDY:
+			return tidy_visit(&lane->visit);
+		default:
+			return label_visit(lane->visit.stamp);
+	}
+}
+
+void
+dpics_worker_main(Datum number)
+{
+	lane = &dpics_lanes->lanes[DatumGetInt32(number)];
+	worker_take_lane(lane);
+	HOLD_CANCEL_INTERRUPTS();
+	pqsignal(SIGHUP, SignalHandlerForConfigReload);
+	pqsignal(SIGTERM, die);
+	BackgroundWorkerUnblockSignals();
+
+	on_shmem_exit(vacate_lane, 0);
+	lane->process = (int) (MyProc - ProcGlobal->allProcs);
+	pg_write_barrier();
+	lane->pid = MyProcPid;
+	stall_set_policy(STALLS_AVOID_OTHERS);
+	BackgroundWorkerInitializeConnectionByOid(lane->visit.database, InvalidOid,
+											  BGWORKER_BYPASS_ALLOWCONN);
+
+	/* The database's owner may have set these for its own sessions. */
+	SetConfigOption("search_path", "", PGC_SUSET, PGC_S_OVERRIDE);
+	SetConfigOption("default_transaction_isolation", "read committed", PGC_SUSET, PGC_S_OVERRIDE);
+	SetConfigOption("default_transaction_read_only", "off", PGC_SUSET, PGC_S_OVERRIDE);
+	pgstat_report_activity(STATE_RUNNING, MyBgworkerEntry->bgw_name);
+
+	lane->result = do_job();
+	health_save();
+	proc_exit(0);
+}
