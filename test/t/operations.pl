@@ -43,7 +43,7 @@ $node->safe_psql(
 	AS SELECT * FROM twin WHERE id <= 1000;
 	INSERT INTO ledger SELECT * FROM twin WHERE id > 1000});
 
-follow('What to do for each status');
+follow('A slow or hung disk');
 shows($unwell, 'd3|offline', 'a tablespace goes offline');
 $node->safe_psql('postgres', 'ALTER SYSTEM RESET dpics.offline_tablespaces');
 
