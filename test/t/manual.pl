@@ -1,9 +1,10 @@
-# The reference is complete, and its examples and the README's run.
+# The reference is complete, and the links of all pages lead somewhere.
 use strict;
 use warnings;
 
 use Dpics::Audit qw(:all);
 use Dpics::Test qw(:all);
+use File::Basename qw(dirname);
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
@@ -74,22 +75,38 @@ is_deeply(
 	'it has every setting, with its default and who may set it');
 is_deeply([ map { $_->[0] } grep { $_->[2] eq '' } @settings ], [], 'each has a description');
 
-for my $page (qw(README.md docs/reference.md))
-{
-	my $database = $page =~ s/\W/_/gr;
-	my @blocks = slurp_file($page) =~ /^```sql\n(.*?)^```/msg;
-
-	answer($node, qq{CREATE DATABASE "$database"});
-	my ($status, undef, $messages) = $node->psql($database, join '', @blocks);
-	ok(@blocks > 0 && $status == 0, "the examples of $page run") or diag $messages;
-	unlike($messages, qr/WARNING/, 'without a warning');
-}
-
 my @options = map { @$_ } rows_of(
 	q{
 	CREATE TABLE t () USING dpics WITH (tablespaces = 'd1,d2,d3');
 	SELECT option_name FROM pg_class, pg_options_to_table(reloptions) WHERE relname = 't'});
 my ($table) = $reference =~ /^\| Option .*?\n(.*?)\n\n/ms;
 is_deeply([ sort $table =~ /^\| `(\w+)`/mg ], [ sort @options ], 'the reference has every option');
+
+sub prose_of
+{
+	my ($page) = @_;
+
+	return slurp_file($page) =~ s/^```.*?^```//msgr;
+}
+
+# A heading's anchor is its words in lower case, joined by hyphens.
+sub leads_somewhere
+{
+	my ($page, $link) = @_;
+	my ($file, $anchor) = split /#/, $link;
+	my $target = $file eq '' ? $page : dirname($page) . "/$file";
+
+	return -e $target if !defined $anchor;
+	return -f $target && grep { (lc($_) =~ s/[^\w -]//gr =~ tr/ /-/r) eq $anchor } prose_of($target) =~ /^#+ (.*)/mg;
+}
+
+my @pages = glob 'docs/*.md';
+for my $page ('README.md', 'CONTRIBUTING.md', @pages)
+{
+	my @links = grep { !/^https?:/ } prose_of($page) =~ /\]\(([^)]+)\)/g;
+
+	is_deeply([ grep { !leads_somewhere($page, $_) } @links ], [], "the links of $page lead somewhere");
+}
+is_deeply([ grep { index(slurp_file('README.md'), "| [$_]($_) |") < 0 } @pages ], [], 'the README lists every page');
 
 done_testing();

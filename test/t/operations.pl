@@ -1,6 +1,7 @@
 # The procedures of docs/operations.md, with the statements that it prints.
 use strict;
 use warnings;
+use Dpics::Manual qw(examples_in);
 use Dpics::Test qw(:all);
 use File::Copy qw(copy);
 use File::Path qw(remove_tree);
@@ -8,18 +9,16 @@ use PostgreSQL::Test::RecursiveCopy;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $page = slurp_file('docs/operations.md');
 my $node = new_node(
 	'main',
 	tablespaces => 8,
 	conf => "autovacuum = off\ndpics.auto_repair = off\ndpics.direct_write_threshold = 0");
 
-# Run the first block of SQL under a heading, and return its output and its messages.
+# Run an example under a heading, by default the first, and return its output and its messages.
 sub follow
 {
-	my ($heading) = @_;
-	my ($sql) = $page =~ /^## \Q$heading\E\n(?:(?!^## ).)*?^```sql\n(.*?)^```/ms
-	  or BAIL_OUT("no SQL under \"$heading\"");
+	my ($heading, $number) = @_;
+	my $sql = (examples_in('docs/operations.md', $heading))[ $number // 0 ];
 	my ($stdout, $stderr);
 
 	$node->psql('postgres', $sql, stdout => \$stdout, stderr => \$stderr, on_error_die => 1);
@@ -45,7 +44,8 @@ $node->safe_psql(
 
 follow('A slow or hung disk');
 shows($unwell, 'd3|offline', 'a tablespace goes offline');
-$node->safe_psql('postgres', 'ALTER SYSTEM RESET dpics.offline_tablespaces');
+follow('A slow or hung disk', 1);
+shows($unwell, '', 'and comes back');
 
 # PostgreSQL's two limits, and the way out of each
 my $d3 = tablespace_dir($node, 'd3');
@@ -67,7 +67,14 @@ mkdir $d9;
 ok($node->start(fail_ok => 1), 'and goes on with an empty one');
 
 shows($status, 'degraded|1', 'the table lacks a disk');
-follow('Changing the layout');
+$node->safe_psql(
+	'postgres', q{
+	CREATE TABLE invoices () USING dpics WITH (tablespaces = 'd1,d2,d3');
+	CREATE TABLE elsewhere () USING dpics WITH (tablespaces = 'd1,d2,d4');
+	ALTER TABLE ledger SET (tablespaces = 'd1,d2,d4')});
+is((follow('Changing the layout'))[0], "invoices\nledger", 'one table only names it, and one only has shards there');
+follow('Changing the layout', 1);
+$node->safe_psql('postgres', 'DROP TABLE invoices, elsewhere');
 shows($status, 'healthy|3', 'a new layout retires it');
 same_rows($node, 'ledger', 'twin');
 
