@@ -13,16 +13,12 @@
 #include "utils/snapmgr.h"
 
 #include "admin/admin.h"
-#include "audit/stripe_check.h"
-#include "audit/table_audit.h"
-#include "audit/target.h"
-#include "base/stored_stripe.h"
-#include "disk/shard.h"
-#include "disk/tablespace.h"
-#include "disk/tablespace_state.h"
-#include "index_table/stripe_list.h"
-#include "rows/row_counts.h"
-#include "scan/lost_rows.h"
+#include "audit/audit.h"
+#include "base/base.h"
+#include "disk/disk.h"
+#include "index_table/index_table.h"
+#include "rows/rows.h"
+#include "scan/scan.h"
 #include "stripe/stripe.h"
 
 PG_FUNCTION_INFO_V1(dpics_audit);

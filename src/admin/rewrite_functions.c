@@ -12,11 +12,9 @@
 #include "utils/snapmgr.h"
 
 #include "admin/admin.h"
-#include "audit/progress.h"
-#include "audit/stripe_check.h"
-#include "audit/target.h"
-#include "base/stored_stripe.h"
-#include "index_table/stripe_list.h"
+#include "audit/audit.h"
+#include "base/base.h"
+#include "index_table/index_table.h"
 #include "layout/layout.h"
 #include "upkeep/upkeep.h"
 

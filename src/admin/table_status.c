@@ -13,11 +13,11 @@
 #include "port/pg_bitutils.h"
 
 #include "admin/table_status.h"
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "guard/guard.h"
 #include "health/health.h"
-#include "index_table/stripe_list.h"
-#include "stripe/info.h"
+#include "index_table/index_table.h"
+#include "stripe/stripe.h"
 
 /* The files spare most queries a scan of pg_class. */
 static bool

@@ -5,8 +5,8 @@
 #ifndef DPICS_ADMIN_TABLE_STATUS_H
 #define DPICS_ADMIN_TABLE_STATUS_H
 
-#include "audit/stripe_check.h"
-#include "disk/tablespace_state.h"
+#include "audit/audit.h"
+#include "disk/disk.h"
 #include "layout/layout.h"
 
 typedef struct TablespaceUse

@@ -9,15 +9,11 @@
 #include "miscadmin.h"
 
 #include "admin/admin.h"
-#include "audit/file_check.h"
-#include "audit/sweep.h"
-#include "base/method.h"
-#include "disk/folder.h"
-#include "disk/tablespace.h"
-#include "disk/tablespace_state.h"
-#include "store/orphan_list.h"
-#include "store/upgrade.h"
-#include "upkeep/orphans.h"
+#include "audit/audit.h"
+#include "base/base.h"
+#include "disk/disk.h"
+#include "store/store.h"
+#include "upkeep/upkeep.h"
 
 PG_FUNCTION_INFO_V1(dpics_adopt);
 PG_FUNCTION_INFO_V1(dpics_sweep);

@@ -1,6 +1,6 @@
 /*
  * am.h
- *		x
+ *		Gives the server the access method's routine, and the WAL resource manager.
  */
 #ifndef DPICS_AM_AM_H
 #define DPICS_AM_AM_H

@@ -8,10 +8,9 @@
 #include "utils/snapmgr.h"
 
 #include "am/callbacks.h"
-#include "base/row.h"
-#include "rows/resolve.h"
-#include "rows/slot.h"
-#include "unsealed/unsealed_read.h"
+#include "base/base.h"
+#include "rows/rows.h"
+#include "unsealed/unsealed.h"
 
 typedef struct IndexFetch
 {

@@ -8,10 +8,9 @@
 
 #include "am/am.h"
 #include "am/callbacks.h"
-#include "base/method.h"
-#include "guard/pglogical.h"
-#include "rows/pointer_read.h"
-#include "rows/slot.h"
+#include "base/base.h"
+#include "guard/guard.h"
+#include "rows/rows.h"
 #include "scan/scan.h"
 #include "upkeep/upkeep.h"
 

@@ -18,18 +18,12 @@
 #include "utils/snapmgr.h"
 
 #include "am/callbacks.h"
-#include "base/row.h"
+#include "base/base.h"
 #include "guard/guard.h"
-#include "index_table/place.h"
-#include "index_table/uncommitted.h"
-#include "rows/insert.h"
-#include "rows/resolve.h"
-#include "rows/slot.h"
-#include "sealed/write_buffer.h"
-#include "unsealed/life.h"
-#include "unsealed/tuple_wal.h"
-#include "unsealed/unsealed_read.h"
-#include "unsealed/unsealed_write.h"
+#include "index_table/index_table.h"
+#include "rows/rows.h"
+#include "sealed/sealed.h"
+#include "unsealed/unsealed.h"
 
 /* A row whose head has a say, and keeps it while it is pinned: folding takes a cleanup lock. */
 typedef struct Claim

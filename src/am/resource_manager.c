@@ -9,13 +9,12 @@
 #include "utils/memutils.h"
 
 #include "am/am.h"
-#include "base/wal_kinds.h"
-#include "disk/label_notes.h"
+#include "base/base.h"
+#include "disk/disk.h"
 #include "health/health.h"
-#include "index_table/word_wal.h"
-#include "store/store_redo.h"
-#include "store/store_wal.h"
-#include "unsealed/tuple_wal.h"
+#include "index_table/index_table.h"
+#include "store/store.h"
+#include "unsealed/unsealed.h"
 
 typedef struct RecordKind
 {

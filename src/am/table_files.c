@@ -14,9 +14,8 @@
 
 #include "am/callbacks.h"
 #include "ddl/ddl.h"
-#include "index_table/index_page.h"
-#include "index_table/uncommitted.h"
-#include "sealed/write_buffer.h"
+#include "index_table/index_table.h"
+#include "sealed/sealed.h"
 
 static void
 set_new_file(Relation rel, const RelFileLocator *file, char persistence, TransactionId *frozen_xid,

@@ -13,8 +13,7 @@
 #include "utils/memutils.h"
 
 #include "audit/block_batch.h"
-#include "disk/async.h"
-#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 /* Enough for a full stripe at 4+2. */
 #define BATCH_BLOCKS 2048

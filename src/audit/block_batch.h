@@ -5,8 +5,8 @@
 #ifndef DPICS_AUDIT_BLOCK_BATCH_H
 #define DPICS_AUDIT_BLOCK_BATCH_H
 
-#include "base/stored_stripe.h"
-#include "disk/shard.h"
+#include "base/base.h"
+#include "disk/disk.h"
 
 #define BATCH_MAX_ROWS 512
 

@@ -16,17 +16,10 @@
 
 #include "audit/file_check.h"
 #include "audit/target.h"
-#include "base/stored_stripe.h"
-#include "disk/file.h"
-#include "disk/folder.h"
-#include "disk/label.h"
-#include "disk/label_notes.h"
-#include "disk/shard.h"
-#include "disk/stall.h"
-#include "disk/storage_files.h"
-#include "disk/tablespace.h"
+#include "base/base.h"
+#include "disk/disk.h"
 #include "health/health.h"
-#include "index_table/stripe_list.h"
+#include "index_table/index_table.h"
 
 /* What the files say of a disk without a label. */
 typedef struct Tally

@@ -17,8 +17,7 @@
 #include "audit/progress.h"
 #include "audit/stripe_check.h"
 #include "audit/target.h"
-#include "disk/tablespace_state.h"
-#include "index_table/stripe_list.h"
+#include "index_table/index_table.h"
 
 /* In blocks. */
 #define FILTER_READ_AHEAD 4

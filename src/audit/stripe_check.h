@@ -11,10 +11,9 @@
 #include "utils/relcache.h"
 
 #include "audit/block_batch.h"
-#include "base/stored_stripe.h"
-#include "disk/shard.h"
+#include "base/base.h"
+#include "disk/disk.h"
 #include "health/health.h"
-#include "stripe/info.h"
 #include "stripe/stripe.h"
 
 /* From best to worst. */

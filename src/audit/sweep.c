@@ -11,13 +11,11 @@
 
 #include "audit/file_check.h"
 #include "audit/sweep.h"
-#include "base/backup.h"
-#include "disk/folder.h"
-#include "disk/label_notes.h"
-#include "disk/tablespace.h"
+#include "base/base.h"
+#include "disk/disk.h"
 #include "health/health.h"
-#include "sealed/pending_removal.h"
-#include "upkeep/orphans.h"
+#include "sealed/sealed.h"
+#include "upkeep/upkeep.h"
 
 /* Its link is there before its row is committed, and its row until its link is gone. */
 static bool

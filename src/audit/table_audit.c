@@ -19,17 +19,12 @@
 #include "audit/stripe_repair.h"
 #include "audit/table_audit.h"
 #include "audit/target.h"
-#include "base/backup.h"
-#include "base/stored_stripe.h"
-#include "disk/parking.h"
-#include "disk/storage_files.h"
-#include "disk/tablespace.h"
-#include "disk/tablespace_state.h"
+#include "base/base.h"
+#include "disk/disk.h"
 #include "health/health.h"
-#include "index_table/index_page.h"
-#include "index_table/stripe_list.h"
+#include "index_table/index_table.h"
 #include "layout/layout.h"
-#include "stripe/sample.h"
+#include "stripe/stripe.h"
 
 typedef struct SurveyedTable
 {

@@ -25,7 +25,7 @@
 #include "utils/syscache.h"
 
 #include "audit/target.h"
-#include "base/method.h"
+#include "base/base.h"
 
 /* Copy the fixed part of a relation's pg_class row.  False if there is none. */
 static bool

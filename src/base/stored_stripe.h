@@ -5,7 +5,6 @@
 #ifndef DPICS_BASE_STORED_STRIPE_H
 #define DPICS_BASE_STORED_STRIPE_H
 
-#include "stripe/info.h"
 #include "stripe/stripe.h"
 
 /*

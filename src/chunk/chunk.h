@@ -1,12 +1,16 @@
 /*
  * chunk.h
- *		Packing rows into the compressed chunks of a stripe's payload.
+ *		Turns rows into the compressed chunks of a stripe, and back.
  */
 #ifndef DPICS_CHUNK_CHUNK_H
 #define DPICS_CHUNK_CHUNK_H
 
 #include "access/tupdesc.h"
-#include "stripe/info.h"
+
+#include "stripe/stripe.h"
+
+#include "chunk/chunk_format.h" /* the bytes of a chunk */
+#include "chunk/chunk_read.h"	/* a chunk in memory, decoded on demand */
 
 /* A stripe takes no more rows once its chunks have this many bytes. */
 #define STRIPE_FULL_BYTES ((uint64) 8 * 1024 * 1024)

@@ -5,11 +5,11 @@
 #ifndef DPICS_CHUNK_CHUNK_BUILDER_H
 #define DPICS_CHUNK_CHUNK_BUILDER_H
 
-#include "base/spill.h"
+#include "base/base.h"
 #include "chunk/chunk.h"
 #include "chunk/chunk_column.h"
 #include "chunk/chunk_format.h"
-#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 /* The room for the chunks of a full stripe. */
 #define FULL_DATA_BYTES (STRIPE_FULL_BYTES + STRIPE_FULL_BYTES / 32)

@@ -9,7 +9,7 @@
 #include "postgres.h"
 
 #include "chunk/chunk_column.h"
-#include "filter/hash.h"
+#include "filter/filter.h"
 
 /* A column is taken to have no repeats if so many of its first values have none. */
 #define DICTIONARY_TRIAL 24

@@ -11,7 +11,7 @@
 #include "port/pg_bitutils.h"
 
 #include "chunk/chunk_integers.h"
-#include "filter/bits.h"
+#include "filter/filter.h"
 
 /* Seven bits a byte, the low ones first; the sign is the lowest bit. */
 static uint8 *

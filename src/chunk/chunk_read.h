@@ -5,10 +5,10 @@
 #ifndef DPICS_CHUNK_CHUNK_READ_H
 #define DPICS_CHUNK_CHUNK_READ_H
 
-#include "base/row.h"
+#include "base/base.h"
 #include "chunk/chunk_format.h"
-#include "codec/compress.h"
-#include "stripe/info.h"
+#include "codec/codec.h"
+#include "stripe/stripe.h"
 
 /* One allocation, for pfree(), unless it is a large row's. */
 typedef struct OpenChunk

@@ -4,12 +4,12 @@
  */
 #include "postgres.h"
 
-#include "base/long_value.h"
+#include "base/base.h"
 #include "chunk/chunk_column.h"
 #include "chunk/chunk_format.h"
 #include "chunk/chunk_write.h"
-#include "codec/compress.h"
-#include "stripe/info.h"
+#include "codec/codec.h"
+#include "stripe/stripe.h"
 
 /* A column this large starts a frame, so that the columns before it can be read without it. */
 #define WIDE_COLUMN_BYTES 2048

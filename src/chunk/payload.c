@@ -15,15 +15,13 @@
 #include "port/pg_bitutils.h"
 #include "utils/memutils.h"
 
-#include "base/long_value.h"
-#include "base/row.h"
-#include "base/spill.h"
+#include "base/base.h"
 #include "chunk/chunk.h"
 #include "chunk/chunk_builder.h"
 #include "chunk/chunk_column.h"
 #include "chunk/chunk_format.h"
 #include "chunk/chunk_write.h"
-#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 /* A chunk ends at this many bytes of values, or more if its many columns would outweigh them. */
 #define CHUNK_TARGET_BYTES 16384

@@ -1,6 +1,6 @@
 /*
  * ddl.h
- *		What dpics adds to utility statements, and what it refuses.
+ *		Hooks into the statements that create, alter and drop tables and tablespaces.
  */
 #ifndef DPICS_DDL_DDL_H
 #define DPICS_DDL_DDL_H

@@ -17,11 +17,10 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
-#include "base/method.h"
+#include "base/base.h"
 #include "ddl/ddl_internal.h"
 #include "ddl/utility_call.h"
 #include "guard/guard.h"
-#include "guard/pglogical.h"
 #include "layout/layout.h"
 
 /*

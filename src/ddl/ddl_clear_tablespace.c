@@ -9,13 +9,11 @@
 #include "access/xlog.h"
 #include "postmaster/bgwriter.h"
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "ddl/ddl_internal.h"
-#include "disk/folder.h"
-#include "disk/tablespace.h"
-#include "disk/tablespace_state.h"
-#include "store/remove.h"
-#include "upkeep/orphans.h"
+#include "disk/disk.h"
+#include "store/store.h"
+#include "upkeep/upkeep.h"
 
 static bool
 has_relations(Oid tablespace)

@@ -18,12 +18,11 @@
 #include "utils/rel.h"
 #include "utils/syscache.h"
 
-#include "base/method.h"
+#include "base/base.h"
 #include "ddl/ddl_internal.h"
 #include "ddl/utility_call.h"
 #include "guard/guard.h"
-#include "guard/unsealed_guard.h"
-#include "index_table/index_page.h"
+#include "index_table/index_table.h"
 #include "layout/layout.h"
 
 /* The parts of a statement that describe its new table. */

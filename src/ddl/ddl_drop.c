@@ -12,17 +12,15 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
-#include "base/attempt.h"
-#include "base/method.h"
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "ddl/ddl.h"
 #include "ddl/ddl_internal.h"
-#include "disk/folder.h"
-#include "index_table/stripe_list.h"
+#include "disk/disk.h"
+#include "index_table/index_table.h"
 #include "layout/layout.h"
-#include "query/lasting_pointer.h"
-#include "sealed/pending_removal.h"
-#include "store/removal.h"
+#include "query/query.h"
+#include "sealed/sealed.h"
+#include "store/store.h"
 
 /*
  * Only the disks of its stripes are named, so that no other can hold the statement up.

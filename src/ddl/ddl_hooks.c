@@ -21,7 +21,6 @@
 #include "ddl/ddl_internal.h"
 #include "ddl/utility_call.h"
 #include "guard/guard.h"
-#include "guard/pglogical.h"
 #include "layout/layout.h"
 
 static ProcessUtility_hook_type next_utility_hook;

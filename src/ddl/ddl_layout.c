@@ -13,15 +13,14 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "ddl/ddl.h"
 #include "ddl/ddl_internal.h"
-#include "disk/label.h"
-#include "disk/tablespace.h"
+#include "disk/disk.h"
 #include "guard/guard.h"
-#include "index_table/stripe_list.h"
+#include "index_table/index_table.h"
 #include "layout/layout.h"
-#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 static bool warn_shared_device;
 

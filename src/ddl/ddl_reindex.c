@@ -31,10 +31,10 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "base/method.h"
+#include "base/base.h"
 #include "ddl/ddl_internal.h"
 #include "ddl/utility_call.h"
-#include "guard/unsealed_guard.h"
+#include "guard/guard.h"
 #include "layout/layout.h"
 
 static bool

@@ -21,8 +21,6 @@
 #include "storage/fd.h"
 #include "utils/builtins.h"
 
-#include "base/backup.h"
-#include "base/state_file.h"
 #include "disk/folder.h"
 #include "disk/label.h"
 #include "disk/stall.h"

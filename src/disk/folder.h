@@ -11,7 +11,7 @@
 
 #include "lib/stringinfo.h"
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "disk/file.h"
 
 /*

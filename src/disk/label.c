@@ -21,7 +21,7 @@
 #include "disk/stall.h"
 #include "disk/tablespace.h"
 #include "health/health.h"
-#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 #define LABEL_VERSION 1
 #define LABEL_MAGIC 0x4C495044 /* "DPIL" */

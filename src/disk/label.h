@@ -9,7 +9,7 @@
 #ifndef DPICS_DISK_LABEL_H
 #define DPICS_DISK_LABEL_H
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "disk/label_notes.h"
 
 #define LABEL_NAME "label"

@@ -24,8 +24,7 @@
 #include "storage/lwlock.h"
 #include "storage/shmem.h"
 
-#include "base/backup.h"
-#include "base/state_file.h"
+#include "base/base.h"
 #include "disk/label_notes.h"
 #include "disk/stall.h"
 

@@ -13,7 +13,7 @@
 #include "utils/guc.h"
 #include "utils/timestamp.h"
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "disk/folder.h"
 #include "disk/parking.h"
 

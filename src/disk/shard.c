@@ -21,7 +21,6 @@
 #include "disk/tablespace.h"
 #include "disk/tablespace_state.h"
 #include "health/health.h"
-#include "stripe/info.h"
 #include "stripe/stripe.h"
 
 typedef struct Shard

@@ -9,7 +9,7 @@
 #ifndef DPICS_DISK_SHARD_H
 #define DPICS_DISK_SHARD_H
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "disk/async.h"
 
 /* Buffers for uncached reads should be aligned to this, or the bytes are copied once more. */

@@ -12,10 +12,10 @@
 #ifndef DPICS_DISK_SHARD_WRITER_H
 #define DPICS_DISK_SHARD_WRITER_H
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "disk/descriptor.h"
 #include "disk/label_notes.h"
-#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 typedef struct ShardWriter
 {

@@ -16,7 +16,6 @@
 #include "disk/folder.h"
 #include "disk/stall.h"
 #include "disk/storage_files.h"
-#include "stripe/info.h"
 #include "stripe/stripe.h"
 
 /* The files that are looked at between two checks for interrupts, at most. */

@@ -5,7 +5,7 @@
 #ifndef DPICS_DISK_STORAGE_FILES_H
 #define DPICS_DISK_STORAGE_FILES_H
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 
 /*
  * For each of these stripes, all of one storage, the shards that are regular

@@ -32,7 +32,7 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "base/method.h"
+#include "base/base.h"
 #include "guard/guard.h"
 
 /* A version of a catalog row that this transaction sees, or has seen. */

@@ -1,6 +1,6 @@
 /*
  * guard.h
- *		x
+ *		Refuses, or warns of, uses of PostgreSQL and other extensions that would harm a table.
  */
 #ifndef DPICS_GUARD_GUARD_H
 #define DPICS_GUARD_GUARD_H
@@ -9,6 +9,9 @@
 #include "utils/relcache.h"
 
 #include "layout/layout.h"
+
+#include "guard/pglogical.h"	  /* its heap writes, and its replication sets */
+#include "guard/unsealed_guard.h" /* queries and rewrites of the unsealed heap */
 
 /* extension_tables.c */
 extern bool extension_wants_heap(Oid schema, const char *table, List *options);

@@ -18,7 +18,7 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
-#include "disk/tablespace_state.h"
+#include "disk/disk.h"
 #include "guard/guard.h"
 #include "layout/layout.h"
 

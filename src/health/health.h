@@ -1,6 +1,6 @@
 /*
  * health.h
- *		What this server knows of damage, in shared memory and across restarts.
+ *		Keeps the record of damage and suspicion, in shared memory and across restarts.
  *
  * Reads, writes and redo report here by themselves, and removals make it
  * forget.  A tablespace that is merely away is no damage, until it misses a

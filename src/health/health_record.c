@@ -11,7 +11,7 @@
 #include "utils/builtins.h"
 #include "utils/timestamp.h"
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "health/health.h"
 #include "health/health_table.h"
 

@@ -11,7 +11,6 @@
 #include "storage/ipc.h"
 #include "storage/shmem.h"
 
-#include "base/state_file.h"
 #include "health/health_table.h"
 
 #define HEALTH_FILE STATE_FILE_FOLDER "/health"

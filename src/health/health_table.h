@@ -8,7 +8,7 @@
 #include "storage/lwlock.h"
 #include "utils/hsearch.h"
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "health/health.h"
 
 typedef enum HealthTable

@@ -5,10 +5,9 @@
 #ifndef DPICS_INDEX_TABLE_ENTRY_H
 #define DPICS_INDEX_TABLE_ENTRY_H
 
-#include "base/row.h"
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "index_table/index_page.h"
-#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 #define MOVED_PAGES 4
 #define MOVED_PAGE_ROWS 64000

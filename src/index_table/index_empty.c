@@ -13,10 +13,8 @@
 #include "storage/bufmgr.h"
 #include "utils/rel.h"
 
-#include "base/stored_stripe.h"
-#include "disk/folder.h"
-#include "disk/tablespace.h"
-#include "disk/tablespace_state.h"
+#include "base/base.h"
+#include "disk/disk.h"
 #include "index_table/index_empty.h"
 #include "layout/layout.h"
 

@@ -11,7 +11,6 @@
 #include "storage/smgr.h"
 #include "utils/rel.h"
 
-#include "base/stored_stripe.h"
 #include "health/health.h"
 #include "index_table/index_empty.h"
 #include "index_table/index_page.h"

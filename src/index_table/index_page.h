@@ -15,8 +15,8 @@
 #include "access/generic_xlog.h"
 #include "storage/bufmgr.h"
 
-#include "base/row.h"
-#include "stripe/info.h"
+#include "base/base.h"
+#include "stripe/stripe.h"
 
 /* Version 1 has no life records, and its meta page ends before their fields. */
 #define INDEX_FORMAT_VERSION 2

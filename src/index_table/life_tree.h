@@ -7,7 +7,7 @@
 #ifndef DPICS_INDEX_TABLE_LIFE_TREE_H
 #define DPICS_INDEX_TABLE_LIFE_TREE_H
 
-#include "base/row.h"
+#include "base/base.h"
 #include "index_table/index_page.h"
 #include "index_table/word_wal.h"
 

@@ -9,7 +9,7 @@
 #ifndef DPICS_INDEX_TABLE_MEMBERS_H
 #define DPICS_INDEX_TABLE_MEMBERS_H
 
-#include "base/row.h"
+#include "base/base.h"
 #include "index_table/entry.h"
 #include "index_table/index_page.h"
 

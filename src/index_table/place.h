@@ -5,7 +5,7 @@
 #ifndef DPICS_INDEX_TABLE_PLACE_H
 #define DPICS_INDEX_TABLE_PLACE_H
 
-#include "base/row.h"
+#include "base/base.h"
 #include "index_table/index_page.h"
 
 typedef enum PlaceKind

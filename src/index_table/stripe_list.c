@@ -7,7 +7,6 @@
 #include "miscadmin.h"
 #include "utils/rel.h"
 
-#include "base/attempt.h"
 #include "index_table/entry.h"
 #include "index_table/entry_cache.h"
 #include "index_table/index_page.h"

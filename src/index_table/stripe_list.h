@@ -10,7 +10,7 @@
 
 #include "utils/relcache.h"
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 
 /* False if the index table is lost.  All else here may raise an error then. */
 extern bool index_table_is_usable(Relation rel);

@@ -13,7 +13,7 @@
 #include "storage/bufmgr.h"
 #include "utils/rel.h"
 
-#include "base/wal_kinds.h"
+#include "base/base.h"
 #include "index_table/word_wal.h"
 
 /* The data of a block is a run of these. */

@@ -1,6 +1,6 @@
 /*
  * layout.h
- *		The options of a dpics table.
+ *		Keeps a table's options, and its dependence on tablespaces, in the catalogs.
  */
 #ifndef DPICS_LAYOUT_LAYOUT_H
 #define DPICS_LAYOUT_LAYOUT_H

@@ -15,9 +15,9 @@
 #include "utils/guc.h"
 #include "utils/varlena.h"
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "layout/layout.h"
-#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 #define MIN_SHARDS 2
 

@@ -25,7 +25,7 @@
 #include "utils/syscache.h"
 
 #include "layout/layout.h"
-#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 /* The value is numbers: the version, l, t, compression, filter, and l + t OIDs. */
 #define LAYOUT_OPTION "dpics_layout"

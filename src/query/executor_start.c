@@ -9,13 +9,13 @@
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
 
-#include "guard/unsealed_guard.h"
+#include "guard/guard.h"
 #include "query/executor_start.h"
 #include "query/index_choice.h"
 #include "query/pointer_results.h"
 #include "query/reorder_watch.h"
-#include "scan/prefetch.h"
-#include "sealed/write_buffer.h"
+#include "scan/scan.h"
+#include "sealed/sealed.h"
 
 static ExecutorStart_hook_type next_executor_start;
 

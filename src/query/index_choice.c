@@ -17,7 +17,7 @@
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
 
-#include "base/method.h"
+#include "base/base.h"
 #include "query/index_choice.h"
 
 static get_relation_info_hook_type next_relation_info;

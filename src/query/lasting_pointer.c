@@ -25,20 +25,11 @@
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
-#include "base/attempt.h"
-#include "base/method.h"
-#include "base/row.h"
-#include "base/spill.h"
-#include "chunk/chunk_read.h"
-#include "index_table/place.h"
-#include "index_table/stripe_list.h"
-#include "index_table/uncommitted.h"
+#include "chunk/chunk.h"
+#include "index_table/index_table.h"
 #include "query/lasting_pointer.h"
-#include "rows/pointer.h"
-#include "rows/pointer_read.h"
-#include "rows/resolve.h"
-#include "sealed/chunk_cache.h"
-#include "sealed/sealed_read.h"
+#include "rows/rows.h"
+#include "sealed/sealed.h"
 
 /*
  * An indirect pointer is the address of a cell.  No cell is freed or used again, so

@@ -5,7 +5,7 @@
 #ifndef DPICS_QUERY_LASTING_POINTER_H
 #define DPICS_QUERY_LASTING_POINTER_H
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "utils/relcache.h"
 
 /* Install the hook that sees utility statements, at preload. */

@@ -16,9 +16,7 @@
 
 #include "query/lasting_pointer.h"
 #include "query/pointer_results.h"
-#include "rows/pointer.h"
-#include "rows/running_query.h"
-#include "rows/slot.h"
+#include "rows/rows.h"
 
 /* After the first row of a fetch, SPI gets large values only up to this many bytes in all. */
 #define SPI_INLINE_BYTES ((Size) 2 * 1024 * 1024)

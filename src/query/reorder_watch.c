@@ -8,8 +8,7 @@
 #include "utils/memutils.h"
 
 #include "query/reorder_watch.h"
-#include "rows/reorder_queue.h"
-#include "rows/slot.h"
+#include "rows/rows.h"
 
 static TupleTableSlot *
 next_row(PlanState *node)

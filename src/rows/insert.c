@@ -17,16 +17,13 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "base/row.h"
-#include "index_table/members.h"
-#include "index_table/place.h"
+#include "base/base.h"
+#include "index_table/index_table.h"
 #include "rows/insert.h"
 #include "rows/resolve.h"
 #include "rows/slot.h"
-#include "sealed/write_buffer.h"
-#include "unsealed/life.h"
-#include "unsealed/unsealed_read.h"
-#include "unsealed/unsealed_write.h"
+#include "sealed/sealed.h"
+#include "unsealed/unsealed.h"
 
 static int direct_write_threshold = 1024 * 1024;
 

@@ -21,8 +21,7 @@
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
-#include "base/stored_stripe.h"
-#include "index_table/stripe_list.h"
+#include "index_table/index_table.h"
 #include "rows/pointer.h"
 
 #define ID_LISTED ((uint32) 1 << 31)

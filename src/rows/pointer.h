@@ -9,7 +9,7 @@
 #include "access/tableam.h"
 #include "executor/execdesc.h"
 
-#include "base/row.h"
+#include "base/base.h"
 
 /* Queries get pointers to values from this size on.  A row with one has a chunk to itself. */
 #define POINTER_MIN_BYTES 16384

@@ -8,7 +8,7 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "base/row.h"
+#include "base/base.h"
 #include "rows/pointer_read.h"
 #include "rows/slot.h"
 

@@ -8,7 +8,7 @@
 #include "nodes/execnodes.h"
 #include "utils/hsearch.h"
 
-#include "base/row.h"
+#include "base/base.h"
 
 typedef struct Reorder
 {

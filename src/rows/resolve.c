@@ -26,14 +26,8 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "index_table/entry.h"
-#include "index_table/index_page.h"
-#include "index_table/life_tree.h"
 #include "rows/resolve.h"
-#include "sealed/large_row.h"
-#include "sealed/write_buffer.h"
-#include "unsealed/life.h"
-#include "unsealed/life_unrecorded.h"
+#include "sealed/sealed.h"
 
 void
 resolver_init(Resolver *resolver, Relation rel, Snapshot snapshot, bool groups)

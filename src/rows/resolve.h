@@ -8,10 +8,10 @@
 #ifndef DPICS_ROWS_RESOLVE_H
 #define DPICS_ROWS_RESOLVE_H
 
-#include "base/row.h"
-#include "index_table/place.h"
+#include "base/base.h"
+#include "index_table/index_table.h"
 #include "rows/slot.h"
-#include "unsealed/unsealed_read.h"
+#include "unsealed/unsealed.h"
 
 typedef enum RowState
 {

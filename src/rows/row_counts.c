@@ -7,15 +7,11 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "base/row.h"
-#include "index_table/entry.h"
-#include "index_table/entry_cache.h"
-#include "index_table/index_page.h"
-#include "index_table/moved.h"
-#include "index_table/place.h"
+#include "base/base.h"
+#include "index_table/index_table.h"
 #include "rows/resolve.h"
 #include "rows/row_counts.h"
-#include "unsealed/unsealed_read.h"
+#include "unsealed/unsealed.h"
 
 static void
 count_stripes(Relation rel, RowCounts *counts)

@@ -19,10 +19,10 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "chunk/chunk_read.h"
+#include "chunk/chunk.h"
 #include "rows/slot.h"
 #include "rows/slot_internal.h"
-#include "sealed/large_row.h"
+#include "sealed/sealed.h"
 
 /* A new slot is zeroed. */
 static void

@@ -8,9 +8,9 @@
 #include "executor/tuptable.h"
 #include "utils/relcache.h"
 
-#include "base/row.h"
+#include "base/base.h"
 #include "rows/reorder_queue.h"
-#include "unsealed/unsealed_read.h"
+#include "unsealed/unsealed.h"
 
 /*
  * Either way, a chunk is read when a column is asked for.  A scan also reads the

@@ -5,11 +5,11 @@
 #ifndef DPICS_ROWS_SLOT_INTERNAL_H
 #define DPICS_ROWS_SLOT_INTERNAL_H
 
-#include "base/row.h"
-#include "chunk/chunk_read.h"
+#include "base/base.h"
+#include "chunk/chunk.h"
 #include "rows/reorder_queue.h"
-#include "sealed/large_row.h"
-#include "unsealed/unsealed_read.h"
+#include "sealed/sealed.h"
+#include "unsealed/unsealed.h"
 
 /* Where the values come from that are not yet in tts_values. */
 typedef enum RowSource

@@ -9,20 +9,15 @@
 
 #include "utils/rel.h"
 
-#include "base/row.h"
-#include "base/stored_stripe.h"
-#include "chunk/chunk_format.h"
-#include "chunk/chunk_read.h"
-#include "index_table/stripe_list.h"
+#include "base/base.h"
+#include "chunk/chunk.h"
+#include "index_table/index_table.h"
 #include "rows/pointer.h"
 #include "rows/running_query.h"
 #include "rows/slot_internal.h"
-#include "sealed/chunk_cache.h"
-#include "sealed/chunk_large.h"
-#include "sealed/large_row.h"
-#include "sealed/sealed_read.h"
-#include "stripe/info.h"
-#include "unsealed/unsealed_read.h"
+#include "sealed/sealed.h"
+#include "stripe/stripe.h"
+#include "unsealed/unsealed.h"
 
 /* To follow a pointer is to read its whole row, and a sort does that for each comparison. */
 #define MIN_SHARE_OF_ROW 32

@@ -8,7 +8,7 @@
 #include "utils/memutils.h"
 
 #include "rows/slot_internal.h"
-#include "sealed/large_row.h"
+#include "sealed/sealed.h"
 
 /* A slot holds a large row for a value of this size that is also such a share of the row. */
 #define MIN_SHARED_BYTES (LARGE_ROW_BYTES / 4)

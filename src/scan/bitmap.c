@@ -9,9 +9,8 @@
 #include "storage/predicate.h"
 #include "utils/rel.h"
 
-#include "base/row.h"
-#include "rows/resolve.h"
-#include "rows/slot.h"
+#include "base/base.h"
+#include "rows/rows.h"
 #include "scan/prefetch.h"
 #include "scan/row_scan.h"
 #include "scan/scan.h"

@@ -19,9 +19,9 @@
 #include "parser/parsetree.h"
 #include "utils/fmgroids.h"
 
-#include "base/method.h"
-#include "scan/count.h"
+#include "base/base.h"
 #include "scan/row_scan.h"
+#include "scan/scan.h"
 
 #define NODE_NAME "dpics count"
 

@@ -10,9 +10,8 @@
 #include "optimizer/plancat.h"
 #include "utils/rel.h"
 
-#include "base/row.h"
-#include "index_table/entry_cache.h"
-#include "index_table/index_page.h"
+#include "base/base.h"
+#include "index_table/index_table.h"
 #include "scan/scan.h"
 #include "scan/size.h"
 #include "scan/weight.h"

@@ -13,8 +13,8 @@
 #include "utils/snapmgr.h"
 #include "utils/tuplesort.h"
 
-#include "base/row.h"
-#include "rows/resolve.h"
+#include "base/base.h"
+#include "rows/rows.h"
 #include "scan/row_scan.h"
 #include "scan/scan.h"
 

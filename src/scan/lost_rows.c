@@ -9,11 +9,11 @@
 #include "utils/guc.h"
 #include "utils/rel.h"
 
-#include "base/row.h"
-#include "index_table/place.h"
+#include "base/base.h"
+#include "index_table/index_table.h"
 #include "scan/lost_rows.h"
-#include "sealed/sealed_read.h"
-#include "stripe/info.h"
+#include "sealed/sealed.h"
+#include "stripe/stripe.h"
 
 #define INCOMPLETE_DETAIL "The result is incomplete, because dpics.skip_lost_rows is on."
 

@@ -5,7 +5,7 @@
 #ifndef DPICS_SCAN_LOST_ROWS_H
 #define DPICS_SCAN_LOST_ROWS_H
 
-#include "rows/resolve.h"
+#include "rows/rows.h"
 
 /* What a scan has found out about the rows that it is in. */
 typedef struct Salvage

@@ -16,7 +16,7 @@
 #include "nodes/nodeFuncs.h"
 #include "utils/memutils.h"
 
-#include "base/method.h"
+#include "base/base.h"
 #include "scan/prefetch.h"
 
 #ifndef TABLE_ITERATES_BITMAP

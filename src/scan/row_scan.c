@@ -14,10 +14,8 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "index_table/place.h"
-#include "rows/slot.h"
+#include "index_table/index_table.h"
 #include "scan/row_scan.h"
-#include "scan/scan.h"
 
 /* Workers take runs of groups: long for read-ahead, yet many, so that they end together. */
 #define PARALLEL_RUNS 32

@@ -7,8 +7,8 @@
 
 #include "access/relscan.h"
 
-#include "base/row.h"
-#include "rows/resolve.h"
+#include "base/base.h"
+#include "rows/rows.h"
 #include "scan/lost_rows.h"
 #include "scan/size.h"
 
@@ -41,6 +41,9 @@ typedef struct RowScan
 	SampledSize sampled;
 	struct Slices *slices;
 } RowScan;
+
+/* Set the callbacks of sequential, TID range and parallel scans. */
+extern void scan_callbacks(TableAmRoutine *routine);
 
 /* Restrict a scan that has not started to these rows. */
 extern void scan_set_range(RowScan *scan, RowNumber first, RowNumber end);

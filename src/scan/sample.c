@@ -15,9 +15,8 @@
 #include "pgstat.h"
 #include "utils/rel.h"
 
-#include "base/row.h"
-#include "rows/resolve.h"
-#include "rows/slot.h"
+#include "base/base.h"
+#include "rows/rows.h"
 #include "scan/row_scan.h"
 #include "scan/scan.h"
 #include "scan/slices.h"

@@ -1,17 +1,23 @@
 /*
  * scan.h
- *		x
+ *		Scans and samples a table, and tells the planner its size.
  */
 #ifndef DPICS_SCAN_SCAN_H
 #define DPICS_SCAN_SCAN_H
 
 #include "access/tableam.h"
 
-/* For the access method's routine. */
-extern void scan_callbacks(TableAmRoutine *routine);
+#include "scan/lost_rows.h" /* skipping and counting rows that are lost */
+#include "scan/prefetch.h"	/* keeping bitmap scans from prefetching */
+#include "scan/row_scan.h"	/* sequential scans, and the state of any scan */
+
+/* Each sets its callbacks in the access method's routine. */
 extern void bitmap_callbacks(TableAmRoutine *routine);
 extern void sample_callbacks(TableAmRoutine *routine);
 extern void index_build_callbacks(TableAmRoutine *routine);
 extern void estimate_callbacks(TableAmRoutine *routine);
+
+/* Install the planner's hook for count(*), at preload. */
+extern void count_init(void);
 
 #endif /* DPICS_SCAN_SCAN_H */

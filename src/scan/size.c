@@ -23,8 +23,8 @@
 #include "utils/spccache.h"
 #include "utils/syscache.h"
 
-#include "base/row.h"
-#include "index_table/place.h"
+#include "base/base.h"
+#include "index_table/index_table.h"
 #include "scan/size.h"
 #include "scan/weight.h"
 

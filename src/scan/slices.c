@@ -17,12 +17,9 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "index_table/entry.h"
-#include "index_table/entry_cache.h"
-#include "index_table/index_page.h"
-#include "index_table/members.h"
+#include "index_table/index_table.h"
 #include "scan/slices.h"
-#include "unsealed/unsealed_read.h"
+#include "unsealed/unsealed.h"
 
 /* Pieces grow with the table, so that there are about this many at most. */
 #define MAX_PIECES 100000

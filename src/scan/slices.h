@@ -5,8 +5,8 @@
 #ifndef DPICS_SCAN_SLICES_H
 #define DPICS_SCAN_SLICES_H
 
-#include "base/row.h"
-#include "rows/resolve.h"
+#include "base/base.h"
+#include "rows/rows.h"
 
 typedef struct Slices Slices;
 

@@ -5,7 +5,7 @@
 #ifndef DPICS_SCAN_STRETCHES_H
 #define DPICS_SCAN_STRETCHES_H
 
-#include "rows/resolve.h"
+#include "rows/rows.h"
 
 typedef struct Stretches Stretches;
 

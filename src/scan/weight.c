@@ -15,11 +15,9 @@
 #include "utils/rel.h"
 #include "utils/sampling.h"
 
-#include "index_table/entry.h"
-#include "index_table/entry_cache.h"
-#include "index_table/index_page.h"
+#include "index_table/index_table.h"
 #include "scan/weight.h"
-#include "unsealed/unsealed_read.h"
+#include "unsealed/unsealed.h"
 
 /* How much of the unsealed heap is read. */
 #define SAMPLED_PAGES 1000

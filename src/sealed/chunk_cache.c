@@ -16,7 +16,6 @@
 #include "lib/ilist.h"
 #include "utils/memutils.h"
 
-#include "chunk/chunk_format.h"
 #include "sealed/chunk_cache.h"
 #include "sealed/chunk_large.h"
 

@@ -5,10 +5,10 @@
 #ifndef DPICS_SEALED_CHUNK_CACHE_H
 #define DPICS_SEALED_CHUNK_CACHE_H
 
-#include "base/row.h"
-#include "chunk/chunk_read.h"
+#include "base/base.h"
+#include "chunk/chunk.h"
 #include "sealed/sealed_read.h"
-#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 #define ALL_COLUMNS_AND_XMIN INT_MAX
 

@@ -7,8 +7,7 @@
  */
 #include "postgres.h"
 
-#include "chunk/chunk_format.h"
-#include "codec/compress.h"
+#include "codec/codec.h"
 #include "sealed/chunk_large.h"
 #include "sealed/large_row.h"
 #include "store/store.h"

@@ -5,10 +5,10 @@
 #ifndef DPICS_SEALED_CHUNK_LARGE_H
 #define DPICS_SEALED_CHUNK_LARGE_H
 
-#include "base/row.h"
-#include "chunk/chunk_read.h"
+#include "base/base.h"
+#include "chunk/chunk.h"
 #include "sealed/sealed_read.h"
-#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 /* Takes what sealed_read_chunk() gave.  chunk_open() is for all other chunks. */
 extern bool chunk_is_large(const StripeChunk *stored);

@@ -12,10 +12,9 @@
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
-#include "base/stored_stripe.h"
 #include "sealed/new_stripe.h"
 #include "sealed/pending_removal.h"
-#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 Draft *
 draft_create(Relation rel, bool with_xmins, StripePurpose purpose)

@@ -7,11 +7,9 @@
 
 #include "executor/tuptable.h"
 
-#include "base/row.h"
+#include "base/base.h"
 #include "chunk/chunk.h"
-#include "index_table/entry.h"
-#include "index_table/index_page.h"
-#include "index_table/members.h"
+#include "index_table/index_table.h"
 #include "layout/layout.h"
 #include "store/store.h"
 

@@ -19,15 +19,12 @@
 #include "utils/rel.h"
 #include "utils/xid8.h"
 
-#include "base/state_file.h"
-#include "disk/label.h"
-#include "disk/tablespace.h"
+#include "disk/disk.h"
 #include "health/health.h"
-#include "index_table/uncommitted.h"
+#include "index_table/index_table.h"
 #include "sealed/pending_removal.h"
-#include "store/removal.h"
-#include "store/remove.h"
-#include "stripe/info.h"
+#include "store/store.h"
+#include "stripe/stripe.h"
 
 #define PREPARED_PREFIX "prepared_"
 

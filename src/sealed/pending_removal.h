@@ -7,7 +7,7 @@
 
 #include "utils/relcache.h"
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 
 extern void pending_init(void);
 

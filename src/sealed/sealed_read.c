@@ -7,11 +7,7 @@
 #include "miscadmin.h"
 #include "utils/rel.h"
 
-#include "index_table/entry.h"
-#include "index_table/entry_cache.h"
-#include "index_table/index_page.h"
-#include "index_table/place.h"
-#include "index_table/stripe_list.h"
+#include "index_table/index_table.h"
 #include "sealed/sealed_read.h"
 #include "sealed/write_buffer.h"
 #include "store/store.h"

@@ -5,9 +5,8 @@
 #ifndef DPICS_SEALED_SEALED_READ_H
 #define DPICS_SEALED_SEALED_READ_H
 
-#include "base/row.h"
-#include "base/stored_stripe.h"
-#include "stripe/info.h"
+#include "base/base.h"
+#include "stripe/stripe.h"
 
 /* Where to read, and how. */
 typedef struct ChunkSource

@@ -18,10 +18,7 @@
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
-#include "base/method.h"
 #include "chunk/chunk.h"
-#include "index_table/index_page.h"
-#include "index_table/place.h"
 #include "sealed/write_buffer.h"
 #include "store/store.h"
 

@@ -9,9 +9,8 @@
 #include "lib/ilist.h"
 #include "utils/relcache.h"
 
-#include "base/row.h"
-#include "index_table/entry.h"
-#include "index_table/members.h"
+#include "base/base.h"
+#include "index_table/index_table.h"
 #include "sealed/new_stripe.h"
 
 typedef enum BufferMode

@@ -13,8 +13,6 @@
 #include "utils/guc.h"
 #include "utils/timestamp.h"
 
-#include "base/state_file.h"
-#include "disk/file.h"
 #include "store/orphan_list.h"
 
 #define ORPHAN_LOCK "dpics_orphans"

@@ -10,8 +10,8 @@
 
 #include "datatype/timestamp.h"
 
-#include "base/stored_stripe.h"
-#include "disk/folder.h"
+#include "base/base.h"
+#include "disk/disk.h"
 
 typedef struct Orphan
 {

@@ -15,15 +15,11 @@
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 
-#include "base/stored_stripe.h"
-#include "disk/shard.h"
+#include "disk/disk.h"
 #include "health/health.h"
 #include "store/read.h"
 #include "store/report.h"
 #include "store/spare.h"
-#include "store/store.h"
-#include "stripe/info.h"
-#include "stripe/stripe.h"
 
 /* Bounds on the readers without their buffers, and on those that keep buffers. */
 #define MAX_READERS 1024

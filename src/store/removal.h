@@ -7,8 +7,8 @@
 
 #include "nodes/pg_list.h"
 
-#include "base/stored_stripe.h"
-#include "stripe/info.h"
+#include "base/base.h"
+#include "stripe/stripe.h"
 
 /*
  * Names files by their random ids alone, so it can be applied again at any

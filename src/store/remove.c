@@ -9,14 +9,11 @@
 
 #include "access/xlog.h"
 
-#include "disk/file.h"
-#include "disk/folder.h"
-#include "disk/label.h"
+#include "disk/disk.h"
 #include "health/health.h"
 #include "store/remove.h"
-#include "store/store.h"
 #include "store/store_wal.h"
-#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 /* Add the tablespace to the changed ones, if a file went from its disk. */
 static List *

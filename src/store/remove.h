@@ -5,8 +5,14 @@
 #ifndef DPICS_STORE_REMOVE_H
 #define DPICS_STORE_REMOVE_H
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "store/removal.h"
+
+/*
+ * Log the removal, flush WAL, and remove the files that can be reached.  Raises
+ * no error and reads no catalog, so it may run after commit or abort.
+ */
+extern void store_remove_stripe(const StoredStripe *stripe);
 
 /* Like store_remove_stripe(), with one flush for all.  A standby logs nothing. */
 extern void remove_files(const Removal *removals, int count);

@@ -16,8 +16,7 @@
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
-#include "disk/tablespace.h"
-#include "disk/tablespace_state.h"
+#include "disk/disk.h"
 #include "store/report.h"
 #include "store/upgrade.h"
 

@@ -5,8 +5,7 @@
 #ifndef DPICS_STORE_REPORT_H
 #define DPICS_STORE_REPORT_H
 
-#include "base/stored_stripe.h"
-#include "stripe/info.h"
+#include "base/base.h"
 #include "stripe/stripe.h"
 
 /* Where a stripe's shards have become durable, and why the others have not. */

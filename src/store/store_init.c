@@ -9,18 +9,13 @@
 #include "miscadmin.h"
 #include "storage/fd.h"
 
-#include "base/backup.h"
-#include "base/state_file.h"
-#include "disk/descriptor.h"
-#include "disk/label_notes.h"
-#include "disk/parking.h"
-#include "disk/stall.h"
-#include "disk/tablespace.h"
+#include "base/base.h"
+#include "disk/disk.h"
 #include "health/health.h"
 #include "store/orphan_list.h"
 #include "store/read.h"
 #include "store/report.h"
-#include "store/store.h"
+#include "store/store_init.h"
 
 void
 store_request_memory(void)

@@ -6,9 +6,8 @@
 
 #include "access/xlog.h"
 
-#include "base/stored_stripe.h"
-#include "base/wal_kinds.h"
-#include "disk/tablespace.h"
+#include "base/base.h"
+#include "disk/disk.h"
 #include "store/removal.h"
 #include "store/remove.h"
 #include "store/store_redo.h"

@@ -9,10 +9,8 @@
 
 #include "access/xloginsert.h"
 
-#include "base/wal_kinds.h"
-#include "disk/tablespace.h"
+#include "disk/disk.h"
 #include "store/store_wal.h"
-#include "stripe/stripe.h"
 
 /* The record ends with the tablespaces' names, so that redo can tell which are offline. */
 void

@@ -9,9 +9,9 @@
 #include "access/xlogreader.h"
 #include "lib/stringinfo.h"
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "store/removal.h"
-#include "stripe/info.h"
+#include "stripe/stripe.h"
 
 /* The parts of a WAL_STRIPE record, into which they point. */
 typedef struct LoggedStripe

@@ -16,13 +16,7 @@
 #include "miscadmin.h"
 #include "storage/fd.h"
 
-#include "disk/file.h"
-#include "disk/folder.h"
-#include "disk/label.h"
-#include "disk/label_notes.h"
-#include "disk/shard.h"
-#include "disk/tablespace.h"
-#include "disk/tablespace_state.h"
+#include "disk/disk.h"
 #include "health/health.h"
 #include "store/upgrade.h"
 

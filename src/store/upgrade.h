@@ -5,7 +5,7 @@
 #ifndef DPICS_STORE_UPGRADE_H
 #define DPICS_STORE_UPGRADE_H
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 
 /* Is some missing shard of the stripe in the directory of an older major version? */
 extern bool upgrade_is_pending(const StoredStripe *stripe);

@@ -16,22 +16,14 @@
 #include "utils/memutils.h"
 #include "utils/wait_event.h"
 
-#include "disk/file.h"
-#include "disk/label.h"
-#include "disk/label_notes.h"
-#include "disk/parking.h"
-#include "disk/shard.h"
-#include "disk/shard_writer.h"
-#include "disk/tablespace_state.h"
+#include "disk/disk.h"
 #include "health/health.h"
 #include "store/read.h"
 #include "store/removal.h"
 #include "store/remove.h"
 #include "store/report.h"
-#include "store/store.h"
 #include "store/store_wal.h"
 #include "store/write.h"
-#include "stripe/stripe.h"
 
 /* Redo that waits for room tries again after so many pauses of 100 ms. */
 #define REDO_PAUSES 10

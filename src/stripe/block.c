@@ -8,7 +8,7 @@
  */
 #include "stripe/block.h"
 
-#include "filter/bits.h"
+#include "filter/filter.h"
 
 /* Offsets in a block.  Bytes 14 and 15 stay zero: PostgreSQL's tools then skip the "page". */
 #define AT_VERSION 4

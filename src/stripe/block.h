@@ -5,8 +5,7 @@
 #ifndef DPICS_STRIPE_BLOCK_H
 #define DPICS_STRIPE_BLOCK_H
 
-#include "codec/cipher.h"
-#include "codec/erasure.h"
+#include "codec/codec.h"
 #include "stripe/layout.h"
 
 /* These values are stored, and enter the derivation of the keys. */

@@ -2,7 +2,7 @@
  * chunks.c
  *		Finding the chunk of a row, and reading it from the stream.
  */
-#include "filter/bits.h"
+#include "filter/filter.h"
 #include "stripe/reader.h"
 
 #define RUN_BYTES (GROUP_ROWS * CODED_BODY_BYTES)

@@ -8,8 +8,7 @@
 #ifndef DPICS_STRIPE_FILTERS_H
 #define DPICS_STRIPE_FILTERS_H
 
-#include "filter/bloom.h"
-#include "filter/scfmbf.h"
+#include "filter/filter.h"
 #include "stripe/info.h"
 
 /* Each filter passes a wrong block with a probability below 2 to the minus this. */

@@ -4,7 +4,7 @@
  */
 #include "stripe/layout.h"
 
-#include "filter/bits.h"
+#include "filter/filter.h"
 
 /* Keeps the directory, and so the stream, within 32 bits and within one allocation. */
 #define MAX_CHUNKS (UINT32_C(1) << 24)

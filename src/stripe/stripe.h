@@ -1,6 +1,6 @@
 /*
  * stripe.h
- *		Writing, reading, challenging and rebuilding the shards of a stripe.
+ *		Writes, reads, challenges and rebuilds the blocks of a stripe, and knows no file.
  *
  * All l + t shards have the same number of blocks.  The first "coded" block
  * rows hold the chunks and their parity; the few rows after them hold the
@@ -18,7 +18,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#include "stripe/info.h"
+#include "stripe/info.h"   /* a stripe's description */
+#include "stripe/sample.h" /* how many blocks an audit checks, and which */
 
 #define STRIPE_SHARD_BIT(shard) (UINT32_C(1) << (shard))
 #define STRIPE_ALL_SHARDS UINT32_MAX

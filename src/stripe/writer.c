@@ -5,7 +5,7 @@
  * Rows are coded, sealed and digested one at a time, while they are in the
  * processor's cache.  The filter blocks come last, when all digests are known.
  */
-#include "filter/bits.h"
+#include "filter/filter.h"
 #include "stripe/block.h"
 #include "stripe/buffer.h"
 

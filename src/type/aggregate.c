@@ -14,6 +14,7 @@
 #include "miscadmin.h"
 
 #include "type/hashlist.h"
+#include "type/type.h"
 
 #define DEFAULT_FPP 0.001
 

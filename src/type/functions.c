@@ -8,7 +8,7 @@
 #include "funcapi.h"
 #include "utils/builtins.h"
 
-#include "type/value.h"
+#include "type/type.h"
 
 PG_FUNCTION_INFO_V1(dpics_scfmbf_create);
 PG_FUNCTION_INFO_V1(dpics_scfmbf_insert);

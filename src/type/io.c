@@ -11,7 +11,7 @@
 #include "libpq/pqformat.h"
 #include "utils/builtins.h"
 
-#include "type/value.h"
+#include "type/type.h"
 
 #define HEX_PREFIX "\\x"
 #define HEX_PREFIX_LENGTH 2

@@ -8,7 +8,7 @@
 #include "fmgr.h"
 #include "utils/array.h"
 
-#include "filter/image.h"
+#include "filter/filter.h"
 
 /* Stored in filters: never renumber these. */
 typedef enum FamilyKind

@@ -16,7 +16,7 @@
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 
-#include "type/value.h"
+#include "type/type.h"
 
 /* Reading so many bytes of a stored filter costs as much as one probe in place. */
 #define BYTES_A_PROBE 16384

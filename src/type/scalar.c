@@ -21,7 +21,7 @@
 #include "utils/numeric.h"
 #include "utils/timestamp.h"
 
-#include "filter/bits.h"
+#include "filter/filter.h"
 #include "type/item.h"
 
 #define CANONICAL_NAN UINT64CONST(0x7FF8000000000000)

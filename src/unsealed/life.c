@@ -8,10 +8,6 @@
 
 #include "access/xact.h"
 
-#include "index_table/entry.h"
-#include "index_table/index_page.h"
-#include "index_table/life_tree.h"
-#include "index_table/word_wal.h"
 #include "unsealed/life.h"
 
 #define ENDED_MASK life_to_word((Life){0, MaxTransactionId})

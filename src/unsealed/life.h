@@ -10,8 +10,8 @@
 #ifndef DPICS_UNSEALED_LIFE_H
 #define DPICS_UNSEALED_LIFE_H
 
-#include "base/row.h"
-#include "index_table/place.h"
+#include "base/base.h"
+#include "index_table/index_table.h"
 #include "unsealed/unsealed_read.h"
 
 typedef struct Life

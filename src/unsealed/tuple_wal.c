@@ -17,7 +17,7 @@
 #include "storage/standby.h"
 #include "utils/rel.h"
 
-#include "base/wal_kinds.h"
+#include "base/base.h"
 #include "unsealed/tuple_wal.h"
 
 /* The offsets are the data of block 0. */

@@ -14,7 +14,7 @@
 #include "access/genam.h"
 #include "access/heapam.h"
 
-#include "base/row.h"
+#include "base/base.h"
 
 #define UNSEALED_DAMAGE_HINT                                                                       \
 	"REINDEX the table.  If that does not help, restore its TOAST relation from a backup."

@@ -14,7 +14,6 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "base/long_value.h"
 #include "unsealed/tuple_wal.h"
 #include "unsealed/unsealed_write.h"
 

@@ -8,7 +8,7 @@
 #ifndef DPICS_UNSEALED_UNSEALED_WRITE_H
 #define DPICS_UNSEALED_UNSEALED_WRITE_H
 
-#include "base/row.h"
+#include "base/base.h"
 #include "unsealed/unsealed_read.h"
 
 /* A row as it is to be stored.  Its long values stay where the slot has them. */

@@ -12,12 +12,9 @@
 #include "pgstat.h"
 #include "utils/rel.h"
 
-#include "base/row.h"
-#include "index_table/index_page.h"
-#include "index_table/place.h"
-#include "unsealed/life.h"
-#include "unsealed/tuple_wal.h"
-#include "unsealed/unsealed_read.h"
+#include "base/base.h"
+#include "index_table/index_table.h"
+#include "unsealed/unsealed.h"
 #include "upkeep/upkeep_steps.h"
 
 /* A pass over the unsealed heap, at one of its pages. */

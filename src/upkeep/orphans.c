@@ -19,12 +19,9 @@
 #include "utils/syscache.h"
 #include "utils/timestamp.h"
 
-#include "base/method.h"
-#include "disk/folder.h"
-#include "disk/label.h"
-#include "disk/tablespace_state.h"
-#include "index_table/stripe_list.h"
-#include "store/orphan_list.h"
+#include "disk/disk.h"
+#include "index_table/index_table.h"
+#include "store/store.h"
 #include "upkeep/orphans.h"
 
 /*

@@ -9,7 +9,7 @@
 #ifndef DPICS_UPKEEP_ORPHANS_H
 #define DPICS_UPKEEP_ORPHANS_H
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 
 /* The Orphans at home or parked for these tablespaces. */
 extern List *orphans_find(const List *tablespaces);

@@ -8,15 +8,10 @@
 #include "miscadmin.h"
 #include "utils/rel.h"
 
-#include "base/stored_stripe.h"
-#include "index_table/entry.h"
-#include "index_table/entry_cache.h"
-#include "index_table/index_page.h"
-#include "index_table/members.h"
-#include "index_table/moved.h"
-#include "index_table/place.h"
+#include "base/base.h"
+#include "index_table/index_table.h"
 #include "store/store.h"
-#include "unsealed/tuple_wal.h"
+#include "unsealed/unsealed.h"
 #include "upkeep/upkeep_steps.h"
 
 void

@@ -6,7 +6,7 @@
 
 #include "utils/inval.h"
 
-#include "base/attempt.h"
+#include "base/base.h"
 #include "upkeep/try_step.h"
 
 static bool

@@ -1,13 +1,15 @@
 /*
  * upkeep.h
- *		x
+ *		Seals, vacuums, compacts and rewrites a table, and clears away what is left.
  */
 #ifndef DPICS_UPKEEP_UPKEEP_H
 #define DPICS_UPKEEP_UPKEEP_H
 
 #include "access/tableam.h"
 
-/* For the access method's routine. */
+#include "upkeep/orphans.h" /* the files that no table names */
+
+/* Each sets its callbacks in the access method's routine. */
 extern void vacuum_callbacks(TableAmRoutine *routine);
 extern void cluster_callbacks(TableAmRoutine *routine);
 

@@ -9,7 +9,7 @@
 #ifndef DPICS_UPKEEP_UPKEEP_STEPS_H
 #define DPICS_UPKEEP_UPKEEP_STEPS_H
 
-#include "index_table/entry.h"
+#include "index_table/index_table.h"
 
 /* Copy the live unsealed rows into new stripes, and return how many.  Their tuples stay. */
 extern int64 seal_rows(Relation rel, TransactionId horizon);

@@ -18,10 +18,9 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "base/row.h"
-#include "index_table/index_page.h"
-#include "rows/resolve.h"
-#include "rows/row_counts.h"
+#include "base/base.h"
+#include "index_table/index_table.h"
+#include "rows/rows.h"
 #include "upkeep/try_step.h"
 #include "upkeep/upkeep.h"
 #include "upkeep/upkeep_steps.h"

@@ -4,9 +4,7 @@
  */
 #include "postgres.h"
 
-#include "disk/label.h"
-#include "disk/label_notes.h"
-#include "disk/tablespace_state.h"
+#include "disk/disk.h"
 #include "workers/jobs.h"
 #include "workers/lane.h"
 #include "workers/step.h"

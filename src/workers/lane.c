@@ -24,7 +24,7 @@
 #include "utils/fmgrprotos.h"
 #include "utils/memutils.h"
 
-#include "disk/stall.h"
+#include "disk/disk.h"
 #include "health/health.h"
 #include "workers/lane.h"
 

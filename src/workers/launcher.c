@@ -20,10 +20,10 @@
 #include "utils/timestamp.h"
 #include "utils/wait_event.h"
 
-#include "base/state_file.h"
-#include "disk/label_notes.h"
+#include "base/base.h"
+#include "disk/disk.h"
 #include "health/health.h"
-#include "store/orphan_list.h"
+#include "store/store.h"
 #include "workers/database_list.h"
 #include "workers/lane.h"
 #include "workers/settings.h"

@@ -18,9 +18,9 @@
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
-#include "audit/target.h"
-#include "disk/tablespace.h"
-#include "index_table/stripe_list.h"
+#include "audit/audit.h"
+#include "disk/disk.h"
+#include "index_table/index_table.h"
 #include "workers/step.h"
 
 /* All workers together log so many lines in so many milliseconds at most. */

@@ -7,7 +7,7 @@
 
 #include "nodes/pg_list.h"
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 #include "workers/lane.h"
 
 typedef enum StepResult

@@ -15,7 +15,7 @@
 #include "tcop/tcopprot.h"
 #include "utils/guc.h"
 
-#include "disk/stall.h"
+#include "disk/disk.h"
 #include "health/health.h"
 #include "workers/jobs.h"
 #include "workers/lane.h"

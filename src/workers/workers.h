@@ -1,6 +1,6 @@
 /*
  * workers.h
- *		Challenge, audit, repair, status, and the background worker.
+ *		Runs the background workers that repair, scrub, seal and sweep unasked.
  */
 #ifndef DPICS_WORKERS_WORKERS_H
 #define DPICS_WORKERS_WORKERS_H

@@ -37,7 +37,7 @@
 #include "utils/snapmgr.h"
 
 #include "compat.h"
-#include "unsealed/unsealed_read.h"
+#include "unsealed/unsealed.h"
 
 PG_MODULE_MAGIC;
 

@@ -1,0 +1,13 @@
+/*
+ * query.h
+ *		Hooks into the executor, for what the access method's callbacks cannot do.
+ */
+#ifndef DPICS_QUERY_QUERY_H
+#define DPICS_QUERY_QUERY_H
+
+#include "query/executor_start.h"  /* the one walk of each query's plan */
+#include "query/index_choice.h"	   /* indexes that a standby's snapshot must not use */
+#include "query/lasting_pointer.h" /* pointers to large values that outlast their query */
+#include "query/pointer_results.h" /* keeping other pointers from doing so */
+
+#endif /* DPICS_QUERY_QUERY_H */

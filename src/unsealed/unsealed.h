@@ -1,0 +1,16 @@
+/*
+ * unsealed.h
+ *		Keeps new rows, and the stubs of changed ones, in the unsealed heap.
+ *
+ * unsealed_read.h describes that heap.
+ */
+#ifndef DPICS_UNSEALED_UNSEALED_H
+#define DPICS_UNSEALED_UNSEALED_H
+
+#include "unsealed/life.h"			  /* who made and who ended each row with a head */
+#include "unsealed/life_unrecorded.h" /* the same for the heads of dpics 1.0 */
+#include "unsealed/tuple_wal.h"		  /* the WAL records for marks on the heap's tuples */
+#include "unsealed/unsealed_read.h"	  /* finding and reading tuples */
+#include "unsealed/unsealed_write.h"  /* adding them */
+
+#endif /* DPICS_UNSEALED_UNSEALED_H */
