@@ -70,10 +70,10 @@ _PG_init(void)
 	resource_manager_init();
 	handler_init();
 	count_init();
-	directory_init();
+	entry_cache_init();
 	index_choice_init();
 	pointer_results_init();
-	salvage_init();
+	lost_rows_init();
 	insert_init();
 	write_buffer_init();
 	ddl_init();

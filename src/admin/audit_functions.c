@@ -59,32 +59,32 @@ share_argument(FunctionCallInfo fcinfo, int argument, const char *name)
 }
 
 /* The request that the first three arguments of an audit or a verification make. */
-static Survey
-survey_arguments(FunctionCallInfo fcinfo)
+static Audit
+audit_arguments(FunctionCallInfo fcinfo)
 {
-	Survey survey = {.command = "audit", .relid = table_argument(fcinfo)};
+	Audit audit = {.command = "audit", .relid = table_argument(fcinfo)};
 
-	survey.confidence = share_argument(fcinfo, 1, "confidence");
-	survey.damage = share_argument(fcinfo, 2, "damage");
-	return survey;
+	audit.confidence = share_argument(fcinfo, 1, "confidence");
+	audit.damage = share_argument(fcinfo, 2, "damage");
+	return audit;
 }
 
-/* Survey a table or its partitions, and warn.  Counts their unsealed rows, if asked to. */
+/* Audit a table or its partitions, and warn.  Counts their unsealed rows, if asked to. */
 static void
-survey_family(Survey *survey, int64 *unsealed_rows)
+audit_family(Audit *audit, int64 *unsealed_rows)
 {
 	List *tables = NIL;
 	ListCell *cell;
 
-	foreach (cell, target_expand(survey->relid, survey->repair ? RIGHT_OWN : RIGHT_INSPECT))
+	foreach (cell, target_expand(audit->relid, audit->repair ? RIGHT_OWN : RIGHT_CHECK))
 	{
-		Relation rel = target_open_member(survey->relid, lfirst_oid(cell), AccessShareLock);
+		Relation rel = target_open_member(audit->relid, lfirst_oid(cell), AccessShareLock);
 
 		if (rel != NULL)
 			tables = lappend(tables, rel);
 	}
-	survey_run(survey, tables);
-	survey_warn(survey);
+	audit_run(audit, tables);
+	audit_warn(audit);
 
 	foreach (cell, tables)
 	{
@@ -104,20 +104,20 @@ survey_family(Survey *survey, int64 *unsealed_rows)
 Datum
 dpics_audit(PG_FUNCTION_ARGS)
 {
-	Survey survey = survey_arguments(fcinfo);
+	Audit audit = audit_arguments(fcinfo);
 	int64 unsealed_rows = 0;
 	Datum values[6];
 	bool nulls[6] = {0};
 
 	require_argument(fcinfo, 3, "repair");
-	survey.repair = PG_GETARG_BOOL(3);
-	survey_family(&survey, &unsealed_rows);
+	audit.repair = PG_GETARG_BOOL(3);
+	audit_family(&audit, &unsealed_rows);
 
-	values[0] = CStringGetTextDatum(condition_name(survey.condition));
-	values[1] = Int64GetDatum(survey.blocks_total);
-	values[2] = Int64GetDatum(survey.blocks_checked);
-	values[3] = Int64GetDatum(survey.blocks_damaged);
-	values[4] = Int64GetDatum(survey.blocks_repaired);
+	values[0] = CStringGetTextDatum(condition_name(audit.condition));
+	values[1] = Int64GetDatum(audit.blocks_total);
+	values[2] = Int64GetDatum(audit.blocks_checked);
+	values[3] = Int64GetDatum(audit.blocks_damaged);
+	values[4] = Int64GetDatum(audit.blocks_repaired);
 	values[5] = Int64GetDatum(unsealed_rows);
 	return result_row(fcinfo, values, nulls);
 }
@@ -125,19 +125,19 @@ dpics_audit(PG_FUNCTION_ARGS)
 Datum
 dpics_repair(PG_FUNCTION_ARGS)
 {
-	Survey survey = {.command = "repair",
-					 .relid = table_argument(fcinfo),
-					 .confidence = 1,
-					 .damage = 1,
-					 .repair = true};
+	Audit audit = {.command = "repair",
+				   .relid = table_argument(fcinfo),
+				   .confidence = 1,
+				   .damage = 1,
+				   .repair = true};
 	Datum values[3];
 	bool nulls[3] = {0};
 
-	survey_family(&survey, NULL);
+	audit_family(&audit, NULL);
 
-	values[0] = CStringGetTextDatum(condition_name(survey.condition));
-	values[1] = Int64GetDatum(survey.blocks_repaired);
-	values[2] = Int64GetDatum(survey.blocks_damaged - survey.blocks_repaired);
+	values[0] = CStringGetTextDatum(condition_name(audit.condition));
+	values[1] = Int64GetDatum(audit.blocks_repaired);
+	values[2] = Int64GetDatum(audit.blocks_damaged - audit.blocks_repaired);
 	return result_row(fcinfo, values, nulls);
 }
 
@@ -152,15 +152,15 @@ tablespace_datum(const StoredStripe *stripe, int shard)
 }
 
 static const char *
-file_problem(const Inspection *inspection, int shard)
+file_problem(const StripeCheck *check, int shard)
 {
-	switch (inspection->states[shard])
+	switch (check->states[shard])
 	{
 		case SHARD_FILE_OK:
-			return (inspection->parked & SHARD_BIT(shard)) ? "file parked" : NULL;
+			return (check->parked & SHARD_BIT(shard)) ? "file parked" : NULL;
 		case SHARD_FILE_AWAY:
 			return psprintf("tablespace %s", tablespace_state_name(tablespace_state(
-												 inspection->stripe.tablespaces[shard])));
+												 check->stripe.tablespaces[shard])));
 		case SHARD_FILE_MISSING:
 			return "file missing";
 		case SHARD_FILE_WRONG_KIND:
@@ -175,16 +175,16 @@ file_problem(const Inspection *inspection, int shard)
 
 /* A row for each bad file, with no block number, and one for each other bad block. */
 static void
-list_findings(const Inspection *inspection, void *arg)
+list_findings(const StripeCheck *check, void *arg)
 {
 	ReturnSetInfo *result = arg;
-	MemoryContext caller = MemoryContextSwitchTo(inspection->context);
+	MemoryContext caller = MemoryContextSwitchTo(check->context);
 
-	for (int shard = 0; shard < inspection->geometry.shards; shard++)
+	for (int shard = 0; shard < check->geometry.shards; shard++)
 	{
-		const char *problem = file_problem(inspection, shard);
-		Datum values[] = {Int64GetDatum(inspection->stripe.number), Int32GetDatum(shard), 0,
-						  tablespace_datum(&inspection->stripe, shard), 0};
+		const char *problem = file_problem(check, shard);
+		Datum values[] = {Int64GetDatum(check->stripe.number), Int32GetDatum(shard), 0,
+						  tablespace_datum(&check->stripe, shard), 0};
 		bool nulls[] = {false, false, true, false, false};
 
 		if (problem != NULL)
@@ -194,13 +194,12 @@ list_findings(const Inspection *inspection, void *arg)
 		}
 
 		nulls[2] = false;
-		for (uint32 block = 0; block < inspection->geometry.blocks; block++)
+		for (uint32 block = 0; block < check->geometry.blocks; block++)
 		{
-			bool corrupt = (inspection->rows[block].corrupt & SHARD_BIT(shard)) != 0;
+			bool corrupt = (check->rows[block].corrupt & SHARD_BIT(shard)) != 0;
 
 			/* The file's own row stands for the blocks that it lacks. */
-			if ((inspection->rows[block].bad & SHARD_BIT(shard)) == 0 ||
-				(problem != NULL && !corrupt))
+			if ((check->rows[block].bad & SHARD_BIT(shard)) == 0 || (problem != NULL && !corrupt))
 				continue;
 			values[2] = Int32GetDatum(block);
 			values[4] = CStringGetTextDatum(corrupt ? "block corrupt" : "block unreadable");
@@ -213,13 +212,13 @@ list_findings(const Inspection *inspection, void *arg)
 Datum
 dpics_verify(PG_FUNCTION_ARGS)
 {
-	Survey survey = survey_arguments(fcinfo);
-	Relation rel = target_open_single(survey.relid, RIGHT_INSPECT);
+	Audit audit = audit_arguments(fcinfo);
+	Relation rel = target_open_single(audit.relid, RIGHT_CHECK);
 
 	InitMaterializedSRF(fcinfo, 0);
-	survey.on_damage = list_findings;
-	survey.arg = fcinfo->resultinfo;
-	survey_run(&survey, list_make1(rel));
+	audit.on_damage = list_findings;
+	audit.arg = fcinfo->resultinfo;
+	audit_run(&audit, list_make1(rel));
 	relation_close(rel, AccessShareLock);
 	return (Datum) 0;
 }
@@ -267,19 +266,19 @@ index_argument(FunctionCallInfo fcinfo, int argument, const char *name, int64 co
 Datum
 dpics_challenge(PG_FUNCTION_ARGS)
 {
-	Relation rel = target_open_single(table_argument(fcinfo), RIGHT_INSPECT);
-	Inspection *inspection = inspect_begin(stripe_argument(fcinfo, rel), 0);
-	int shard = index_argument(fcinfo, 2, "shard", inspection->geometry.shards);
-	uint32 block = index_argument(fcinfo, 3, "block", inspection->geometry.blocks);
-	StripeVerdict verdict = inspect_block(inspection, shard, block);
+	Relation rel = target_open_single(table_argument(fcinfo), RIGHT_CHECK);
+	StripeCheck *check = check_begin(stripe_argument(fcinfo, rel), 0);
+	int shard = index_argument(fcinfo, 2, "shard", check->geometry.shards);
+	uint32 block = index_argument(fcinfo, 3, "block", check->geometry.blocks);
+	StripeVerdict verdict = check_block(check, shard, block);
 	Datum values[] = {BoolGetDatum(verdict.ok), BoolGetDatum(verdict.in_sbf == STRIPE_ANSWER_YES),
 					  BoolGetDatum(verdict.in_rbf == STRIPE_ANSWER_YES)};
 	bool nulls[] = {false, verdict.in_sbf == STRIPE_ANSWER_UNKNOWN,
 					verdict.in_rbf == STRIPE_ANSWER_UNKNOWN};
 
-	if (inspect_conclude(inspection) != OUTCOME_VALID)
-		report_no_stripe(rel, inspection->stripe.number);
-	inspect_end(inspection);
+	if (check_conclude(check) != OUTCOME_VALID)
+		report_no_stripe(rel, check->stripe.number);
+	check_end(check);
 	relation_close(rel, AccessShareLock);
 	return result_row(fcinfo, values, nulls);
 }
@@ -288,7 +287,7 @@ Datum
 dpics_shards(PG_FUNCTION_ARGS)
 {
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
-	Relation rel = target_open_single(table_argument(fcinfo), RIGHT_INSPECT);
+	Relation rel = target_open_single(table_argument(fcinfo), RIGHT_CHECK);
 	int count;
 	StoredStripe *stripes = index_table_stripes(rel, false, &count);
 
@@ -306,7 +305,7 @@ dpics_shards(PG_FUNCTION_ARGS)
 				CStringGetTextDatum(shard < stripe->info.coding.data_shards ? "data" : "parity"),
 				tablespace_datum(stripe, shard),
 				CStringGetTextDatum(shard_path(stripe, shard)),
-				Int32GetDatum(inspect_blocks(stripe) / shards)};
+				Int32GetDatum(stored_blocks(stripe) / shards)};
 			bool nulls[lengthof(values)] = {0};
 
 			tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
@@ -319,8 +318,8 @@ dpics_shards(PG_FUNCTION_ARGS)
 Datum
 dpics_lost_rows(PG_FUNCTION_ARGS)
 {
-	Relation rel = target_open_single(table_argument(fcinfo), RIGHT_INSPECT);
-	int64 lost = count_lost_rows(rel, GetActiveSnapshot());
+	Relation rel = target_open_single(table_argument(fcinfo), RIGHT_CHECK);
+	int64 lost = lost_rows_count(rel, GetActiveSnapshot());
 
 	relation_close(rel, AccessShareLock);
 	PG_RETURN_INT64(lost);

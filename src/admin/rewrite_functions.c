@@ -75,15 +75,15 @@ add_old_stripes(List *old, Relation rel)
 		if (stripe_has_layout(stripe, &layout))
 			continue;
 		entry = palloc(sizeof(OldStripe));
-		*entry = (OldStripe){stripe->storage.relation, stripe->number, inspect_blocks(stripe)};
+		*entry = (OldStripe){stripe->storage.relation, stripe->number, stored_blocks(stripe)};
 		old = lappend(old, entry);
 	}
 	return old;
 }
 
-/* Recode a stripe, in a memory context that goes with it.  Returns whether that was needed. */
+/* Rewrite a stripe, in a memory context that goes with it.  Returns whether that was needed. */
 static bool
-recode(Oid named, const OldStripe *stripe)
+rewrite_one(Oid named, const OldStripe *stripe)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "dpics rewrite", ALLOCSET_DEFAULT_SIZES);
@@ -128,7 +128,7 @@ rewrite_pass(Oid named, List *tables, bool commit)
 		const OldStripe *stripe = lfirst(cell);
 
 		CHECK_FOR_INTERRUPTS();
-		changed |= recode(named, stripe);
+		changed |= rewrite_one(named, stripe);
 		progress_advance(stripe->blocks);
 		if (commit)
 			SPI_commit();

@@ -41,7 +41,7 @@ PG_FUNCTION_INFO_V1(dpics_tablespace_status);
 /* One scan of a view. */
 typedef struct StatusScan
 {
-	Assessment assessment;
+	StatusTotals totals;
 	int patience;
 } StatusScan;
 
@@ -59,7 +59,7 @@ make_rows(RowMaker maker, FunctionCallInfo fcinfo)
 	{
 		StatusScan *scan = MemoryContextAlloc(function->fn_mcxt, sizeof(StatusScan));
 
-		*scan = (StatusScan){.assessment.context = function->fn_mcxt, .patience = LOCK_PATIENCE};
+		*scan = (StatusScan){.totals.context = function->fn_mcxt, .patience = LOCK_PATIENCE};
 		function->fn_extra = scan;
 	}
 
@@ -132,7 +132,7 @@ fill_table(StatusScan *scan, Relation rel, Datum *values, bool *nulls)
 	TableStatus status;
 	RowCounts counts;
 
-	assess_table(&scan->assessment, rel, &status);
+	table_status_get(&scan->totals, rel, &status);
 
 	/* One table's corruption must not hide the state of the others. */
 	if (status.sound && (!attempt_reading(rel, count_rows, &counts) || counts.missing_rows > 0))
@@ -181,7 +181,7 @@ dpics_table_status(PG_FUNCTION_ARGS)
 }
 
 static void
-assess_all_tables(StatusScan *scan)
+add_all_tables(StatusScan *scan)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "dpics status", ALLOCSET_DEFAULT_SIZES);
@@ -196,7 +196,7 @@ assess_all_tables(StatusScan *scan)
 
 		if (rel != NULL)
 		{
-			assess_table(&scan->assessment, rel, &status);
+			table_status_get(&scan->totals, rel, &status);
 			relation_close(rel, AccessShareLock);
 		}
 		MemoryContextSwitchTo(caller);
@@ -280,9 +280,9 @@ make_tablespace_rows(StatusScan *scan, FunctionCallInfo fcinfo)
 	ListCell *cell;
 	int used;
 
-	scan->assessment.uses = NIL;
-	assess_all_tables(scan);
-	foreach (cell, scan->assessment.uses)
+	scan->totals.uses = NIL;
+	add_all_tables(scan);
+	foreach (cell, scan->totals.uses)
 		tablespaces = lappend_oid(tablespaces, ((const TablespaceUse *) lfirst(cell))->tablespace);
 	used = list_length(tablespaces);
 	if (with_files && has_privs_of_role(GetUserId(), ROLE_PG_READ_ALL_STATS))
@@ -292,7 +292,7 @@ make_tablespace_rows(StatusScan *scan, FunctionCallInfo fcinfo)
 
 	foreach (cell, tablespaces)
 	{
-		const TablespaceUse *use = assess_tablespace(&scan->assessment, lfirst_oid(cell));
+		const TablespaceUse *use = tablespace_use(&scan->totals, lfirst_oid(cell));
 		int64 parked = with_files ? parking_bytes(use->tablespace) : 0;
 		int64 orphaned = orphan_bytes(orphans, use->tablespace);
 

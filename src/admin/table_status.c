@@ -2,7 +2,7 @@
  * table_status.c
  *		How safe a table is, by all that is known without reading a shard.
  *
- * A stripe is judged by what store/health.h knows of it, and by the present state
+ * A stripe is judged by what health/health.h knows of it, and by the present state
  * of its tablespaces.  A shard counts only if it is at home and nothing speaks
  * against it, so a parked one does not.
  */
@@ -21,7 +21,7 @@
 
 /* The files spare most queries a scan of pg_class. */
 static bool
-holds_relations(Assessment *assessment, const TablespaceUse *use)
+holds_relations(StatusTotals *totals, const TablespaceUse *use)
 {
 	bool ours;
 
@@ -31,44 +31,44 @@ holds_relations(Assessment *assessment, const TablespaceUse *use)
 		return true;
 	if (!ours && use->state == TABLESPACE_OK)
 		return false;
-	if (!assessment->listed)
-		assessment->taken = tablespaces_of_relations();
-	assessment->listed = true;
-	return list_member_oid(assessment->taken, use->tablespace);
+	if (!totals->listed)
+		totals->taken = tablespaces_of_relations();
+	totals->listed = true;
+	return list_member_oid(totals->taken, use->tablespace);
 }
 
 TablespaceUse *
-assess_tablespace(Assessment *assessment, Oid tablespace)
+tablespace_use(StatusTotals *totals, Oid tablespace)
 {
 	MemoryContext caller;
 	TablespaceUse *use;
 	ListCell *cell;
 
-	foreach (cell, assessment->uses)
+	foreach (cell, totals->uses)
 	{
 		use = lfirst(cell);
 		if (use->tablespace == tablespace)
 			return use;
 	}
 
-	caller = MemoryContextSwitchTo(assessment->context);
+	caller = MemoryContextSwitchTo(totals->context);
 	use = palloc(sizeof(TablespaceUse));
 	*use = (TablespaceUse){.tablespace = tablespace, .state = tablespace_state(tablespace)};
-	use->holds_relations = holds_relations(assessment, use);
-	assessment->uses = lappend(assessment->uses, use);
+	use->holds_relations = holds_relations(totals, use);
+	totals->uses = lappend(totals->uses, use);
 	MemoryContextSwitchTo(caller);
 	return use;
 }
 
 /* Judge shards on these tablespaces by their state alone, and return those that are not in order. */
 static ShardSet
-add_tablespaces(Assessment *assessment, const Oid *tablespaces, int shards, TableStatus *status)
+add_tablespaces(StatusTotals *totals, const Oid *tablespaces, int shards, TableStatus *status)
 {
 	ShardSet away = 0;
 
 	for (int shard = 0; shard < shards; shard++)
 	{
-		const TablespaceUse *use = assess_tablespace(assessment, tablespaces[shard]);
+		const TablespaceUse *use = tablespace_use(totals, tablespaces[shard]);
 
 		if (use->state != TABLESPACE_OK)
 			away |= SHARD_BIT(shard);
@@ -90,32 +90,32 @@ add_bad_shards(TableStatus *status, int parity_shards, ShardSet bad)
 static bool
 lacks_a_block_row(const StoredStripe *stripe, const StripeHealth *health, Relation rel)
 {
-	Inspection *inspection = inspect_begin(stripe, 0);
-	ShardSet absent = inspection->absent;
+	StripeCheck *check = check_begin(stripe, 0);
+	ShardSet absent = check->absent;
 	int spare = stripe->info.coding.parity_shards - pg_popcount32(absent);
-	bool lost = inspect_found_loss(inspection) || pg_popcount32(health->row & ~absent) > spare ||
+	bool lost = check_found_loss(check) || pg_popcount32(health->row & ~absent) > spare ||
 				(spare == 0 && (health->coded & ~absent) != 0);
 
-	inspect_end(inspection);
+	check_end(check);
 	return lost && index_table_uses_stripe(stripe, rel);
 }
 
 static void
-add_stripe(Assessment *assessment, Relation rel, const StoredStripe *stripe, TableStatus *status)
+add_stripe(StatusTotals *totals, Relation rel, const StoredStripe *stripe, TableStatus *status)
 {
 	int shards = stored_shards(stripe);
 	int parity_shards = stripe->info.coding.parity_shards;
-	int64 bytes = inspect_blocks(stripe) * STRIPE_BLOCK_SIZE;
+	int64 bytes = stored_blocks(stripe) * STRIPE_BLOCK_SIZE;
 	StripeHealth health;
 
 	/* The look at a disk comes first, since it may make the disk suspect. */
-	ShardSet bad = add_tablespaces(assessment, stripe->tablespaces, shards, status);
+	ShardSet bad = add_tablespaces(totals, stripe->tablespaces, shards, status);
 
 	health_of_stripe(stripe, &health);
 	bad |= health.bad | health.suspect;
 	for (int shard = 0; shard < shards; shard++)
 	{
-		TablespaceUse *use = assess_tablespace(assessment, stripe->tablespaces[shard]);
+		TablespaceUse *use = tablespace_use(totals, stripe->tablespaces[shard]);
 
 		use->stored_bytes += bytes / shards;
 		use->bad_shards += (bad >> shard) & 1;
@@ -132,7 +132,7 @@ add_stripe(Assessment *assessment, Relation rel, const StoredStripe *stripe, Tab
 }
 
 void
-assess_table(Assessment *assessment, Relation rel, TableStatus *status)
+table_status_get(StatusTotals *totals, Relation rel, TableStatus *status)
 {
 	const TableLayout *layout = &status->layout;
 	const StoredStripe *stripes = NULL;
@@ -142,9 +142,8 @@ assess_table(Assessment *assessment, Relation rel, TableStatus *status)
 	options_get_layout(rel, &status->layout);
 
 	/* The rows that wait to be sealed, and all later ones, depend on these. */
-	add_bad_shards(
-		status, layout->coding.parity_shards,
-		add_tablespaces(assessment, layout->tablespaces, options_shards(layout), status));
+	add_bad_shards(status, layout->coding.parity_shards,
+				   add_tablespaces(totals, layout->tablespaces, options_shards(layout), status));
 
 	if (status->sound)
 		stripes = index_table_stripes(rel, false, &count);
@@ -153,7 +152,7 @@ assess_table(Assessment *assessment, Relation rel, TableStatus *status)
 	for (int i = 0; i < count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		add_stripe(assessment, rel, &stripes[i], status);
+		add_stripe(totals, rel, &stripes[i], status);
 	}
 	if (status->condition == CONDITION_LOST)
 		status->can_lose = 0;

@@ -19,13 +19,13 @@ typedef struct TablespaceUse
 } TablespaceUse;
 
 /* Some tables, and what they add up to on each tablespace, which is looked at once. */
-typedef struct Assessment
+typedef struct StatusTotals
 {
 	MemoryContext context;
 	List *uses;
 	List *taken; /* by this database's relations, if "listed" */
 	bool listed;
-} Assessment;
+} StatusTotals;
 
 typedef struct TableStatus
 {
@@ -38,9 +38,9 @@ typedef struct TableStatus
 	int64 old_stripes;
 } TableStatus;
 
-extern TablespaceUse *assess_tablespace(Assessment *assessment, Oid tablespace);
+extern TablespaceUse *tablespace_use(StatusTotals *totals, Oid tablespace);
 
 /* The caller holds AccessShareLock. */
-extern void assess_table(Assessment *assessment, Relation rel, TableStatus *status);
+extern void table_status_get(StatusTotals *totals, Relation rel, TableStatus *status);
 
 #endif /* DPICS_ADMIN_TABLE_STATUS_H */

@@ -75,7 +75,7 @@ dpics_sweep(PG_FUNCTION_ARGS)
 				errhint("Only superusers may sweep."));
 
 	/* This tells which disks without a label are another's. */
-	roll_call();
+	check_all_files();
 	orphans = orphans_find(folder_tablespaces());
 	removed = orphans_remove(orphans);
 	warn_of_kept(orphans);

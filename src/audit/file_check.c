@@ -64,7 +64,7 @@ tally_stripe(const StoredStripe *stripe, ShardSet in_order, Tally *tally)
 static void
 tally_files(const StoredStripe *stripes, int count, List *tallies)
 {
-	const ShardSet *in_order = glance_at_files(stripes, count);
+	const ShardSet *in_order = storage_files_in_order(stripes, count);
 
 	for (int i = 0; i < count; i++)
 	{
@@ -95,7 +95,7 @@ report_if_in_use(const StoredStripe *stripe, ShardSet bad)
 static void
 report_files(const StoredStripe *stripes, int count, List *tallies)
 {
-	const ShardSet *in_order = glance_at_files(stripes, count);
+	const ShardSet *in_order = storage_files_in_order(stripes, count);
 
 	for (int i = 0; i < count; i++)
 	{
@@ -147,7 +147,7 @@ static void
 visit_tables(const List *tables, TableVisitor visitor, List *tallies)
 {
 	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "dpics roll call", ALLOCSET_DEFAULT_SIZES);
+		AllocSetContextCreate(CurrentMemoryContext, "dpics file check", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	ListCell *cell;
 
@@ -192,7 +192,7 @@ label_disks(const List *tables)
 }
 
 void
-roll_call(void)
+check_all_files(void)
 {
 	List *tables = target_all_tables();
 

@@ -10,6 +10,6 @@
  * parked.  Label the disks that have no label yet and prove to be in their place.
  * Needs a transaction, and waits for no lock.
  */
-extern void roll_call(void);
+extern void check_all_files(void);
 
 #endif /* DPICS_AUDIT_FILE_CHECK_H */

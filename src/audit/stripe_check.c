@@ -38,78 +38,69 @@ require(const StoredStripe *stripe, StripeStatus status)
 		stored_raise(stripe, status);
 }
 
-int64
-inspect_blocks(const StoredStripe *stripe)
-{
-	StripeGeometry geometry;
-
-	require(stripe, stripe_geometry(&stripe->info, &geometry));
-	return (int64) geometry.blocks * geometry.shards;
-}
-
-Inspection *
-inspect_begin(const StoredStripe *stripe, ShardSet in_order)
+StripeCheck *
+check_begin(const StoredStripe *stripe, ShardSet in_order)
 {
 	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "dpics inspection", ALLOCSET_DEFAULT_SIZES);
-	Inspection *inspection = MemoryContextAllocZero(context, sizeof(Inspection));
+		AllocSetContextCreate(CurrentMemoryContext, "dpics stripe check", ALLOCSET_DEFAULT_SIZES);
+	StripeCheck *check = MemoryContextAllocZero(context, sizeof(StripeCheck));
 	uint32 blocks;
 
-	inspection->context = context;
-	inspection->stripe = *stripe;
-	inspection->in_order = in_order;
-	inspection->began = health_now();
-	health_of_stripe(stripe, &inspection->known);
-	require(stripe, stripe_geometry(&stripe->info, &inspection->geometry));
+	check->context = context;
+	check->stripe = *stripe;
+	check->in_order = in_order;
+	check->began = health_now();
+	health_of_stripe(stripe, &check->known);
+	require(stripe, stripe_geometry(&stripe->info, &check->geometry));
 
-	for (int shard = 0; shard < inspection->geometry.shards; shard++)
+	for (int shard = 0; shard < check->geometry.shards; shard++)
 	{
 		ShardFileState state = (in_order & SHARD_BIT(shard)) ?
 								   SHARD_FILE_OK :
-								   shard_stat(stripe, shard, &inspection->parked);
+								   shard_stat(stripe, shard, &check->parked);
 
-		inspection->states[shard] = state;
+		check->states[shard] = state;
 		if (state == SHARD_FILE_AWAY)
-			inspection->away |= SHARD_BIT(shard);
+			check->away |= SHARD_BIT(shard);
 		if (state == SHARD_FILE_WRONG_SIZE)
-			inspection->missized |= SHARD_BIT(shard);
+			check->missized |= SHARD_BIT(shard);
 		else if (state != SHARD_FILE_OK)
-			inspection->absent |= SHARD_BIT(shard);
+			check->absent |= SHARD_BIT(shard);
 	}
 
-	blocks = inspection->geometry.blocks;
-	inspection->rows = MemoryContextAllocZero(context, blocks * sizeof(RowFindings));
-	for (uint32 block = 0; inspection->absent != 0 && block < blocks; block++)
-		inspection->rows[block].bad = inspection->absent;
-	inspection->rows[blocks - 1].bad |= inspection->missized;
-	return inspection;
+	blocks = check->geometry.blocks;
+	check->rows = MemoryContextAllocZero(context, blocks * sizeof(RowFindings));
+	for (uint32 block = 0; check->absent != 0 && block < blocks; block++)
+		check->rows[block].bad = check->absent;
+	check->rows[blocks - 1].bad |= check->missized;
+	return check;
 }
 
 void
-inspect_end(Inspection *inspection)
+check_end(StripeCheck *check)
 {
-	if (inspection->files != NULL)
-		shard_files_close(inspection->files);
-	MemoryContextDelete(inspection->context);
+	if (check->files != NULL)
+		shard_files_close(check->files);
+	MemoryContextDelete(check->context);
 }
 
 static int
 read_blocks(void *arg, int shard, uint32 block, uint32 count, uint8 *buffer)
 {
-	Inspection *inspection = arg;
+	StripeCheck *check = arg;
 
 	CHECK_FOR_INTERRUPTS();
-	if (inspection->absent & SHARD_BIT(shard))
+	if (check->absent & SHARD_BIT(shard))
 		return STRIPE_READ_ABSENT;
-	if (batch_get(inspection->batch, shard, block, count, buffer))
+	if (batch_get(check->batch, shard, block, count, buffer))
 		return (int) count;
-	return (int) shard_read(inspection->files, shard, block, count, buffer);
+	return (int) shard_read(check->files, shard, block, count, buffer);
 }
 
 static void
 note_block(void *arg, int shard, uint32 block, StripeProblem problem)
 {
-	RowFindings *row = &((Inspection *) arg)->rows[block];
+	RowFindings *row = &((StripeCheck *) arg)->rows[block];
 
 	row->bad |= SHARD_BIT(shard);
 	if (problem == STRIPE_PROBLEM_CORRUPT)
@@ -119,151 +110,150 @@ note_block(void *arg, int shard, uint32 block, StripeProblem problem)
 static void
 close_reader(void *arg)
 {
-	stripe_reader_close(((Inspection *) arg)->reader);
+	stripe_reader_close(((StripeCheck *) arg)->reader);
 }
 
 /* Most stripes of a large table get no more than a look at their files, and need no reader. */
 StripeReader *
-inspect_reader(Inspection *inspection)
+check_reader(StripeCheck *check)
 {
-	const StoredStripe *stripe = &inspection->stripe;
-	StripeAllocator allocator = context_allocator(inspection->context);
-	StripeIo io = {.read = read_blocks, .damage = note_block, .arg = inspection};
+	const StoredStripe *stripe = &check->stripe;
+	StripeAllocator allocator = context_allocator(check->context);
+	StripeIo io = {.read = read_blocks, .damage = note_block, .arg = check};
 	MemoryContext caller;
 
-	if (inspection->reader != NULL)
-		return inspection->reader;
+	if (check->reader != NULL)
+		return check->reader;
 
-	caller = MemoryContextSwitchTo(inspection->context);
-	inspection->files = shard_files_open(stripe, true);
+	caller = MemoryContextSwitchTo(check->context);
+	check->files = shard_files_open(stripe, true);
 	MemoryContextSwitchTo(caller);
-	shard_files_seen(inspection->files, inspection->in_order);
+	shard_files_seen(check->files, check->in_order);
 
-	inspection->cleanup = (MemoryContextCallback){.func = close_reader, .arg = inspection};
-	MemoryContextRegisterResetCallback(inspection->context, &inspection->cleanup);
+	check->cleanup = (MemoryContextCallback){.func = close_reader, .arg = check};
+	MemoryContextRegisterResetCallback(check->context, &check->cleanup);
 	require(stripe,
-			stripe_reader_open(stripe->key, &stripe->info, &io, &allocator, &inspection->reader));
-	return inspection->reader;
+			stripe_reader_open(stripe->key, &stripe->info, &io, &allocator, &check->reader));
+	return check->reader;
 }
 
 StripeVerdict
-inspect_block(Inspection *inspection, int shard, uint32 block)
+check_block(StripeCheck *check, int shard, uint32 block)
 {
-	const StripeGeometry *geometry = &inspection->geometry;
-	StripeReader *reader = inspect_reader(inspection);
+	const StripeGeometry *geometry = &check->geometry;
+	StripeReader *reader = check_reader(check);
 	StripeVerdict verdict;
 
 	/* The first challenge needs filters too, and later ones are likely to need the next ones. */
-	if (inspection->batch == 0 && block < geometry->coded_blocks)
+	if (check->batch == 0 && block < geometry->coded_blocks)
 	{
-		ShardSet present = SHARD_BIT(shard) & ~inspection->absent;
+		ShardSet present = SHARD_BIT(shard) & ~check->absent;
 		uint32 filters = geometry->coded_blocks + block / geometry->segment_blocks;
 
-		inspection->batch = batch_begin();
-		batch_add(inspection->batch, inspection->files, present, filters,
+		check->batch = batch_begin();
+		batch_add(check->batch, check->files, present, filters,
 				  Min(FILTER_READ_AHEAD, geometry->blocks - filters));
-		batch_add(inspection->batch, inspection->files, present, block, 1);
+		batch_add(check->batch, check->files, present, block, 1);
 	}
-	require(&inspection->stripe, stripe_challenge(reader, shard, block, &verdict));
+	require(&check->stripe, stripe_challenge(reader, shard, block, &verdict));
 	if (!verdict.ok)
-		note_block(inspection, shard, block, verdict.problem);
+		note_block(check, shard, block, verdict.problem);
 	return verdict;
 }
 
 static ShardSet
-present_shards(const Inspection *inspection)
+present_shards(const StripeCheck *check)
 {
-	return stored_shard_set(&inspection->stripe) & ~inspection->absent;
+	return stored_shard_set(&check->stripe) & ~check->absent;
 }
 
 uint32
-inspect_coded_rows(const Inspection *inspection, uint32 first, uint32 count)
+check_coded_rows(const StripeCheck *check, uint32 first, uint32 count)
 {
-	return Min(count, Max(first, inspection->geometry.coded_blocks) - first);
+	return Min(count, Max(first, check->geometry.coded_blocks) - first);
 }
 
 void
-inspect_fill_batch(Inspection *inspection, uint32 first, uint32 count)
+check_fill_batch(StripeCheck *check, uint32 first, uint32 count)
 {
-	ShardSet present = present_shards(inspection);
-	uint32 coded = inspect_coded_rows(inspection, first, count);
+	ShardSet present = present_shards(check);
+	uint32 coded = check_coded_rows(check, first, count);
 
 	if (present == 0)
 		return;
 
 	/* The filters lie last, and are needed first. */
-	inspect_reader(inspection);
-	inspection->batch = batch_begin();
-	batch_add(inspection->batch, inspection->files, present, first + coded, count - coded);
-	batch_add(inspection->batch, inspection->files, present, first, coded);
+	check_reader(check);
+	check->batch = batch_begin();
+	batch_add(check->batch, check->files, present, first + coded, count - coded);
+	batch_add(check->batch, check->files, present, first, coded);
 }
 
 void
-inspect_check(Inspection *inspection, ShardSet shards, uint32 first, uint32 count)
+check_shards(StripeCheck *check, ShardSet shards, uint32 first, uint32 count)
 {
 	ShardSet bad[BATCH_MAX_ROWS];
 
 	if (shards == 0 || count == 0)
 		return;
-	require(&inspection->stripe,
-			stripe_check(inspect_reader(inspection), shards, first, count, bad));
+	require(&check->stripe, stripe_check(check_reader(check), shards, first, count, bad));
 	for (uint32 i = 0; i < count; i++)
-		inspection->rows[first + i].bad |= bad[i];
+		check->rows[first + i].bad |= bad[i];
 }
 
 /* Leaves the rows in the batch. */
 static void
-check_rows(Inspection *inspection, uint32 first, uint32 count)
+check_batch(StripeCheck *check, uint32 first, uint32 count)
 {
-	inspect_fill_batch(inspection, first, count);
-	inspect_check(inspection, present_shards(inspection), first, count);
-	if (first <= inspection->rows_checked)
-		inspection->rows_checked = Max(inspection->rows_checked, first + count);
+	check_fill_batch(check, first, count);
+	check_shards(check, present_shards(check), first, count);
+	if (first <= check->rows_checked)
+		check->rows_checked = Max(check->rows_checked, first + count);
 }
 
 void
-inspect_rows(Inspection *inspection, uint32 first, uint32 count)
+check_rows(StripeCheck *check, uint32 first, uint32 count)
 {
-	check_rows(inspection, first, count);
-	inspection->batch = 0;
+	check_batch(check, first, count);
+	check->batch = 0;
 }
 
 void
-inspect_reopen(Inspection *inspection)
+check_reopen(StripeCheck *check)
 {
-	inspection->in_order = 0;
-	inspection->batch = 0;
-	if (inspection->files == NULL)
+	check->in_order = 0;
+	check->batch = 0;
+	if (check->files == NULL)
 		return;
-	shard_files_retry(inspection->files);
-	shard_files_seen(inspection->files, 0);
+	shard_files_retry(check->files);
+	shard_files_seen(check->files, 0);
 }
 
 /* Leaves the last rows in the batch, for a repair. */
 void
-inspect_all(Inspection *inspection)
+check_all(StripeCheck *check)
 {
-	uint32 blocks = inspection->geometry.blocks;
-	uint32 capacity = batch_capacity(inspection->geometry.shards);
+	uint32 blocks = check->geometry.blocks;
+	uint32 capacity = batch_capacity(check->geometry.shards);
 
 	/* A repair must read the files that it will write, so no link may lead to them. */
-	inspect_reopen(inspection);
+	check_reopen(check);
 	for (uint32 first = 0; first < blocks; first += capacity)
 	{
 		uint32 count = Min(capacity, blocks - first);
 
-		check_rows(inspection, first, count);
-		progress_advance((int64) count * inspection->geometry.shards);
+		check_batch(check, first, count);
+		progress_advance((int64) count * check->geometry.shards);
 	}
 }
 
 Relation
-inspect_open_table(Inspection *inspection)
+check_open_table(StripeCheck *check)
 {
 	bool busy;
-	Relation rel = target_open_nowait(inspection->stripe.storage.relation, AccessShareLock, &busy);
+	Relation rel = target_open_nowait(check->stripe.storage.relation, AccessShareLock, &busy);
 
-	if (rel != NULL && index_table_uses_stripe(&inspection->stripe, rel))
+	if (rel != NULL && index_table_uses_stripe(&check->stripe, rel))
 	{
 		/* On a disk that hangs, a snapshot would hold all of VACUUM back. */
 		InvalidateCatalogSnapshot();
@@ -271,77 +261,77 @@ inspect_open_table(Inspection *inspection)
 	}
 	if (rel != NULL)
 		relation_close(rel, AccessShareLock);
-	inspection->outcome = busy ? OUTCOME_BUSY : OUTCOME_GONE;
+	check->outcome = busy ? OUTCOME_BUSY : OUTCOME_GONE;
 	return NULL;
 }
 
 bool
-inspect_found_damage(const Inspection *inspection)
+check_found_damage(const StripeCheck *check)
 {
-	for (uint32 block = 0; block < inspection->geometry.blocks; block++)
+	for (uint32 block = 0; block < check->geometry.blocks; block++)
 	{
-		if (inspection->rows[block].bad != 0)
+		if (check->rows[block].bad != 0)
 			return true;
 	}
-	return inspection->parked != 0;
+	return check->parked != 0;
 }
 
 bool
-inspect_found_loss(const Inspection *inspection)
+check_found_loss(const StripeCheck *check)
 {
-	for (uint32 block = 0; block < inspection->geometry.blocks; block++)
+	for (uint32 block = 0; block < check->geometry.blocks; block++)
 	{
-		ShardSet bad = inspection->rows[block].bad & ~inspection->rows[block].mended;
+		ShardSet bad = check->rows[block].bad & ~check->rows[block].repaired;
 
-		if (bad != 0 && stripe_row_is_lost(&inspection->stripe.info, block, bad))
+		if (bad != 0 && stripe_row_is_lost(&check->stripe.info, block, bad))
 			return true;
 	}
 	return false;
 }
 
 /*
- * Add up the findings, for the inspection and for the tablespaces that are at fault.
+ * Add up the findings, for the check and for the tablespaces that are at fault.
  * A parked shard counts as damaged throughout, as its tablespace lacks it.
  */
 static void
-count_findings(Inspection *inspection)
+count_findings(StripeCheck *check)
 {
-	for (int shard = 0; shard < inspection->geometry.shards; shard++)
+	for (int shard = 0; shard < check->geometry.shards; shard++)
 	{
-		Oid tablespace = inspection->stripe.tablespaces[shard];
+		Oid tablespace = check->stripe.tablespaces[shard];
 		uint64 damaged = 0;
 		uint64 repaired = 0;
 
-		for (uint32 block = 0; block < inspection->geometry.blocks; block++)
+		for (uint32 block = 0; block < check->geometry.blocks; block++)
 		{
-			damaged += (inspection->rows[block].bad >> shard) & 1;
-			repaired += (inspection->rows[block].mended >> shard) & 1;
+			damaged += (check->rows[block].bad >> shard) & 1;
+			repaired += (check->rows[block].repaired >> shard) & 1;
 		}
-		if (inspection->parked & SHARD_BIT(shard))
+		if (check->parked & SHARD_BIT(shard))
 		{
-			damaged = inspection->geometry.blocks;
-			repaired = (inspection->unparked & SHARD_BIT(shard)) ? damaged : 0;
+			damaged = check->geometry.blocks;
+			repaired = (check->unparked & SHARD_BIT(shard)) ? damaged : 0;
 		}
-		inspection->blocks_damaged += damaged;
-		inspection->blocks_repaired += repaired;
+		check->blocks_damaged += damaged;
+		check->blocks_repaired += repaired;
 		if (damaged > repaired)
-			inspection->remaining |= SHARD_BIT(shard);
-		if (((inspection->away | inspection->parked) & SHARD_BIT(shard)) == 0)
+			check->remaining |= SHARD_BIT(shard);
+		if (((check->away | check->parked) & SHARD_BIT(shard)) == 0)
 			health_count(tablespace, HEALTH_BLOCKS_DAMAGED, damaged);
 		health_count(tablespace, HEALTH_BLOCKS_REPAIRED, repaired);
 	}
 }
 
-/* Tell store/health.h of the bad shards that remain.  Being away is no damage. */
+/* Tell health/health.h of the bad shards that remain.  Being away is no damage. */
 static void
-report_damage(const Inspection *inspection, bool complete, bool lost)
+report_damage(const StripeCheck *check, bool complete, bool lost)
 {
-	Damage damage = {.bad = inspection->remaining & ~inspection->away};
+	Damage damage = {.bad = check->remaining & ~check->away};
 
-	for (uint32 block = 0; block < inspection->geometry.coded_blocks; block++)
+	for (uint32 block = 0; block < check->geometry.coded_blocks; block++)
 	{
-		const RowFindings *row = &inspection->rows[block];
-		ShardSet bad = row->bad & ~row->mended & ~inspection->away;
+		const RowFindings *row = &check->rows[block];
+		ShardSet bad = row->bad & ~row->repaired & ~check->away;
 
 		damage.coded |= bad;
 		if (pg_popcount32(bad) > pg_popcount32(damage.row))
@@ -351,8 +341,8 @@ report_damage(const Inspection *inspection, bool complete, bool lost)
 
 	/* A suspect that could not be checked must not go free. */
 	if (complete)
-		damage.bad |= inspection->known.suspect & inspection->away;
-	health_note_damage(&inspection->stripe, damage);
+		damage.bad |= check->known.suspect & check->away;
+	health_note_damage(&check->stripe, damage);
 }
 
 /*
@@ -360,50 +350,48 @@ report_damage(const Inspection *inspection, bool complete, bool lost)
  * for ours.  Returns the shards for which that is so.
  */
 static ShardSet
-confirm_doubted(Inspection *inspection)
+confirm_doubted(StripeCheck *check)
 {
-	ShardSet doubted = (inspection->known.bad | inspection->known.suspect) &
-					   present_shards(inspection) & ~inspection->synced;
+	ShardSet doubted =
+		(check->known.bad | check->known.suspect) & present_shards(check) & ~check->synced;
 	ShardSet ours = 0;
 
-	for (uint32 block = 0; block < inspection->geometry.blocks; block++)
-		doubted &= ~inspection->rows[block].bad;
-	for (int shard = 0; shard < inspection->geometry.shards; shard++)
+	for (uint32 block = 0; block < check->geometry.blocks; block++)
+		doubted &= ~check->rows[block].bad;
+	for (int shard = 0; shard < check->geometry.shards; shard++)
 		if ((doubted & SHARD_BIT(shard)) &&
-			tablespace_state(inspection->stripe.tablespaces[shard]) == TABLESPACE_OK)
+			tablespace_state(check->stripe.tablespaces[shard]) == TABLESPACE_OK)
 			ours |= SHARD_BIT(shard);
-	return ours == 0 ? doubted : doubted & ~shard_files_confirm(inspection->files, ours);
+	return ours == 0 ? doubted : doubted & ~shard_files_confirm(check->files, ours);
 }
 
 Outcome
-inspect_conclude(Inspection *inspection)
+check_conclude(StripeCheck *check)
 {
-	const StoredStripe *stripe = &inspection->stripe;
-	bool complete = inspection->rows_checked == inspection->geometry.blocks;
+	const StoredStripe *stripe = &check->stripe;
+	bool complete = check->rows_checked == check->geometry.blocks;
 	Relation rel = NULL;
 	bool lost = false;
 
-	if (inspection->outcome == OUTCOME_VALID && complete)
-		inspection->remaining = confirm_doubted(inspection);
-	if (inspection->outcome == OUTCOME_VALID &&
-		(inspection->remaining != 0 || inspect_found_damage(inspection)))
-		rel = inspect_open_table(inspection);
-	if (inspection->outcome != OUTCOME_VALID)
-		return inspection->outcome;
+	if (check->outcome == OUTCOME_VALID && complete)
+		check->remaining = confirm_doubted(check);
+	if (check->outcome == OUTCOME_VALID && (check->remaining != 0 || check_found_damage(check)))
+		rel = check_open_table(check);
+	if (check->outcome != OUTCOME_VALID)
+		return check->outcome;
 
 	if (rel != NULL)
 	{
-		count_findings(inspection);
-		lost = inspect_found_loss(inspection);
+		count_findings(check);
+		lost = check_found_loss(check);
 	}
 
 	/* The good news goes first: it is ignored once there is a later report. */
 	if (complete)
-		health_note_good(stripe, stored_shard_set(stripe) & ~inspection->remaining, !lost,
-						 inspection->began);
+		health_note_good(stripe, stored_shard_set(stripe) & ~check->remaining, !lost, check->began);
 	if (rel != NULL)
 	{
-		report_damage(inspection, complete, lost);
+		report_damage(check, complete, lost);
 		if (!index_table_uses_stripe(stripe, rel))
 			health_forget_stripe(&stripe->storage, stripe->number);
 		relation_close(rel, AccessShareLock);
@@ -411,18 +399,18 @@ inspect_conclude(Inspection *inspection)
 
 	if (!complete)
 	{
-		inspection->remaining |= inspection->known.bad | inspection->known.suspect;
-		lost |= inspection->known.lost;
+		check->remaining |= check->known.bad | check->known.suspect;
+		lost |= check->known.lost;
 	}
 	if (lost)
-		inspection->condition = CONDITION_LOST;
-	else if (inspection->remaining != 0)
-		inspection->condition = CONDITION_DEGRADED;
+		check->condition = CONDITION_LOST;
+	else if (check->remaining != 0)
+		check->condition = CONDITION_DEGRADED;
 	return OUTCOME_VALID;
 }
 
 void
-inspect_acquit_table(Relation rel, const StoredStripe *checked, int nchecked, HealthTime since)
+check_acquit_table(Relation rel, const StoredStripe *checked, int nchecked, HealthTime since)
 {
 	StorageId storage;
 	int count;

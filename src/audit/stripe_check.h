@@ -36,15 +36,15 @@ typedef enum Outcome
 typedef struct RowFindings
 {
 	ShardSet bad;
-	ShardSet corrupt; /* the bad ones that could be read */
-	ShardSet mended;  /* the bad ones that are good again */
+	ShardSet corrupt;  /* the bad ones that could be read */
+	ShardSet repaired; /* the bad ones that are good again */
 } RowFindings;
 
-typedef struct Inspection
+typedef struct StripeCheck
 {
 	StoredStripe stripe;
 	StripeGeometry geometry;
-	StripeHealth known; /* before this inspection */
+	StripeHealth known; /* before this check */
 
 	ShardFileState states[STRIPE_MAX_SHARDS];
 	ShardSet away;	   /* their tablespace is out of reach */
@@ -53,73 +53,70 @@ typedef struct Inspection
 	ShardSet parked;   /* they were found in the data directory */
 	RowFindings *rows;
 
-	/* Set by remake_stripe(). */
+	/* Set by repair_stripe(). */
 	ShardSet deferred; /* left for later, through no failure of this repair */
 	ShardSet unparked;
 
-	/* Set by inspect_conclude(). */
+	/* Set by check_conclude(). */
 	Condition condition;
 	ShardSet remaining; /* shards that are still bad, by what is known now */
 	int64 blocks_damaged;
 	int64 blocks_repaired;
 
-	/* The rest is for inspect.c and remake.c. */
+	/* The rest is for stripe_check.c and stripe_repair.c. */
 	MemoryContext context;
 	MemoryContextCallback cleanup;
 	HealthTime began;
 	Outcome outcome;
 	ShardSet in_order;
-	ShardSet synced;	 /* by this inspection's own writes */
+	ShardSet synced;	 /* by this check's own writes */
 	uint32 rows_checked; /* from the first on, without a gap */
 	ShardFiles *files;
 	StripeReader *reader;
 	BlockBatch batch;
-} Inspection;
+} StripeCheck;
 
 extern const char *condition_name(Condition condition);
 
-/* The blocks of all shards together. */
-extern int64 inspect_blocks(const StoredStripe *stripe);
-
 /* Looks at the kind and size of each file but those just found in order, and reads none. */
-extern Inspection *inspect_begin(const StoredStripe *stripe, ShardSet in_order);
-extern void inspect_end(Inspection *inspection);
+extern StripeCheck *check_begin(const StoredStripe *stripe, ShardSet in_order);
+extern void check_end(StripeCheck *check);
 
 /* Challenge one block, or all blocks of up to batch_capacity() rows.  Both read the device. */
-extern StripeVerdict inspect_block(Inspection *inspection, int shard, uint32 block);
-extern void inspect_rows(Inspection *inspection, uint32 first, uint32 count);
+extern StripeVerdict check_block(StripeCheck *check, int shard, uint32 block);
+extern void check_rows(StripeCheck *check, uint32 first, uint32 count);
 
 /* Check every block.  Advances the progress report. */
-extern void inspect_all(Inspection *inspection);
+extern void check_all(StripeCheck *check);
 
 /* Has any block been found bad or parked; has a row been found to be beyond repair? */
-extern bool inspect_found_damage(const Inspection *inspection);
-extern bool inspect_found_loss(const Inspection *inspection);
+extern bool check_found_damage(const StripeCheck *check);
+extern bool check_found_loss(const StripeCheck *check);
 
-/* Sum the findings up and, if they count, tell store/health.h. */
-extern Outcome inspect_conclude(Inspection *inspection);
+/* Sum the findings up and, if they count, tell health/health.h. */
+extern Outcome check_conclude(StripeCheck *check);
 
 /*
  * Of these stripes, which index_table_stripes() gave, all that were suspect have
  * been checked in full after "since".  End the table's share in that suspicion.
  */
-extern void inspect_acquit_table(Relation rel, const StoredStripe *checked, int nchecked,
-								 HealthTime since);
+extern void check_acquit_table(Relation rel, const StoredStripe *checked, int nchecked,
+							   HealthTime since);
 
-/* ---- For remake.c ---- */
+/* ---- For stripe_repair.c ---- */
 
 /* Forget what was learned of the files' paths, and close them. */
-extern void inspect_reopen(Inspection *inspection);
-extern StripeReader *inspect_reader(Inspection *inspection);
+extern void check_reopen(StripeCheck *check);
+extern StripeReader *check_reader(StripeCheck *check);
 
 /* Start reading these rows into the batch; check them, in these shards. */
-extern void inspect_fill_batch(Inspection *inspection, uint32 first, uint32 count);
-extern void inspect_check(Inspection *inspection, ShardSet shards, uint32 first, uint32 count);
+extern void check_fill_batch(StripeCheck *check, uint32 first, uint32 count);
+extern void check_shards(StripeCheck *check, ShardSet shards, uint32 first, uint32 count);
 
 /* How many of these rows, from the first on, hold no filters. */
-extern uint32 inspect_coded_rows(const Inspection *inspection, uint32 first, uint32 count);
+extern uint32 check_coded_rows(const StripeCheck *check, uint32 first, uint32 count);
 
 /* Lock the table, if the stripe is still in use.  Else set the outcome, and return NULL. */
-extern Relation inspect_open_table(Inspection *inspection);
+extern Relation check_open_table(StripeCheck *check);
 
 #endif /* DPICS_AUDIT_STRIPE_CHECK_H */

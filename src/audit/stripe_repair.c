@@ -20,49 +20,49 @@
 #include "store/store.h"
 #include "stripe/stripe.h"
 
-typedef struct Remaking
+typedef struct StripeRepair
 {
-	Inspection *inspection;
+	StripeCheck *check;
 	ShardSet whole;	   /* these get a new file */
 	ShardSet patched;  /* these get their bad blocks */
 	bool checked;	   /* have all blocks been?  If not, that is done on the way. */
 	ShardSet *written; /* by block row */
 	ShardWriter writer;
-} Remaking;
+} StripeRepair;
 
 static ShardSet
-bad_shards(const Inspection *inspection)
+bad_shards(const StripeCheck *check)
 {
 	ShardSet bad = 0;
 
-	for (uint32 block = 0; block < inspection->geometry.blocks; block++)
-		bad |= inspection->rows[block].bad;
+	for (uint32 block = 0; block < check->geometry.blocks; block++)
+		bad |= check->rows[block].bad;
 	return bad;
 }
 
 /* Choose the shards to write, and how.  Returns false if there are none. */
 static bool
-plan(Remaking *remaking)
+plan(StripeRepair *repair)
 {
-	Inspection *inspection = remaking->inspection;
-	const StoredStripe *stripe = &inspection->stripe;
-	ShardSet parked = inspection->parked & ~inspection->unparked;
-	ShardSet wanted = (bad_shards(inspection) | parked) & ~inspection->away;
+	StripeCheck *check = repair->check;
+	const StoredStripe *stripe = &check->stripe;
+	ShardSet parked = check->parked & ~check->unparked;
+	ShardSet wanted = (bad_shards(check) | parked) & ~check->away;
 
-	inspection->deferred = backup_is_running() ? parked : 0;
-	for (ShardSet rest = wanted & ~inspection->deferred; rest != 0; rest &= rest - 1)
+	check->deferred = backup_is_running() ? parked : 0;
+	for (ShardSet rest = wanted & ~check->deferred; rest != 0; rest &= rest - 1)
 	{
 		int shard = pg_rightmost_one_pos32(rest);
 
 		if (tablespace_state(stripe->tablespaces[shard]) != TABLESPACE_OK)
-			inspection->deferred |= SHARD_BIT(shard);
-		else if (((inspection->absent | parked) & SHARD_BIT(shard)) ||
+			check->deferred |= SHARD_BIT(shard);
+		else if (((check->absent | parked) & SHARD_BIT(shard)) ||
 				 !shard_is_patchable(stripe, shard))
-			remaking->whole |= SHARD_BIT(shard);
+			repair->whole |= SHARD_BIT(shard);
 		else
-			remaking->patched |= SHARD_BIT(shard);
+			repair->patched |= SHARD_BIT(shard);
 	}
-	return (remaking->whole | remaking->patched) != 0;
+	return (repair->whole | repair->patched) != 0;
 }
 
 static bool
@@ -73,103 +73,101 @@ write_blocks(void *writer, int shard, uint32 block, uint32 count, const uint8 *d
 
 /* The blocks of a row that are to be written. */
 static ShardSet
-wanted_in(const Remaking *remaking, uint32 block)
+wanted_in(const StripeRepair *repair, uint32 block)
 {
-	return (remaking->whole | (remaking->patched & remaking->inspection->rows[block].bad)) &
-		   ~remaking->writer.failed;
+	return (repair->whole | (repair->patched & repair->check->rows[block].bad)) &
+		   ~repair->writer.failed;
 }
 
 /* Rebuilding authenticates the l lowest shards that are there, so only the others need a check. */
 static void
-check_the_rest(Inspection *inspection, uint32 first, uint32 count)
+check_the_rest(StripeCheck *check, uint32 first, uint32 count)
 {
-	ShardSet present = stored_shard_set(&inspection->stripe) & ~inspection->absent;
+	ShardSet present = stored_shard_set(&check->stripe) & ~check->absent;
 	ShardSet others = present;
-	uint32 coded = inspect_coded_rows(inspection, first, count);
+	uint32 coded = check_coded_rows(check, first, count);
 
-	for (int i = 0; i < inspection->stripe.info.coding.data_shards; i++)
+	for (int i = 0; i < check->stripe.info.coding.data_shards; i++)
 		others &= others - 1;
-	inspect_check(inspection, present, first + coded, count - coded);
-	inspect_check(inspection, others, first, coded);
+	check_shards(check, present, first + coded, count - coded);
+	check_shards(check, others, first, coded);
 }
 
-/* Write the wanted blocks of these rows.  Returns false if the remaking is to be given up. */
+/* Write the wanted blocks of these rows.  Returns false if the repair is to be given up. */
 static bool
-write_rows(Remaking *remaking, uint32 first, uint32 count)
+write_rows(StripeRepair *repair, uint32 first, uint32 count)
 {
-	Inspection *inspection = remaking->inspection;
+	StripeCheck *check = repair->check;
 	ShardSet left[BATCH_MAX_ROWS];
 	ShardSet any = 0;
 	StripeStatus status;
 
 	for (uint32 i = 0; i < count; i++)
-		any |= left[i] = remaking->written[first + i] = wanted_in(remaking, first + i);
+		any |= left[i] = repair->written[first + i] = wanted_in(repair, first + i);
 	if (any == 0)
-		return remaking->checked;
+		return repair->checked;
 
 	/* The check has left a stripe of one batch in it. */
-	if (!remaking->checked || count < inspection->geometry.blocks)
-		inspect_fill_batch(inspection, first, count);
-	if (!remaking->checked)
-		check_the_rest(inspection, first, count);
-	status = stripe_rebuild(inspect_reader(inspection), first, count, left, write_blocks,
-							&remaking->writer);
+	if (!repair->checked || count < check->geometry.blocks)
+		check_fill_batch(check, first, count);
+	if (!repair->checked)
+		check_the_rest(check, first, count);
+	status = stripe_rebuild(check_reader(check), first, count, left, write_blocks, &repair->writer);
 	if (status != STRIPE_OK && status != STRIPE_LOST)
-		stored_raise(&inspection->stripe, status);
+		stored_raise(&check->stripe, status);
 
 	for (uint32 i = 0; i < count; i++)
-		remaking->written[first + i] &= ~left[i];
-	return status == STRIPE_OK &&
-		   (remaking->checked || bad_shards(inspection) == inspection->absent);
+		repair->written[first + i] &= ~left[i];
+	return status == STRIPE_OK && (repair->checked || bad_shards(check) == check->absent);
 }
 
-/* Returns false if the remaking was given up, with no draft put in place. */
+/* Returns false if the repair was given up, with no draft put in place. */
 static bool
-write_stripe(Remaking *remaking, Relation rel, ShardSet *durable)
+write_stripe(StripeRepair *repair, Relation rel, ShardSet *durable)
 {
-	Inspection *inspection = remaking->inspection;
-	uint32 blocks = inspection->geometry.blocks;
-	uint32 capacity = batch_capacity(inspection->geometry.shards);
+	StripeCheck *check = repair->check;
+	uint32 blocks = check->geometry.blocks;
+	uint32 capacity = batch_capacity(check->geometry.shards);
 
 	for (uint32 first = 0; first < blocks; first += capacity)
-		if (!write_rows(remaking, first, Min(capacity, blocks - first)))
+		if (!write_rows(repair, first, Min(capacity, blocks - first)))
 			return false;
-	shard_writer_sync(&remaking->writer);
+	shard_writer_sync(&repair->writer);
 
 	/* Files that come just after the stripe's removal are orphans, and do no harm. */
-	if (!index_table_uses_stripe(&inspection->stripe, rel))
+	if (!index_table_uses_stripe(&check->stripe, rel))
 	{
-		inspection->outcome = OUTCOME_GONE;
+		check->outcome = OUTCOME_GONE;
 		return false;
 	}
-	*durable = shard_writer_publish(&remaking->writer, CHANGE_UNLOGGED);
+	*durable = shard_writer_publish(&repair->writer, CHANGE_UNLOGGED);
 	return true;
 }
 
 /* A patched block is read back, since its place on the disk may be what is broken. */
 static void
-note_mended(const Remaking *remaking, ShardSet durable)
+note_repaired(const StripeRepair *repair, ShardSet durable)
 {
-	Inspection *inspection = remaking->inspection;
+	StripeCheck *check = repair->check;
 
-	inspect_reopen(inspection);
-	for (uint32 block = 0; block < inspection->geometry.blocks; block++)
+	check_reopen(check);
+	for (uint32 block = 0; block < check->geometry.blocks; block++)
 	{
-		RowFindings *row = &inspection->rows[block];
-		ShardSet mended = remaking->written[block] & durable & row->bad;
+		RowFindings *row = &check->rows[block];
+		ShardSet repaired = repair->written[block] & durable & row->bad;
 		ShardSet still_bad = 0;
 
-		if ((mended & remaking->patched) != 0)
+		if ((repaired & repair->patched) != 0)
 		{
-			StripeStatus status = stripe_check(inspect_reader(inspection),
-											   mended & remaking->patched, block, 1, &still_bad);
+			StripeStatus status =
+				stripe_check(check_reader(check), repaired & repair->patched, block, 1, &still_bad);
 
 			if (status != STRIPE_OK)
-				stored_raise(&inspection->stripe, status);
+				stored_raise(&check->stripe, status);
 		}
-		row->mended = mended & ~still_bad;
+		row->repaired = repaired & ~still_bad;
 	}
-	inspection->synced = durable;
+	check->synced = durable;
 }
 
 /*
@@ -177,56 +175,55 @@ note_mended(const Remaking *remaking, ShardSet durable)
  * and has yet to copy the parked ones.
  */
 static void
-unpark(Inspection *inspection, ShardSet durable)
+unpark(StripeCheck *check, ShardSet durable)
 {
-	for (int shard = 0; shard < inspection->geometry.shards; shard++)
+	for (int shard = 0; shard < check->geometry.shards; shard++)
 	{
 		ShardSet still_parked = 0;
 
-		if ((inspection->parked & durable & SHARD_BIT(shard)) == 0)
+		if ((check->parked & durable & SHARD_BIT(shard)) == 0)
 			continue;
 		if (backup_is_running())
-			inspection->deferred |= SHARD_BIT(shard);
-		else if (remove_parked(&inspection->stripe, shard) ||
-				 (shard_stat(&inspection->stripe, shard, &still_parked) == SHARD_FILE_OK &&
+			check->deferred |= SHARD_BIT(shard);
+		else if (remove_parked(&check->stripe, shard) ||
+				 (shard_stat(&check->stripe, shard, &still_parked) == SHARD_FILE_OK &&
 				  still_parked == 0))
-			inspection->unparked |= SHARD_BIT(shard);
+			check->unparked |= SHARD_BIT(shard);
 	}
 }
 
 /* Returns whether the stripe was gone through to its end. */
 static bool
-remake(Inspection *inspection, bool checked)
+rebuild_shards(StripeCheck *check, bool checked)
 {
-	Remaking *remaking = MemoryContextAllocZero(inspection->context, sizeof(Remaking));
+	StripeRepair *repair = MemoryContextAllocZero(check->context, sizeof(StripeRepair));
 	ShardSet durable = 0;
 	volatile bool done = false;
 	Relation rel;
 
-	remaking->inspection = inspection;
-	remaking->checked = checked;
-	if (inspect_found_loss(inspection) || !plan(remaking) ||
-		(rel = inspect_open_table(inspection)) == NULL)
+	repair->check = check;
+	repair->checked = checked;
+	if (check_found_loss(check) || !plan(repair) || (rel = check_open_table(check)) == NULL)
 		return false;
 
-	remaking->written =
-		MemoryContextAllocZero(inspection->context, inspection->geometry.blocks * sizeof(ShardSet));
-	shard_writer_init(&remaking->writer, &inspection->stripe, remaking->whole, false);
+	repair->written =
+		MemoryContextAllocZero(check->context, check->geometry.blocks * sizeof(ShardSet));
+	shard_writer_init(&repair->writer, &check->stripe, repair->whole, false);
 	PG_TRY();
 	{
-		done = write_stripe(remaking, rel, &durable);
+		done = write_stripe(repair, rel, &durable);
 	}
 	PG_FINALLY();
 	{
-		shard_writer_close(&remaking->writer);
+		shard_writer_close(&repair->writer);
 	}
 	PG_END_TRY();
 	relation_close(rel, AccessShareLock);
 
 	if (done)
 	{
-		note_mended(remaking, durable);
-		unpark(inspection, durable);
+		note_repaired(repair, durable);
+		unpark(check, durable);
 	}
 	return done;
 }
@@ -235,59 +232,59 @@ remake(Inspection *inspection, bool checked)
 static ShardSet
 whole_at_home(const StoredStripe *stripe, ShardSet shards)
 {
-	Inspection *home = inspect_begin(stripe, shards);
+	StripeCheck *home = check_begin(stripe, shards);
 	uint32 blocks = home->geometry.blocks;
 	uint32 capacity = batch_capacity(home->geometry.shards);
 
-	inspect_reader(home);
-	inspect_reopen(home);
+	check_reader(home);
+	check_reopen(home);
 	shard_files_stay_home(home->files, shards);
 	for (uint32 first = 0; first < blocks; first += capacity)
-		inspect_rows(home, first, Min(capacity, blocks - first));
+		check_rows(home, first, Min(capacity, blocks - first));
 	shards = shard_files_confirm(home->files, shards & ~bad_shards(home));
-	inspect_end(home);
+	check_end(home);
 	return shards & ~label_advance_shards(stripe, shards, CHANGE_UNLOGGED, NULL);
 }
 
 /* Redo parks a shard whose disk is away, though that may have it.  A bad parked file would hide it. */
 static void
-unpark_needless(Inspection *inspection)
+unpark_needless(StripeCheck *check)
 {
-	const StoredStripe *stripe = &inspection->stripe;
+	const StoredStripe *stripe = &check->stripe;
 	ShardSet doubled = 0;
 
 	for (int shard = 0; shard < stored_shards(stripe); shard++)
-		if ((inspection->parked & SHARD_BIT(shard)) && !backup_is_running() &&
+		if ((check->parked & SHARD_BIT(shard)) && !backup_is_running() &&
 			tablespace_state(stripe->tablespaces[shard]) == TABLESPACE_OK &&
 			shard_is_at_home(stripe, shard))
 			doubled |= SHARD_BIT(shard);
 	if (doubled == 0)
 		return;
-	unpark(inspection, whole_at_home(stripe, doubled));
-	for (uint32 block = 0; block < inspection->geometry.blocks; block++)
-		inspection->rows[block].bad &= ~inspection->unparked;
+	unpark(check, whole_at_home(stripe, doubled));
+	for (uint32 block = 0; block < check->geometry.blocks; block++)
+		check->rows[block].bad &= ~check->unparked;
 }
 
 /* The short way, for a stripe that only lacks files, writes nothing but drafts. */
 static bool
-only_lacks_files(const Inspection *inspection)
+only_lacks_files(const StripeCheck *check)
 {
-	return (inspection->absent & ~inspection->away) != 0 && inspection->parked == 0 &&
-		   bad_shards(inspection) == inspection->absent;
+	return (check->absent & ~check->away) != 0 && check->parked == 0 &&
+		   bad_shards(check) == check->absent;
 }
 
 void
-remake_stripe(Inspection *inspection)
+repair_stripe(StripeCheck *check)
 {
-	unpark_needless(inspection);
-	inspect_reopen(inspection);
-	if (only_lacks_files(inspection) && remake(inspection, false))
+	unpark_needless(check);
+	check_reopen(check);
+	if (only_lacks_files(check) && rebuild_shards(check, false))
 	{
-		inspection->rows_checked = inspection->geometry.blocks;
-		progress_advance(inspect_blocks(&inspection->stripe));
+		check->rows_checked = check->geometry.blocks;
+		progress_advance(stored_blocks(&check->stripe));
 		return;
 	}
-	inspect_all(inspection);
-	if (inspection->outcome == OUTCOME_VALID)
-		remake(inspection, true);
+	check_all(check);
+	if (check->outcome == OUTCOME_VALID)
+		rebuild_shards(check, true);
 }

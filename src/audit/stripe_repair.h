@@ -7,7 +7,7 @@
 
 #include "audit/stripe_check.h"
 
-/* Like inspect_all(), and then mend what can be.  inspect_conclude() is still owed. */
-extern void remake_stripe(Inspection *inspection);
+/* Like check_all(), and then repair what can be.  check_conclude() is still owed. */
+extern void repair_stripe(StripeCheck *check);
 
 #endif /* DPICS_AUDIT_STRIPE_REPAIR_H */

@@ -75,7 +75,7 @@ sweep_database(void)
 
 	tablespace_learn_names();
 	pending_settle_prepared();
-	roll_call();
+	check_all_files();
 	next = orphans_expire();
 	prune_folders();
 	forget_what_is_gone();

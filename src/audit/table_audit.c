@@ -26,12 +26,12 @@
 #include "layout/layout.h"
 #include "stripe/stripe.h"
 
-typedef struct SurveyedTable
+typedef struct AuditedTable
 {
 	Relation rel;
 	StoredStripe *stripes;
 	int count;
-} SurveyedTable;
+} AuditedTable;
 
 typedef struct Sample
 {
@@ -49,10 +49,10 @@ strong_random(void *arg, void *buffer, size_t size)
 }
 
 static Sample
-draw_sample(const Survey *survey)
+draw_sample(const Audit *audit)
 {
-	uint64 blocks = survey->blocks_total;
-	Sample sample = {.size = sample_size(blocks, survey->confidence, survey->damage)};
+	uint64 blocks = audit->blocks_total;
+	Sample sample = {.size = sample_size(blocks, audit->confidence, audit->damage)};
 
 	if (sample.size == blocks)
 		return sample;
@@ -65,10 +65,10 @@ draw_sample(const Survey *survey)
 
 /* Challenge the stripe's part of the sample, and return its size. */
 static int64
-check_sample(Inspection *inspection, Sample *sample)
+check_sample(StripeCheck *check, Sample *sample)
 {
-	int shards = inspection->geometry.shards;
-	uint64 end = sample->stripe_base + (uint64) inspection->geometry.blocks * shards;
+	int shards = check->geometry.shards;
+	uint64 end = sample->stripe_base + (uint64) check->geometry.blocks * shards;
 	uint64 first = sample->next;
 
 	for (; sample->next < sample->size && sample->numbers[sample->next] < end; sample->next++)
@@ -78,9 +78,8 @@ check_sample(Inspection *inspection, Sample *sample)
 		int shard = number % shards;
 
 		/* The rest of a bad block's row decides between degraded and lost. */
-		if ((inspection->absent & SHARD_BIT(shard)) == 0 &&
-			!inspect_block(inspection, shard, block).ok)
-			inspect_rows(inspection, block, 1);
+		if ((check->absent & SHARD_BIT(shard)) == 0 && !check_block(check, shard, block).ok)
+			check_rows(check, block, 1);
 		progress_advance(1);
 	}
 	sample->stripe_base = end;
@@ -89,80 +88,80 @@ check_sample(Inspection *inspection, Sample *sample)
 
 /* Does what a sample has shown, or what was known before, call for a check of the whole stripe? */
 static bool
-needs_full_check(const Survey *survey, const Inspection *inspection)
+needs_full_check(const Audit *audit, const StripeCheck *check)
 {
-	const StripeHealth *known = &inspection->known;
+	const StripeHealth *known = &check->known;
 	bool doubtful = known->lost || known->may_be_lost ||
-					(inspection->absent != 0 && pg_popcount32(known->coded | inspection->absent) >
-													inspection->stripe.info.coding.parity_shards);
+					(check->absent != 0 && pg_popcount32(known->coded | check->absent) >
+											   check->stripe.info.coding.parity_shards);
 
-	if (survey->repair && ((known->bad | known->suspect) != 0 || inspect_found_damage(inspection)))
+	if (audit->repair && ((known->bad | known->suspect) != 0 || check_found_damage(check)))
 		return true;
-	return (inspection->missized != 0 || doubtful) && !inspect_found_loss(inspection);
+	return (check->missized != 0 || doubtful) && !check_found_loss(check);
 }
 
 static void
-check_in_full(const Survey *survey, Inspection *inspection)
+check_in_full(const Audit *audit, StripeCheck *check)
 {
-	if (survey->repair)
-		remake_stripe(inspection);
+	if (audit->repair)
+		repair_stripe(check);
 	else
-		inspect_all(inspection);
+		check_all(check);
 }
 
 static void
-add_findings(Survey *survey, const Inspection *inspection)
+add_findings(Audit *audit, const StripeCheck *check)
 {
-	survey->condition = Max(survey->condition, inspection->condition);
-	survey->blocks_damaged += inspection->blocks_damaged;
-	survey->blocks_repaired += inspection->blocks_repaired;
-	if (inspection->condition == CONDITION_LOST)
+	audit->condition = Max(audit->condition, check->condition);
+	audit->blocks_damaged += check->blocks_damaged;
+	audit->blocks_repaired += check->blocks_repaired;
+	if (check->condition == CONDITION_LOST)
 	{
-		survey->stripes_lost++;
-		survey->lost_table = inspection->stripe.storage.relation;
+		audit->stripes_lost++;
+		audit->lost_table = check->stripe.storage.relation;
 	}
-	for (int shard = 0; shard < inspection->geometry.shards; shard++)
+	for (int shard = 0; shard < check->geometry.shards; shard++)
 	{
-		if (inspection->remaining & SHARD_BIT(shard))
-			survey->tablespaces =
-				list_append_unique_oid(survey->tablespaces, inspection->stripe.tablespaces[shard]);
+		if (check->remaining & SHARD_BIT(shard))
+			audit->tablespaces =
+				list_append_unique_oid(audit->tablespaces, check->stripe.tablespaces[shard]);
 	}
-	if (survey->on_damage != NULL && inspection->blocks_damaged > 0)
-		survey->on_damage(inspection, survey->arg);
+	if (audit->on_damage != NULL && check->blocks_damaged > 0)
+		audit->on_damage(check, audit->arg);
 }
 
 static void
-survey_stripe(Survey *survey, const StoredStripe *stripe, ShardSet in_order, Sample *sample)
+audit_stripe(Audit *audit, const StoredStripe *stripe, ShardSet in_order, Sample *sample)
 {
-	Inspection *inspection = inspect_begin(stripe, in_order);
-	int64 blocks = inspect_blocks(stripe);
+	StripeCheck *check = check_begin(stripe, in_order);
+	int64 blocks = stored_blocks(stripe);
 	int64 checked = blocks;
 
 	if (sample->numbers == NULL)
-		check_in_full(survey, inspection);
+		check_in_full(audit, check);
 	else
 	{
-		checked = check_sample(inspection, sample);
-		if (needs_full_check(survey, inspection))
+		checked = check_sample(check, sample);
+		if (needs_full_check(audit, check))
 		{
 			progress_extend(blocks);
-			check_in_full(survey, inspection);
+			check_in_full(audit, check);
 		}
 	}
 
-	if (inspect_conclude(inspection) == OUTCOME_VALID)
+	if (check_conclude(check) == OUTCOME_VALID)
 	{
-		survey->blocks_checked += checked;
-		add_findings(survey, inspection);
+		audit->blocks_checked += checked;
+		add_findings(audit, check);
 	}
 	else
-		survey->blocks_total -= blocks;
-	inspect_end(inspection);
+		audit->blocks_total -= blocks;
+	check_end(check);
 }
 
 /* Add the tablespaces that the table's stripes lie on, or will. */
 static List *
-add_tablespaces(List *tablespaces, const SurveyedTable *table)
+add_tablespaces(List *tablespaces, const AuditedTable *table)
 {
 	TableLayout layout;
 
@@ -194,10 +193,10 @@ judge_tablespaces(const List *tablespaces)
 }
 
 void
-survey_run(Survey *survey, List *tables)
+audit_run(Audit *audit, List *tables)
 {
 	int ntables = list_length(tables);
-	SurveyedTable *surveyed = palloc(ntables * sizeof(SurveyedTable));
+	AuditedTable *audited = palloc(ntables * sizeof(AuditedTable));
 	List *tablespaces = NIL;
 	List *faulty;
 	HealthTime began;
@@ -205,107 +204,107 @@ survey_run(Survey *survey, List *tables)
 
 	for (int i = 0; i < ntables; i++)
 	{
-		SurveyedTable *table = &surveyed[i];
+		AuditedTable *table = &audited[i];
 
 		table->rel = list_nth(tables, i);
 		index_table_check_pages(table->rel);
 		table->stripes = index_table_stripes(table->rel, false, &table->count);
 		for (int j = 0; j < table->count; j++)
-			survey->blocks_total += inspect_blocks(&table->stripes[j]);
+			audit->blocks_total += stored_blocks(&table->stripes[j]);
 		tablespaces = add_tablespaces(tablespaces, table);
 	}
 	faulty = judge_tablespaces(tablespaces);
 	began = health_now();
 
-	sample = draw_sample(survey);
-	progress_begin(survey->command, survey->relid, sample.size);
+	sample = draw_sample(audit);
+	progress_begin(audit->command, audit->relid, sample.size);
 	for (int i = 0; i < ntables; i++)
 	{
-		const SurveyedTable *table = &surveyed[i];
+		const AuditedTable *table = &audited[i];
 		ShardSet *in_order = NULL;
 		StorageId storage;
 
 		/* A full check takes long, and looks at each file when its turn comes. */
 		if (sample.numbers != NULL)
-			in_order = glance_at_files(table->stripes, table->count);
+			in_order = storage_files_in_order(table->stripes, table->count);
 		for (int j = 0; j < table->count; j++)
 		{
 			CHECK_FOR_INTERRUPTS();
-			survey_stripe(survey, &table->stripes[j], in_order != NULL ? in_order[j] : 0, &sample);
+			audit_stripe(audit, &table->stripes[j], in_order != NULL ? in_order[j] : 0, &sample);
 		}
-		if (sample.numbers == NULL || survey->repair)
-			inspect_acquit_table(table->rel, table->stripes, table->count, began);
+		if (sample.numbers == NULL || audit->repair)
+			check_acquit_table(table->rel, table->stripes, table->count, began);
 		if (index_table_storage(table->rel, &storage))
 			health_note_audit(&storage, GetCurrentTimestamp());
 	}
 	progress_end();
 
-	survey->tablespaces = list_concat_unique_oid(survey->tablespaces, faulty);
+	audit->tablespaces = list_concat_unique_oid(audit->tablespaces, faulty);
 	if (faulty != NIL)
-		survey->condition = Max(survey->condition, CONDITION_DEGRADED);
+		audit->condition = Max(audit->condition, CONDITION_DEGRADED);
 }
 
 static bool
-waits_for_backup(const Survey *survey)
+waits_for_backup(const Audit *audit)
 {
 	ListCell *cell;
 
-	foreach (cell, survey->tablespaces)
+	foreach (cell, audit->tablespaces)
 		if (backup_is_running() && parking_bytes(lfirst_oid(cell)) > 0)
 			return true;
 	return false;
 }
 
 static char *
-next_command(const Survey *survey)
+next_command(const Audit *audit)
 {
-	char *table = target_literal(survey->relid);
+	char *table = target_literal(audit->relid);
 	ListCell *cell;
 
-	foreach (cell, survey->tablespaces)
+	foreach (cell, audit->tablespaces)
 	{
 		char *step = tablespace_next_step(lfirst_oid(cell), tablespace_state(lfirst_oid(cell)));
 
 		if (step != NULL)
 			return psprintf("%s, then run SELECT dpics_repair(%s).", step, table);
 	}
-	if (survey->condition == CONDITION_LOST)
+	if (audit->condition == CONDITION_LOST)
 		return psprintf("Restore shard files from a backup and run SELECT dpics_repair(%s), or "
 						"count the loss with SELECT dpics_lost_rows(%s).",
-						table, target_literal(survey->lost_table));
-	if (waits_for_backup(survey))
+						table, target_literal(audit->lost_table));
+	if (waits_for_backup(audit))
 		return psprintf("Let the running base backup end, then run SELECT dpics_repair(%s).",
 						table);
-	if (survey->repair)
+	if (audit->repair)
 		return psprintf("Make the tablespace take writes again, then run SELECT dpics_repair(%s).",
 						table);
 	return psprintf("Run SELECT dpics_repair(%s).", table);
 }
 
 void
-survey_warn(const Survey *survey)
+audit_warn(const Audit *audit)
 {
 	const char *table;
 	const char *hint;
 	StringInfoData where;
 	ListCell *cell;
 
-	if (survey->condition == CONDITION_HEALTHY)
+	if (audit->condition == CONDITION_HEALTHY)
 		return;
 
-	table = get_rel_name(survey->relid);
-	hint = next_command(survey);
+	table = get_rel_name(audit->relid);
+	hint = next_command(audit);
 	initStringInfo(&where);
 	appendStringInfoString(&where,
-						   list_length(survey->tablespaces) == 1 ? "tablespace" : "tablespaces");
-	foreach (cell, survey->tablespaces)
+						   list_length(audit->tablespaces) == 1 ? "tablespace" : "tablespaces");
+	foreach (cell, audit->tablespaces)
 	{
 		if (foreach_current_index(cell) > 0)
-			appendStringInfoString(&where, lnext(survey->tablespaces, cell) != NULL ? "," : " and");
+			appendStringInfoString(&where, lnext(audit->tablespaces, cell) != NULL ? "," : " and");
 		appendStringInfo(&where, " \"%s\"", tablespace_name(lfirst_oid(cell)));
 	}
 
-	if (survey->condition == CONDITION_DEGRADED)
+	if (audit->condition == CONDITION_DEGRADED)
 		ereport(WARNING, errcode(ERRCODE_WARNING), errmsg("table \"%s\" is degraded", table),
 				errdetail("Blocks are bad or out of reach on %s.", where.data),
 				errhint("%s", hint));
@@ -314,7 +313,6 @@ survey_warn(const Survey *survey)
 				errmsg("rows of table \"%s\" cannot be rebuilt", table),
 				errdetail_plural("%lld stripe has too few good blocks; %s failed.",
 								 "%lld stripes have too few good blocks; %s failed.",
-								 survey->stripes_lost, (long long) survey->stripes_lost,
-								 where.data),
+								 audit->stripes_lost, (long long) audit->stripes_lost, where.data),
 				errhint("%s", hint));
 }

@@ -9,7 +9,7 @@
 
 #include "audit/stripe_check.h"
 
-typedef struct Survey
+typedef struct Audit
 {
 	/* The request. */
 	Oid relid; /* the table that the user named */
@@ -17,7 +17,7 @@ typedef struct Survey
 	double confidence;
 	double damage;
 	bool repair;
-	void (*on_damage)(const Inspection *inspection, void *arg); /* optional */
+	void (*on_damage)(const StripeCheck *check, void *arg); /* optional */
 	void *arg;
 
 	/* The result. */
@@ -29,12 +29,12 @@ typedef struct Survey
 	int64 stripes_lost;
 	Oid lost_table;	   /* one that has a lost stripe */
 	List *tablespaces; /* those with damage that remains */
-} Survey;
+} Audit;
 
 /* The caller holds AccessShareLock on each of the Relations, and has zeroed the result. */
-extern void survey_run(Survey *survey, List *tables);
+extern void audit_run(Audit *audit, List *tables);
 
 /* Unless the result is healthy, warn and say what to do. */
-extern void survey_warn(const Survey *survey);
+extern void audit_warn(const Audit *audit);
 
 #endif /* DPICS_AUDIT_TABLE_AUDIT_H */

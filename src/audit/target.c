@@ -66,7 +66,7 @@ static bool
 has_right(const FormData_pg_class *form, TargetRight right)
 {
 	return has_privs_of_role(GetUserId(), form->relowner) ||
-		   (right == RIGHT_INSPECT && has_privs_of_role(GetUserId(), ROLE_PG_STAT_SCAN_TABLES));
+		   (right == RIGHT_CHECK && has_privs_of_role(GetUserId(), ROLE_PG_STAT_SCAN_TABLES));
 }
 
 static void
@@ -204,7 +204,7 @@ target_is_visible(Oid relid)
 
 	if (!look_up(relid, &form) || (form.relkind != RELKIND_PARTITIONED_TABLE && !uses_dpics(&form)))
 		return false;
-	return has_right(&form, RIGHT_INSPECT) ||
+	return has_right(&form, RIGHT_CHECK) ||
 		   has_privs_of_role(GetUserId(), ROLE_PG_READ_ALL_STATS) ||
 		   pg_class_aclcheck_ext(relid, GetUserId(), ACL_ALL_RIGHTS_RELATION, &is_missing) ==
 			   ACLCHECK_OK;

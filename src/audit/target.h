@@ -11,7 +11,7 @@
 
 typedef enum TargetRight
 {
-	RIGHT_INSPECT, /* the owner, or a member of pg_stat_scan_tables */
+	RIGHT_CHECK, /* the owner, or a member of pg_stat_scan_tables */
 	RIGHT_OWN
 } TargetRight;
 

@@ -51,3 +51,14 @@ stored_raise(const StoredStripe *stripe, StripeStatus status)
 				errhint("Install the release of dpics that wrote it, or a later one.") :
 				0);
 }
+
+int64
+stored_blocks(const StoredStripe *stripe)
+{
+	StripeGeometry geometry;
+	StripeStatus status = stripe_geometry(&stripe->info, &geometry);
+
+	if (status != STRIPE_OK)
+		stored_raise(stripe, status);
+	return (int64) geometry.blocks * geometry.shards;
+}

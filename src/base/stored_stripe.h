@@ -45,6 +45,9 @@ stored_shard_set(const StoredStripe *stripe)
 	return PG_UINT32_MAX >> (STRIPE_MAX_SHARDS - stored_shards(stripe));
 }
 
+/* The blocks of all shards together. */
+extern int64 stored_blocks(const StoredStripe *stripe);
+
 /* For the stripe layer: memory from this context. */
 extern StripeAllocator context_allocator(MemoryContext context);
 

@@ -3,7 +3,7 @@
  *		REINDEX, as far as it concerns the index of the unsealed heap.
  *
  * A table's other indexes are built by way of that one, so it must be rebuilt
- * first, or its damage would be past mending.  But queries lock it last, and so must we.
+ * first, or its damage would be past repair.  But queries lock it last, and so must we.
  *
  * It cannot be rebuilt concurrently.  The last step of that adds the tuples that
  * an earlier snapshot sees and that the index lacked, and a new stub, being frozen,

@@ -52,7 +52,7 @@ extern void folder_shard_name(const uint8 *stem, int shard, char *name);
 extern void folder_path(Site site, const StorageId *storage, const char *name, char *path);
 extern void folder_inner_path(const StorageId *storage, const char *name, char *path);
 
-/* Bracket calls on a site's descriptors, as store/stall.h says. */
+/* Bracket calls on a site's descriptors, as disk/stall.h says. */
 extern void folder_enter(Site site);
 extern void folder_enter_sync(Site site);
 

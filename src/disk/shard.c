@@ -49,12 +49,7 @@ bytes_of(uint32 blocks)
 off_t
 shard_size(const StoredStripe *stripe)
 {
-	StripeGeometry geometry;
-	StripeStatus status = stripe_geometry(&stripe->info, &geometry);
-
-	if (status != STRIPE_OK)
-		stored_raise(stripe, status);
-	return bytes_of(geometry.blocks);
+	return bytes_of(stored_blocks(stripe) / stored_shards(stripe));
 }
 
 static void

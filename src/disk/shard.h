@@ -4,7 +4,7 @@
  *
  * A tablespace's fault is never an error here.  It is returned, and counted
  * among the tablespace's errors.  What it means for the stripe
- * is for the caller to tell store/health.h.
+ * is for the caller to tell health/health.h.
  */
 #ifndef DPICS_DISK_SHARD_H
 #define DPICS_DISK_SHARD_H

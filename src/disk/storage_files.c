@@ -37,7 +37,7 @@ is_in_order(int folder, int parking, const StoredStripe *stripe, int shard)
 
 /* Look at one shard of the first stripes that have it on one tablespace.  Returns how many. */
 static int
-glance_at_run(const StoredStripe *stripes, int count, int shard, ShardSet *in_order)
+stat_run(const StoredStripe *stripes, int count, int shard, ShardSet *in_order)
 {
 	Oid tablespace = stripes->tablespaces[shard];
 	int parking;
@@ -66,7 +66,7 @@ glance_at_run(const StoredStripe *stripes, int count, int shard, ShardSet *in_or
 }
 
 ShardSet *
-glance_at_files(const StoredStripe *stripes, int count)
+storage_files_in_order(const StoredStripe *stripes, int count)
 {
 	ShardSet *in_order = palloc0(count * sizeof(ShardSet));
 
@@ -75,7 +75,7 @@ glance_at_files(const StoredStripe *stripes, int count)
 		for (int i = 0; i < count;)
 		{
 			CHECK_FOR_INTERRUPTS();
-			i += glance_at_run(&stripes[i], Min(count - i, RUN_FILES), shard, &in_order[i]);
+			i += stat_run(&stripes[i], Min(count - i, RUN_FILES), shard, &in_order[i]);
 		}
 	}
 	return in_order;

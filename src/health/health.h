@@ -25,7 +25,7 @@ typedef uint64 HealthTime;
 
 typedef enum HealthCounter
 {
-	HEALTH_READ_ERRORS,		/* counted by store/shard.h */
+	HEALTH_READ_ERRORS,		/* counted by disk/shard.h */
 	HEALTH_WRITE_ERRORS,	/* likewise */
 	HEALTH_BLOCKS_DAMAGED,	/* queries, writes and redo count theirs; checks must too */
 	HEALTH_BLOCKS_REPAIRED, /* for repair to count */
@@ -103,7 +103,7 @@ extern void health_note_damage(const StoredStripe *stripe, Damage damage);
 extern void health_keep_suspicion(const StoredStripe *stripe, const StripeHealth *health);
 
 /*
- * Every block of these shards was found good, or was mended, by a check that
+ * Every block of these shards was found good, or was repaired, by a check that
  * began at "since".  With "readable", no block row of the stripe is lost.
  */
 extern void health_note_good(const StoredStripe *stripe, ShardSet good, bool readable,

@@ -1,6 +1,6 @@
 /*
  * health_table.h
- *		The tables behind store/health.h, for health.c alone.
+ *		The tables behind health/health.h, for health_record.c alone.
  */
 #ifndef DPICS_HEALTH_HEALTH_TABLE_H
 #define DPICS_HEALTH_HEALTH_TABLE_H

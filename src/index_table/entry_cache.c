@@ -14,7 +14,7 @@
 
 #include "index_table/entry_cache.h"
 
-typedef struct CachedDirectory
+typedef struct CachedTable
 {
 	Oid relation; /* hash key */
 	MemoryContext context;
@@ -24,17 +24,17 @@ typedef struct CachedDirectory
 	uint64 storage; /* 0 while the copy is incomplete */
 	uint64 version;
 
-	Directory directory;
-} CachedDirectory;
+	EntryCache cache;
+} CachedTable;
 
-static HTAB *directories;
+static HTAB *cached_tables;
 
 static void
-forget(CachedDirectory *cached)
+forget(CachedTable *cached)
 {
 	if (cached->context != NULL)
 		MemoryContextDelete(cached->context);
-	hash_search(directories, &cached->relation, HASH_REMOVE, NULL);
+	hash_search(cached_tables, &cached->relation, HASH_REMOVE, NULL);
 }
 
 /* Never runs while an index table is locked, so no copy is in use. */
@@ -42,26 +42,26 @@ static void
 invalidate(Datum arg, Oid relation)
 {
 	HASH_SEQ_STATUS status;
-	CachedDirectory *cached;
+	CachedTable *cached;
 
 	if (OidIsValid(relation))
 	{
-		cached = hash_search(directories, &relation, HASH_FIND, NULL);
+		cached = hash_search(cached_tables, &relation, HASH_FIND, NULL);
 		if (cached != NULL)
 			forget(cached);
 		return;
 	}
-	hash_seq_init(&status, directories);
+	hash_seq_init(&status, cached_tables);
 	while ((cached = hash_seq_search(&status)) != NULL)
 		forget(cached);
 }
 
 void
-directory_init(void)
+entry_cache_init(void)
 {
-	HASHCTL control = {.keysize = sizeof(Oid), .entrysize = sizeof(CachedDirectory)};
+	HASHCTL control = {.keysize = sizeof(Oid), .entrysize = sizeof(CachedTable)};
 
-	directories = hash_create("dpics directories", 16, &control, HASH_ELEM | HASH_BLOBS);
+	cached_tables = hash_create("dpics entry caches", 16, &control, HASH_ELEM | HASH_BLOBS);
 	CacheRegisterRelcacheCallback(invalidate, (Datum) 0);
 }
 
@@ -84,31 +84,30 @@ compare_first_rows(const void *a, const void *b)
 }
 
 const StripeEntry *
-directory_stripe(const Directory *directory, int64 number)
+entry_cache_stripe(const EntryCache *cache, int64 number)
 {
 	StripeEntry key;
 
 	if (number == 0)
 		return NULL;
 	key.number = number;
-	return bsearch(&key, directory->entries, directory->nentries, sizeof(StripeEntry),
-				   compare_numbers);
+	return bsearch(&key, cache->entries, cache->nentries, sizeof(StripeEntry), compare_numbers);
 }
 
 bool
-directory_is_active(const Directory *directory, const StripeEntry *entry)
+entry_cache_is_active(const EntryCache *cache, const StripeEntry *entry)
 {
 	const StripeEntry *successor;
 
 	if (entry->state != ENTRY_READY)
 		return entry->state == ENTRY_RESERVED;
-	successor = directory_stripe(directory, entry->replaced_by);
+	successor = entry_cache_stripe(cache, entry->replaced_by);
 	return successor == NULL || successor->state != ENTRY_READY;
 }
 
 /* The root of the tree over active[low, high) is its middle element. */
 static RowNumber
-compute_reach(Directory *directory, int low, int high)
+compute_reach(EntryCache *cache, int low, int high)
 {
 	int middle = low + (high - low) / 2;
 	RowNumber left;
@@ -116,80 +115,80 @@ compute_reach(Directory *directory, int low, int high)
 
 	if (low >= high)
 		return 0;
-	left = compute_reach(directory, low, middle);
-	right = compute_reach(directory, middle + 1, high);
-	directory->reach[middle] = Max(directory->active[middle]->last_row, Max(left, right));
-	return directory->reach[middle];
+	left = compute_reach(cache, low, middle);
+	right = compute_reach(cache, middle + 1, high);
+	cache->reach[middle] = Max(cache->active[middle]->last_row, Max(left, right));
+	return cache->reach[middle];
 }
 
 static void
-load(Directory *directory, const IndexTable *table)
+load(EntryCache *cache, const IndexTable *table)
 {
 	StripeEntry *entries;
 
-	memset(directory, 0, sizeof(*directory));
-	entries = entry_read_all(table, &directory->nentries);
-	qsort(entries, directory->nentries, sizeof(StripeEntry), compare_numbers);
-	directory->entries = entries;
-	directory->active = palloc(directory->nentries * sizeof(const StripeEntry *));
-	directory->reach = palloc(directory->nentries * sizeof(RowNumber));
+	memset(cache, 0, sizeof(*cache));
+	entries = entry_read_all(table, &cache->nentries);
+	qsort(entries, cache->nentries, sizeof(StripeEntry), compare_numbers);
+	cache->entries = entries;
+	cache->active = palloc(cache->nentries * sizeof(const StripeEntry *));
+	cache->reach = palloc(cache->nentries * sizeof(RowNumber));
 
-	for (int i = 0; i < directory->nentries; i++)
+	for (int i = 0; i < cache->nentries; i++)
 	{
 		const StripeEntry *entry = &entries[i];
 
-		if (!directory_is_active(directory, entry))
+		if (!entry_cache_is_active(cache, entry))
 			continue;
-		directory->active[directory->nactive++] = entry;
-		directory->rows += entry->info.rows;
-		directory->frozen_rows += entry->frozen ? entry->info.rows : 0;
-		directory->logical_bytes += (int64) entry->logical_bytes;
+		cache->active[cache->nactive++] = entry;
+		cache->rows += entry->info.rows;
+		cache->frozen_rows += entry->frozen ? entry->info.rows : 0;
+		cache->logical_bytes += (int64) entry->logical_bytes;
 	}
-	qsort(directory->active, directory->nactive, sizeof(const StripeEntry *), compare_first_rows);
-	compute_reach(directory, 0, directory->nactive);
+	qsort(cache->active, cache->nactive, sizeof(const StripeEntry *), compare_first_rows);
+	compute_reach(cache, 0, cache->nactive);
 }
 
-const Directory *
-directory_get(const IndexTable *table)
+const EntryCache *
+entry_cache_get(const IndexTable *table)
 {
 	Oid relation = RelationGetRelid(table->rel);
 	bool found;
-	CachedDirectory *cached = hash_search(directories, &relation, HASH_ENTER, &found);
+	CachedTable *cached = hash_search(cached_tables, &relation, HASH_ENTER, &found);
 	MemoryContext caller;
 
 	if (!found)
-		*cached = (CachedDirectory){.relation = relation};
+		*cached = (CachedTable){.relation = relation};
 	if (cached->storage == table->meta->storage && cached->version == table->meta->version &&
 		RelFileLocatorEquals(cached->file, RelationFileLocator(table->rel)))
-		return &cached->directory;
+		return &cached->cache;
 
 	cached->storage = 0;
 	if (cached->context == NULL)
 		cached->context =
-			AllocSetContextCreate(TopMemoryContext, "dpics directory", ALLOCSET_SMALL_SIZES);
+			AllocSetContextCreate(TopMemoryContext, "dpics entry cache", ALLOCSET_SMALL_SIZES);
 	MemoryContextReset(cached->context);
 	caller = MemoryContextSwitchTo(cached->context);
-	load(&cached->directory, table);
+	load(&cached->cache, table);
 	MemoryContextSwitchTo(caller);
 
 	cached->file = RelationFileLocator(table->rel);
 	cached->version = table->meta->version;
 	cached->storage = table->meta->storage;
-	return &cached->directory;
+	return &cached->cache;
 }
 
 static void
-visit_tree(const Directory *directory, int low, int high, RowNumber first, RowNumber last,
+visit_tree(const EntryCache *cache, int low, int high, RowNumber first, RowNumber last,
 		   EntryVisitor visitor, void *arg)
 {
 	while (low < high)
 	{
 		int middle = low + (high - low) / 2;
-		const StripeEntry *entry = directory->active[middle];
+		const StripeEntry *entry = cache->active[middle];
 
-		if (directory->reach[middle] < first)
+		if (cache->reach[middle] < first)
 			return;
-		visit_tree(directory, low, middle, first, last, visitor, arg);
+		visit_tree(cache, low, middle, first, last, visitor, arg);
 		if (entry->first_row > last)
 			return;
 		if (entry->last_row >= first)
@@ -199,8 +198,8 @@ visit_tree(const Directory *directory, int low, int high, RowNumber first, RowNu
 }
 
 void
-directory_visit(const Directory *directory, RowNumber first, RowNumber last, EntryVisitor visitor,
-				void *arg)
+entry_cache_visit(const EntryCache *cache, RowNumber first, RowNumber last, EntryVisitor visitor,
+				  void *arg)
 {
-	visit_tree(directory, 0, directory->nactive, first, last, visitor, arg);
+	visit_tree(cache, 0, cache->nactive, first, last, visitor, arg);
 }

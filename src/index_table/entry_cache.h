@@ -9,7 +9,7 @@
 #include "index_table/entry.h"
 #include "index_table/index_page.h"
 
-typedef struct Directory
+typedef struct EntryCache
 {
 	/* Every entry, by stripe number; reservations, which have none, come first. */
 	int nentries;
@@ -24,22 +24,22 @@ typedef struct Directory
 	int64 rows;
 	int64 frozen_rows;
 	int64 logical_bytes;
-} Directory;
+} EntryCache;
 
 typedef void (*EntryVisitor)(const StripeEntry *entry, void *arg);
 
-extern void directory_init(void);
+extern void entry_cache_init(void);
 
 /* Up to date, and valid until the index table is released or this is called again. */
-extern const Directory *directory_get(const IndexTable *table);
+extern const EntryCache *entry_cache_get(const IndexTable *table);
 
 /* The entry of a stripe, in any state, or NULL. */
-extern const StripeEntry *directory_stripe(const Directory *directory, int64 number);
+extern const StripeEntry *entry_cache_stripe(const EntryCache *cache, int64 number);
 
-extern bool directory_is_active(const Directory *directory, const StripeEntry *entry);
+extern bool entry_cache_is_active(const EntryCache *cache, const StripeEntry *entry);
 
 /* Visit the active entries whose range of rows meets first to last. */
-extern void directory_visit(const Directory *directory, RowNumber first, RowNumber last,
-							EntryVisitor visitor, void *arg);
+extern void entry_cache_visit(const EntryCache *cache, RowNumber first, RowNumber last,
+							  EntryVisitor visitor, void *arg);
 
 #endif /* DPICS_INDEX_TABLE_ENTRY_CACHE_H */

@@ -83,7 +83,7 @@ place_rows(const IndexTable *table, RowNumber first, int count, Place *places)
 
 	for (int i = 0; i < count; i++)
 		places[i].kind = PLACE_NONE;
-	directory_visit(directory_get(table), search.first, search.last, place_entry, &search);
+	entry_cache_visit(entry_cache_get(table), search.first, search.last, place_entry, &search);
 }
 
 static void
@@ -124,7 +124,7 @@ place_run(const IndexTable *table, RowNumber first, int count, Place *place)
 	PlaceSearch search = {table, first, first + count - 1, place};
 
 	place->kind = PLACE_NONE;
-	directory_visit(directory_get(table), search.first, search.last, find_run, &search);
+	entry_cache_visit(entry_cache_get(table), search.first, search.last, find_run, &search);
 	return place->kind == PLACE_SEALED;
 }
 
@@ -147,7 +147,7 @@ place_put_moved(IndexTable *table, const RowNumber *rows, int count, bool value)
 		{
 			moved_put(table, &entry, ordinals, waiting, value);
 			waiting = 0;
-			entry = *directory_stripe(directory_get(table), place.stripe);
+			entry = *entry_cache_stripe(entry_cache_get(table), place.stripe);
 		}
 		ordinals[waiting++] = place.ordinal;
 	}
@@ -184,8 +184,8 @@ place_next_group(const IndexTable *table, BlockNumber group, bool forward)
 	RowNumber from = group_first_row(group) + (forward ? 0 : GROUP_ROWS - 1);
 	GroupSearch search = {table, from, forward, InvalidBlockNumber};
 
-	directory_visit(directory_get(table), forward ? from : 0, forward ? ROW_NUMBER_LIMIT : from,
-					nearest_group, &search);
+	entry_cache_visit(entry_cache_get(table), forward ? from : 0, forward ? ROW_NUMBER_LIMIT : from,
+					  nearest_group, &search);
 	return search.best;
 }
 

@@ -20,7 +20,7 @@ read_index_table(Relation rel, void *sound)
 	*(bool *) sound = index_table_is_sound(rel);
 	if (!*(bool *) sound || !index_table_share(&table, rel))
 		return;
-	directory_get(&table);
+	entry_cache_get(&table);
 	index_table_release(&table);
 }
 
@@ -54,9 +54,9 @@ index_table_make_storage(Relation rel)
 }
 
 static WriterFate
-stripe_fate(const Directory *directory, const StripeEntry *entry)
+stripe_fate(const EntryCache *cache, const StripeEntry *entry)
 {
-	if (entry == NULL || entry->state != ENTRY_READY || !directory_is_active(directory, entry))
+	if (entry == NULL || entry->state != ENTRY_READY || !entry_cache_is_active(cache, entry))
 		return WRITER_ABORTED;
 	return writer_fate(entry->xmin, entry->frozen);
 }
@@ -65,18 +65,18 @@ StoredStripe *
 index_table_stripes(Relation rel, bool all, int *count)
 {
 	IndexTable table;
-	const Directory *directory;
+	const EntryCache *cache;
 	StoredStripe *stripes;
 
 	*count = 0;
 	if (!index_table_share(&table, rel))
 		return palloc(0);
-	directory = directory_get(&table);
-	stripes = palloc_extended(directory->nentries * sizeof(StoredStripe), MCXT_ALLOC_HUGE);
-	for (int i = 0; i < directory->nentries; i++)
+	cache = entry_cache_get(&table);
+	stripes = palloc_extended(cache->nentries * sizeof(StoredStripe), MCXT_ALLOC_HUGE);
+	for (int i = 0; i < cache->nentries; i++)
 	{
-		const StripeEntry *entry = &directory->entries[i];
-		WriterFate fate = stripe_fate(directory, entry);
+		const StripeEntry *entry = &cache->entries[i];
+		WriterFate fate = stripe_fate(cache, entry);
 
 		if (all ? entry->state != ENTRY_RESERVED : fate == WRITER_COMMITTED || fate == WRITER_SELF)
 			entry_describe(&table, entry, &stripes[(*count)++]);
@@ -89,14 +89,14 @@ bool
 index_table_uses_stripe(const StoredStripe *stripe, void *arg)
 {
 	IndexTable table;
-	const Directory *directory;
+	const EntryCache *cache;
 	bool in_use;
 
 	if (!index_table_share(&table, (Relation) arg))
 		return false;
-	directory = directory_get(&table);
+	cache = entry_cache_get(&table);
 	in_use = table.meta->storage == stripe->storage.id &&
-			 stripe_fate(directory, directory_stripe(directory, stripe->number)) != WRITER_ABORTED;
+			 stripe_fate(cache, entry_cache_stripe(cache, stripe->number)) != WRITER_ABORTED;
 	index_table_release(&table);
 	return in_use;
 }

@@ -73,7 +73,7 @@ needs_twins(Relation rel)
 	return needed;
 }
 
-/* Copy the counted rows into the draft, but for those that we have since locked or changed. */
+/* Copy the counted rows into the buffer, but for those that we have since locked or changed. */
 static void
 adopt_counted(WriteBuffer *buffer, Relation rel)
 {

@@ -17,14 +17,14 @@ static void
 count_stripes(Relation rel, RowCounts *counts)
 {
 	IndexTable table;
-	const Directory *directory;
+	const EntryCache *cache;
 
 	if (!index_table_share(&table, rel))
 		return;
-	directory = directory_get(&table);
-	for (int i = 0; i < directory->nactive; i++)
+	cache = entry_cache_get(&table);
+	for (int i = 0; i < cache->nactive; i++)
 	{
-		const StripeEntry *entry = directory->active[i];
+		const StripeEntry *entry = cache->active[i];
 		WriterFate fate = writer_fate(entry->xmin, entry->frozen);
 
 		if (entry->state != ENTRY_READY || fate == WRITER_RUNNING || fate == WRITER_ABORTED)

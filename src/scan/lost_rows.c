@@ -21,7 +21,7 @@ static bool skip_lost_rows;
 
 /* Not for everyone to set: the queries that check foreign keys would skip rows too. */
 void
-salvage_init(void)
+lost_rows_init(void)
 {
 	DefineCustomBoolVariable(
 		"dpics.skip_lost_rows", "Lets sequential scans skip rows that cannot be rebuilt.",
@@ -33,27 +33,27 @@ salvage_init(void)
  * The rows may come back with their disks, so no rewrite or index build may
  * leave them out.  Those commands are known by the locks that they hold.
  */
-Salvage *
-salvage_begin(Relation rel)
+LostRows *
+lost_rows_begin(Relation rel)
 {
 	if (!skip_lost_rows || CheckRelationLockedByMe(rel, ShareUpdateExclusiveLock, true))
 		return NULL;
-	return palloc0(sizeof(Salvage));
+	return palloc0(sizeof(LostRows));
 }
 
 void
-salvage_end(Salvage *salvage, Relation rel)
+lost_rows_end(LostRows *lost_rows, Relation rel)
 {
-	if (salvage->skipped > 0)
+	if (lost_rows->skipped > 0)
 		ereport(WARNING, errcode(ERRCODE_DATA_CORRUPTED),
 				errmsg_plural("skipped %lld lost row of table \"%s\"",
-							  "skipped %lld lost rows of table \"%s\"", salvage->skipped,
-							  (long long) salvage->skipped, RelationGetRelationName(rel)));
-	pfree(salvage);
+							  "skipped %lld lost rows of table \"%s\"", lost_rows->skipped,
+							  (long long) lost_rows->skipped, RelationGetRelationName(rel)));
+	pfree(lost_rows);
 }
 
 static bool
-is_lost(Salvage *salvage, const Resolver *resolver, int index)
+is_lost(LostRows *lost_rows, const Resolver *resolver, int index)
 {
 	const Row *row = &resolver->rows[index];
 	const Place *place = &resolver->places[index];
@@ -63,53 +63,53 @@ is_lost(Salvage *salvage, const Resolver *resolver, int index)
 	if (row->state != ROW_VISIBLE || place->kind != PLACE_SEALED || row->tuple != NULL ||
 		row->long_length > 0)
 		return false;
-	if (place->stripe != salvage->stripe ||
-		place->ordinal - salvage->first_ordinal >= salvage->rows)
+	if (place->stripe != lost_rows->stripe ||
+		place->ordinal - lost_rows->first_ordinal >= lost_rows->rows)
 	{
 		SealedAddress address = {resolver->storage, place->stripe, place->ordinal,
 								 resolver->first + index};
 		StripeChunk chunk;
 
-		salvage->lost = !sealed_try_chunk(resolver->rel, &address, &chunk);
-		salvage->stripe = address.stripe;
-		salvage->first_ordinal = chunk.first_row;
-		salvage->rows = chunk.rows;
+		lost_rows->lost = !sealed_try_chunk(resolver->rel, &address, &chunk);
+		lost_rows->stripe = address.stripe;
+		lost_rows->first_ordinal = chunk.first_row;
+		lost_rows->rows = chunk.rows;
 	}
-	return salvage->lost;
+	return lost_rows->lost;
 }
 
 bool
-salvage_skips(Salvage *salvage, const Resolver *resolver, int index)
+lost_rows_skip(LostRows *lost_rows, const Resolver *resolver, int index)
 {
-	if (!is_lost(salvage, resolver, index))
+	if (!is_lost(lost_rows, resolver, index))
 		return false;
 
-	salvage->skipped++;
+	lost_rows->skipped++;
 	if (resolver->rows[index].state == ROW_MISSING)
 	{
-		if (!salvage->warned_missing)
+		if (!lost_rows->warned_missing)
 			ereport(WARNING, errcode(ERRCODE_DATA_CORRUPTED),
 					errmsg("skipping rows that are missing from the unsealed heap of table \"%s\"",
 						   RelationGetRelationName(resolver->rel)),
 					errdetail(INCOMPLETE_DETAIL));
-		salvage->warned_missing = true;
+		lost_rows->warned_missing = true;
 	}
-	else if (salvage->warned_stripe != salvage->stripe)
+	else if (lost_rows->warned_stripe != lost_rows->stripe)
 	{
 		ereport(WARNING, errcode(ERRCODE_DATA_CORRUPTED),
 				errmsg("skipping lost rows in stripe %lld of table \"%s\"",
-					   (long long) salvage->stripe, RelationGetRelationName(resolver->rel)),
+					   (long long) lost_rows->stripe, RelationGetRelationName(resolver->rel)),
 				errdetail(INCOMPLETE_DETAIL));
-		salvage->warned_stripe = salvage->stripe;
+		lost_rows->warned_stripe = lost_rows->stripe;
 	}
 	return true;
 }
 
 int64
-count_lost_rows(Relation rel, Snapshot snapshot)
+lost_rows_count(Relation rel, Snapshot snapshot)
 {
 	RowNumber end = place_next_row(rel);
-	Salvage salvage = {0};
+	LostRows lost_rows = {0};
 	Resolver resolver;
 	BlockNumber group = 0;
 	int64 lost = 0;
@@ -122,7 +122,7 @@ count_lost_rows(Relation rel, Snapshot snapshot)
 		CHECK_FOR_INTERRUPTS();
 		resolve_rows(&resolver, group_first_row(group++), GROUP_ROWS);
 		for (int i = 0; i < GROUP_ROWS; i++)
-			lost += is_lost(&salvage, &resolver, i);
+			lost += is_lost(&lost_rows, &resolver, i);
 	}
 	resolver_end(&resolver);
 	return lost;

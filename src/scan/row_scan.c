@@ -66,8 +66,8 @@ begin_scan(Relation rel, Snapshot snapshot, int nkeys, ScanKey keys, ParallelTab
 		memcpy(scan->base.rs_key, keys, nkeys * sizeof(ScanKeyData));
 	resolver_init(&scan->resolver, rel, snapshot != NULL ? snapshot : SnapshotAny, true);
 	if (flags & (SO_TYPE_SEQSCAN | SO_TYPE_TIDRANGESCAN))
-		scan->salvage = salvage_begin(rel);
-	scan->resolver.missing_ok = scan->salvage != NULL;
+		scan->lost_rows = lost_rows_begin(rel);
+	scan->resolver.missing_ok = scan->lost_rows != NULL;
 
 	/* Before any row is looked at, so that a later writer finds the lock. */
 	if (flags & (SO_TYPE_SEQSCAN | SO_TYPE_SAMPLESCAN | SO_TYPE_TIDRANGESCAN))
@@ -88,8 +88,8 @@ end_scan(TableScanDesc base)
 {
 	RowScan *scan = (RowScan *) base;
 
-	if (scan->salvage != NULL)
-		salvage_end(scan->salvage, base->rs_rd);
+	if (scan->lost_rows != NULL)
+		lost_rows_end(scan->lost_rows, base->rs_rd);
 	resolver_end(&scan->resolver);
 	RelationDecrementReferenceCount(base->rs_rd);
 	if (base->rs_flags & SO_TEMP_SNAPSHOT)
@@ -185,7 +185,7 @@ scan_load_next_group(RowScan *scan, bool forward)
 		if (group < lowest || group > highest)
 			return false;
 	}
-	load_group(scan, group, scan->salvage == NULL && scan->base.rs_nkeys == 0);
+	load_group(scan, group, scan->lost_rows == NULL && scan->base.rs_nkeys == 0);
 	scan->group = group;
 	scan->started = true;
 	scan->current = forward ? -1 : scan->resolver.count;
@@ -240,8 +240,8 @@ find_next_row(TableScanDesc base, ScanDirection direction, TupleTableSlot *slot)
 				break;
 			continue;
 		}
-		if ((unlikely(scan->salvage != NULL) &&
-			 salvage_skips(scan->salvage, resolver, scan->current)) ||
+		if ((unlikely(scan->lost_rows != NULL) &&
+			 lost_rows_skip(scan->lost_rows, resolver, scan->current)) ||
 			scan_current_row(scan)->state != ROW_VISIBLE)
 			continue;
 		resolve_store(resolver, scan->current, slot, SEALED_SEQUENTIAL);

@@ -16,7 +16,7 @@ typedef struct RowScan
 {
 	TableScanDescData base;
 	Resolver resolver;
-	Salvage *salvage; /* NULL unless lost rows are skipped */
+	LostRows *lost_rows; /* NULL unless lost rows are skipped */
 
 	/* Row numbers from this on were handed out after the scan began. */
 	RowNumber limit;

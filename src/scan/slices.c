@@ -90,26 +90,26 @@ add_stripe(Slices *slices, const IndexTable *table, const StripeEntry *entry)
 static Slices *
 add_stripes(Slices *slices, Relation rel)
 {
-	const Directory *directory;
+	const EntryCache *cache;
 	IndexTable table;
 	int64 *stripes;
 	int count = 0;
 
 	if (!index_table_share(&table, rel))
 		return slices;
-	directory = directory_get(&table);
-	slices->piece_rows += (uint64) directory->rows / MAX_PIECES;
-	stripes = palloc(directory->nactive * sizeof(int64));
-	for (int i = 0; i < directory->nactive; i++)
+	cache = entry_cache_get(&table);
+	slices->piece_rows += (uint64) cache->rows / MAX_PIECES;
+	stripes = palloc(cache->nactive * sizeof(int64));
+	for (int i = 0; i < cache->nactive; i++)
 	{
-		if (directory->active[i]->state == ENTRY_READY)
-			stripes[count++] = directory->active[i]->number;
+		if (cache->active[i]->state == ENTRY_READY)
+			stripes[count++] = cache->active[i]->number;
 	}
 	index_table_release(&table);
 
 	for (int i = 0; i < count && index_table_share(&table, rel); i++)
 	{
-		const StripeEntry *entry = directory_stripe(directory_get(&table), stripes[i]);
+		const StripeEntry *entry = entry_cache_stripe(entry_cache_get(&table), stripes[i]);
 
 		if (entry != NULL && entry->state == ENTRY_READY)
 			slices = add_stripe(slices, &table, entry);

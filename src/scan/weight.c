@@ -114,7 +114,7 @@ BlockNumber
 weight_in_pages(Relation rel)
 {
 	Scales scales = {.toasted_row_bytes = toasted_row_bytes(RelationGetDescr(rel))};
-	const Directory *directory;
+	const EntryCache *cache;
 	IndexTable table;
 	bool written;
 	double moved;
@@ -123,10 +123,10 @@ weight_in_pages(Relation rel)
 
 	if (!index_table_share(&table, rel))
 		return 0;
-	directory = directory_get(&table);
-	for (int i = 0; i < directory->nactive; i++)
+	cache = entry_cache_get(&table);
+	for (int i = 0; i < cache->nactive; i++)
 	{
-		const StripeEntry *entry = directory->active[i];
+		const StripeEntry *entry = cache->active[i];
 
 		if (entry->state == ENTRY_READY &&
 			writer_fate(entry->xmin, entry->frozen) != WRITER_ABORTED)

@@ -16,10 +16,10 @@
 #include "sealed/pending_removal.h"
 #include "stripe/stripe.h"
 
-Draft *
-draft_create(Relation rel, bool with_xmins, StripePurpose purpose)
+NewStripe *
+new_stripe_create(Relation rel, bool with_xmins, StripePurpose purpose)
 {
-	return draft_create_narrow(rel, RelationGetNumberOfAttributes(rel), with_xmins, purpose);
+	return new_stripe_create_narrow(rel, RelationGetNumberOfAttributes(rel), with_xmins, purpose);
 }
 
 static TupleDesc
@@ -35,31 +35,31 @@ leading_columns(TupleDesc all, int columns)
 	return desc;
 }
 
-Draft *
-draft_create_narrow(Relation rel, int columns, bool with_xmins, StripePurpose purpose)
+NewStripe *
+new_stripe_create_narrow(Relation rel, int columns, bool with_xmins, StripePurpose purpose)
 {
 	TableLayout layout;
 	MemoryContext context;
 	MemoryContext caller;
-	Draft *draft;
+	NewStripe *new_stripe;
 
 	options_get_layout(rel, &layout);
 	context = AllocSetContextCreate(CurrentMemoryContext, "dpics stripe", ALLOCSET_SMALL_SIZES);
 	caller = MemoryContextSwitchTo(context);
-	draft = palloc0(sizeof(Draft));
-	draft->context = context;
-	draft->layout = layout;
-	draft->payload = payload_create(leading_columns(RelationGetDescr(rel), columns),
-									(StripeCompression) layout.coding.compression, with_xmins);
-	draft->columns = columns;
-	draft->with_xmins = with_xmins;
-	draft->purpose = purpose;
+	new_stripe = palloc0(sizeof(NewStripe));
+	new_stripe->context = context;
+	new_stripe->layout = layout;
+	new_stripe->payload = payload_create(leading_columns(RelationGetDescr(rel), columns),
+										 (StripeCompression) layout.coding.compression, with_xmins);
+	new_stripe->columns = columns;
+	new_stripe->with_xmins = with_xmins;
+	new_stripe->purpose = purpose;
 	MemoryContextSwitchTo(caller);
-	return draft;
+	return new_stripe;
 }
 
 Size
-draft_default_bytes(Relation rel, int from, int to)
+new_stripe_default_bytes(Relation rel, int from, int to)
 {
 	TupleDesc desc = RelationGetDescr(rel);
 	Size bytes = 0;
@@ -77,67 +77,67 @@ draft_default_bytes(Relation rel, int from, int to)
 }
 
 void
-draft_free(Draft *draft)
+new_stripe_free(NewStripe *new_stripe)
 {
-	MemoryContextDelete(draft->context);
+	MemoryContextDelete(new_stripe->context);
 }
 
 void
-draft_empty(Draft *draft)
+new_stripe_empty(NewStripe *new_stripe)
 {
-	payload_empty(draft->payload);
-	row_list_reset(&draft->rows);
+	payload_empty(new_stripe->payload);
+	row_list_reset(&new_stripe->rows);
 }
 
 void
-draft_add(Draft *draft, RowNumber row, TupleTableSlot *slot)
+new_stripe_add(NewStripe *new_stripe, RowNumber row, TupleTableSlot *slot)
 {
 	TransactionId xmin = InvalidTransactionId;
 	bool isnull;
 
-	if (draft->with_xmins)
+	if (new_stripe->with_xmins)
 		xmin =
 			DatumGetTransactionId(slot_getsysattr(slot, MinTransactionIdAttributeNumber, &isnull));
-	if (draft->rows.nwords == draft->rows.room)
+	if (new_stripe->rows.nwords == new_stripe->rows.room)
 	{
-		MemoryContext caller = MemoryContextSwitchTo(draft->context);
+		MemoryContext caller = MemoryContextSwitchTo(new_stripe->context);
 
-		row_list_reserve(&draft->rows);
+		row_list_reserve(&new_stripe->rows);
 		MemoryContextSwitchTo(caller);
 	}
 	slot_getallattrs(slot);
-	payload_add_row(draft->payload, slot->tts_values, slot->tts_isnull, xmin);
-	row_list_add(&draft->rows, row);
+	payload_add_row(new_stripe->payload, slot->tts_values, slot->tts_isnull, xmin);
+	row_list_add(&new_stripe->rows, row);
 }
 
 static void
-fill_entry(const Draft *draft, StripeEntry *entry)
+fill_entry(const NewStripe *new_stripe, StripeEntry *entry)
 {
 	/* A new id for each attempt, so that no key ever covers two contents. */
 	if (!pg_strong_random(entry->info.id, sizeof(entry->info.id)))
 		ereport(ERROR, (errcode(ERRCODE_INTERNAL_ERROR), errmsg("could not generate a stripe id")));
 	entry->info.version = STRIPE_FORMAT_VERSION;
-	entry->info.coding = draft->layout.coding;
-	entry->info.rows = draft->payload->rows;
-	entry->info.chunks = draft->payload->nchunks;
-	entry->info.payload_bytes = draft->payload->bytes;
-	memcpy(entry->tablespaces, draft->layout.tablespaces, sizeof(entry->tablespaces));
+	entry->info.coding = new_stripe->layout.coding;
+	entry->info.rows = new_stripe->payload->rows;
+	entry->info.chunks = new_stripe->payload->nchunks;
+	entry->info.payload_bytes = new_stripe->payload->bytes;
+	memcpy(entry->tablespaces, new_stripe->layout.tablespaces, sizeof(entry->tablespaces));
 	entry->state = ENTRY_WRITING;
-	entry->first_row = draft->rows.first;
-	entry->last_row = draft->rows.last;
-	entry->logical_bytes = draft->payload->logical_bytes;
+	entry->first_row = new_stripe->rows.first;
+	entry->last_row = new_stripe->rows.last;
+	entry->logical_bytes = new_stripe->payload->logical_bytes;
 }
 
 void
-draft_write(Draft *draft, Relation rel, SubTransactionId owner, StripeEntry *entry,
-			IndexTable *table)
+new_stripe_write(NewStripe *new_stripe, Relation rel, SubTransactionId owner, StripeEntry *entry,
+				 IndexTable *table)
 {
 	IndexEdit edit;
 	StoredStripe stripe;
 
-	Assert(draft->rows.rows > 0 && draft->rows.rows <= STRIPE_MAX_ROWS);
-	payload_finish(draft->payload);
-	fill_entry(draft, entry);
+	Assert(new_stripe->rows.rows > 0 && new_stripe->rows.rows <= STRIPE_MAX_ROWS);
+	payload_finish(new_stripe->payload);
+	fill_entry(new_stripe, entry);
 
 	index_table_exclusive(table, rel);
 	edit_begin(&edit, table);
@@ -147,15 +147,15 @@ draft_write(Draft *draft, Relation rel, SubTransactionId owner, StripeEntry *ent
 	index_table_release(table);
 
 	pending_stripe_at_abort(rel, &stripe, owner);
-	store_write_stripe(&stripe, draft->payload->chunks, draft->payload->data, draft->purpose,
-					   RelationNeedsWAL(rel));
+	store_write_stripe(&stripe, new_stripe->payload->chunks, new_stripe->payload->data,
+					   new_stripe->purpose, RelationNeedsWAL(rel));
 
 	index_table_exclusive(table, rel);
-	members_write(table, entry, &draft->rows);
+	members_write(table, entry, &new_stripe->rows);
 }
 
 void
-draft_publish(IndexTable *table, StripeEntry *entry)
+new_stripe_publish(IndexTable *table, StripeEntry *entry)
 {
 	entry->state = ENTRY_READY;
 	entry_update(table, entry);

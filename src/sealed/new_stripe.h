@@ -16,7 +16,7 @@
 /* A stripe is full once it reaches this, STRIPE_FULL_BYTES or STRIPE_MAX_ROWS. */
 #define STRIPE_FULL_LOGICAL_BYTES ((uint64) 64 * 1024 * 1024)
 
-typedef struct Draft
+typedef struct NewStripe
 {
 	MemoryContext context;
 	TableLayout layout;
@@ -25,36 +25,37 @@ typedef struct Draft
 	int columns;
 	bool with_xmins;
 	StripePurpose purpose;
-} Draft;
+} NewStripe;
 
 /*
  * With the table's present options, in a child of the current memory context.
  * "with_xmins" is for a FROZEN_ENTRY, and keeps each row's xmin from its slot.
  */
-extern Draft *draft_create(Relation rel, bool with_xmins, StripePurpose purpose);
-extern void draft_free(Draft *draft);
+extern NewStripe *new_stripe_create(Relation rel, bool with_xmins, StripePurpose purpose);
+extern void new_stripe_free(NewStripe *new_stripe);
 
-/* Begin the next stripe in a draft that has been written.  New buffers would not find its room. */
-extern void draft_empty(Draft *draft);
+/* Begin the next stripe in the buffers of the last.  New ones would not find their room. */
+extern void new_stripe_empty(NewStripe *new_stripe);
 
 /*
- * A draft that stores only the leading columns, for rows from before the others were
+ * One that stores only the leading columns, for rows from before the others were
  * added.  Readers supply their defaults, which could otherwise swell it without bound.
  */
-extern Draft *draft_create_narrow(Relation rel, int columns, bool with_xmins,
-								  StripePurpose purpose);
+extern NewStripe *new_stripe_create_narrow(Relation rel, int columns, bool with_xmins,
+										   StripePurpose purpose);
 
-/* The bytes of the defaults that a row with "from" stored columns gains in a draft with "to". */
-extern Size draft_default_bytes(Relation rel, int from, int to);
+/* The bytes of the defaults that a row with "from" stored columns gains in a stripe with "to". */
+extern Size new_stripe_default_bytes(Relation rel, int from, int to);
 
-/* Rows come in the order of their numbers.  After an error the draft is as it was. */
-extern void draft_add(Draft *draft, RowNumber row, TupleTableSlot *slot);
+/* Rows come in the order of their numbers.  After an error the stripe is as it was. */
+extern void new_stripe_add(NewStripe *new_stripe, RowNumber row, TupleTableSlot *slot);
 
 static inline bool
-draft_is_full(const Draft *draft)
+new_stripe_is_full(const NewStripe *new_stripe)
 {
-	return draft->payload->rows >= STRIPE_MAX_ROWS || draft->payload->bytes >= STRIPE_FULL_BYTES ||
-		   draft->payload->logical_bytes >= STRIPE_FULL_LOGICAL_BYTES;
+	return new_stripe->payload->rows >= STRIPE_MAX_ROWS ||
+		   new_stripe->payload->bytes >= STRIPE_FULL_BYTES ||
+		   new_stripe->payload->logical_bytes >= STRIPE_FULL_LOGICAL_BYTES;
 }
 
 /* An entry for a stripe that every snapshot sees. */
@@ -64,13 +65,13 @@ draft_is_full(const Draft *draft)
  * Write the stripe.  The caller has set xmin, cmin and frozen in *entry, and
  * zeroed the rest.  "owner" is as for pending_stripe_at_abort().  Returns with
  * the index table locked exclusively; the caller sets moved bits, and then
- * owes draft_publish() and index_table_release().
+ * owes new_stripe_publish() and index_table_release().
  *
- * After an error, the draft can be written again.  The entry of the failed
+ * After an error, it can be written again.  The entry of the failed
  * attempt stays, for compaction to clear away with any files.
  */
-extern void draft_write(Draft *draft, Relation rel, SubTransactionId owner, StripeEntry *entry,
-						IndexTable *table);
-extern void draft_publish(IndexTable *table, StripeEntry *entry);
+extern void new_stripe_write(NewStripe *new_stripe, Relation rel, SubTransactionId owner,
+							 StripeEntry *entry, IndexTable *table);
+extern void new_stripe_publish(IndexTable *table, StripeEntry *entry);
 
 #endif /* DPICS_SEALED_NEW_STRIPE_H */

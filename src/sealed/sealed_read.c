@@ -17,21 +17,21 @@ static bool
 find_stripe(Relation rel, SealedAddress *address, StoredStripe *stripe)
 {
 	IndexTable table;
-	const Directory *directory;
+	const EntryCache *cache;
 	const StripeEntry *entry = NULL;
 
 	if (!index_table_share(&table, rel))
 		return false;
-	directory = directory_get(&table);
+	cache = entry_cache_get(&table);
 	if (table.meta->storage == address->storage)
 	{
-		entry = directory_stripe(directory, address->stripe);
-		if (entry == NULL || !directory_is_active(directory, entry))
+		entry = entry_cache_stripe(cache, address->stripe);
+		if (entry == NULL || !entry_cache_is_active(cache, entry))
 		{
 			Place place;
 
 			place_rows(&table, address->row, 1, &place);
-			entry = place.kind == PLACE_SEALED ? directory_stripe(directory, place.stripe) : NULL;
+			entry = place.kind == PLACE_SEALED ? entry_cache_stripe(cache, place.stripe) : NULL;
 			if (entry != NULL)
 			{
 				address->stripe = place.stripe;
@@ -117,7 +117,7 @@ try_all_parts(Relation rel, const StoredStripe *stripe, uint32 ordinal, StripeCh
 	do
 	{
 		CHECK_FOR_INTERRUPTS();
-		if (!store_salvage_chunk(stripe, ordinal, from, true, index_table_uses_stripe, rel, chunk))
+		if (!store_try_chunk(stripe, ordinal, from, true, index_table_uses_stripe, rel, chunk))
 			return false;
 		from += chunk->given;
 	} while (chunk->data != NULL && from < chunk->bytes);

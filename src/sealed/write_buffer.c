@@ -67,9 +67,10 @@ find_buffer(Relation rel)
 }
 
 static void
-count_draft(WriteBuffer *buffer)
+count_room(WriteBuffer *buffer)
 {
-	const Payload *payload = buffer->draft != NULL ? buffer->draft->payload : &(Payload){0};
+	const Payload *payload =
+		buffer->new_stripe != NULL ? buffer->new_stripe->payload : &(Payload){0};
 
 	total_size += payload->memory + payload->spilled - buffer->size;
 	total_data_size += payload->data_size - buffer->data_size;
@@ -78,18 +79,18 @@ count_draft(WriteBuffer *buffer)
 }
 
 static void
-drop_draft(WriteBuffer *buffer)
+drop_stripe(WriteBuffer *buffer)
 {
-	if (buffer->draft != NULL)
-		draft_free(buffer->draft);
-	buffer->draft = NULL;
-	count_draft(buffer);
+	if (buffer->new_stripe != NULL)
+		new_stripe_free(buffer->new_stripe);
+	buffer->new_stripe = NULL;
+	count_room(buffer);
 }
 
 static void
 drop_buffer(WriteBuffer *buffer)
 {
-	drop_draft(buffer);
+	drop_stripe(buffer);
 	row_list_reset(&buffer->counted);
 	if (buffer->reservations != NULL)
 		pfree(buffer->reservations);
@@ -114,35 +115,35 @@ release_reservations(WriteBuffer *buffer, IndexTable *table)
 	}
 }
 
-/* Leaves the draft empty. */
+/* Leaves the new stripe empty. */
 static void
 write_stripe(WriteBuffer *buffer, Relation rel)
 {
 	StripeEntry entry = {.xmin = buffer->xid, .cmin = buffer->cid, .frozen = buffer->frozen};
 	IndexTable table;
 
-	if (buffer->draft == NULL || buffer->draft->rows.rows == 0)
+	if (buffer->new_stripe == NULL || buffer->new_stripe->rows.rows == 0)
 		return;
-	draft_write(buffer->draft, rel, buffer->subtransaction, &entry, &table);
-	draft_publish(&table, &entry);
-	draft_empty(buffer->draft);
-	count_draft(buffer);
+	new_stripe_write(buffer->new_stripe, rel, buffer->subtransaction, &entry, &table);
+	new_stripe_publish(&table, &entry);
+	new_stripe_empty(buffer->new_stripe);
+	count_room(buffer);
 	release_reservations(buffer, &table);
 	index_table_release(&table);
 }
 
-/* Frees the draft too.  The caller need not have the table open; we hold the writer's lock on it. */
+/* Frees its room too.  The caller need not have the table open; we hold the writer's lock on it. */
 static void
 write_stripe_of(WriteBuffer *buffer)
 {
 	Relation rel;
 
-	if (buffer->draft == NULL)
+	if (buffer->new_stripe == NULL)
 		return;
 	rel = table_open(buffer->relation, NoLock);
 	write_stripe(buffer, rel);
 	table_close(rel, NoLock);
-	drop_draft(buffer);
+	drop_stripe(buffer);
 }
 
 static void
@@ -178,8 +179,8 @@ spill_others(const WriteBuffer *current)
 
 		if (buffer == current || buffer->data_size == 0)
 			continue;
-		if (payload_spill(buffer->draft->payload))
-			count_draft(buffer);
+		if (payload_spill(buffer->new_stripe->payload))
+			count_room(buffer);
 		else
 			write_stripe_of(buffer);
 	}
@@ -201,14 +202,14 @@ purpose_of(Relation rel)
 }
 
 static void
-need_draft(WriteBuffer *buffer, Relation rel)
+need_stripe(WriteBuffer *buffer, Relation rel)
 {
-	if (buffer->draft == NULL)
+	if (buffer->new_stripe == NULL)
 	{
 		StripePurpose purpose = purpose_of(rel);
 		MemoryContext caller = MemoryContextSwitchTo(buffer_context);
 
-		buffer->draft = draft_create(rel, false, purpose);
+		buffer->new_stripe = new_stripe_create(rel, false, purpose);
 		MemoryContextSwitchTo(caller);
 	}
 }
@@ -216,13 +217,13 @@ need_draft(WriteBuffer *buffer, Relation rel)
 void
 write_buffer_add(WriteBuffer *buffer, Relation rel, RowNumber row, TupleTableSlot *slot)
 {
-	need_draft(buffer, rel);
-	draft_add(buffer->draft, row, slot);
-	count_draft(buffer);
+	need_stripe(buffer, rel);
+	new_stripe_add(buffer->new_stripe, row, slot);
+	count_room(buffer);
 
 	if (total_data_size - buffer->data_size > IDLE_DATA_BYTES)
 		spill_others(buffer);
-	if (draft_is_full(buffer->draft))
+	if (new_stripe_is_full(buffer->new_stripe))
 		write_stripe(buffer, rel);
 	else if (total_size > BUDGET)
 		keep_to_budget();
@@ -231,7 +232,7 @@ write_buffer_add(WriteBuffer *buffer, Relation rel, RowNumber row, TupleTableSlo
 static void
 reserve_rows(WriteBuffer *buffer, Relation rel)
 {
-	int have = (int) buffer->draft->rows.rows;
+	int have = (int) buffer->new_stripe->rows.rows;
 	int count = Min(Max(have, FIRST_RESERVATION), STRIPE_MAX_ROWS - have);
 	int slot = buffer->nreservations;
 	StripeEntry entry = {.state = ENTRY_RESERVED, .xmin = buffer->xid, .cmin = buffer->cid};
@@ -265,7 +266,7 @@ write_buffer_add_new(WriteBuffer *buffer, Relation rel, TupleTableSlot *slot)
 {
 	RowNumber row;
 
-	need_draft(buffer, rel);
+	need_stripe(buffer, rel);
 	if (buffer->nreservations == 0 ||
 		buffer->next_row > buffer->reservations[buffer->nreservations - 1].last_row)
 		reserve_rows(buffer, rel);
@@ -308,7 +309,8 @@ write_buffer_holds(Relation rel, RowNumber row)
 {
 	const WriteBuffer *buffer = find_buffer(rel);
 
-	return buffer != NULL && buffer->draft != NULL && row_list_find(&buffer->draft->rows, row) >= 0;
+	return buffer != NULL && buffer->new_stripe != NULL &&
+		   row_list_find(&buffer->new_stripe->rows, row) >= 0;
 }
 
 void

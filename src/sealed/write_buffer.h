@@ -36,8 +36,8 @@ typedef struct WriteBuffer
 	RowList counted;
 
 	/* The rest is private. */
-	Draft *draft;
-	Size size; /* the draft's shares of the totals */
+	NewStripe *new_stripe;
+	Size size; /* the stripe's shares of the totals */
 	Size data_size;
 
 	/* The last reservation has next_row, and the rows after it, still to give. */

@@ -279,7 +279,7 @@ spends_reader(const StoredStripe *stripe, const StripeChunk *chunk, bool sequent
 
 static bool
 read_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 from, bool sequential,
-		   StripeInUse in_use, void *arg, bool salvage, StripeChunk *chunk)
+		   StripeInUse in_use, void *arg, bool lost_rows, StripeChunk *chunk)
 {
 	CachedReader *entry;
 	StripeStatus status;
@@ -311,7 +311,7 @@ read_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 from, bool sequent
 		ShardSet damaged = damaged_among(stripe, entry, loss.failed);
 
 		health_note_damage(stripe, (Damage){damaged, damaged, damaged, .lost = true});
-		if (!salvage)
+		if (!lost_rows)
 			report_lost_rows(stripe, loss);
 		chunk->data = NULL;
 		chunk->bytes = 0;
@@ -329,8 +329,8 @@ store_read_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 from, bool s
 }
 
 bool
-store_salvage_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 from, bool sequential,
-					StripeInUse in_use, void *arg, StripeChunk *chunk)
+store_try_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 from, bool sequential,
+				StripeInUse in_use, void *arg, StripeChunk *chunk)
 {
 	return read_chunk(stripe, ordinal, from, sequential, in_use, arg, true, chunk);
 }

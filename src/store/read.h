@@ -30,8 +30,8 @@ extern bool store_read_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 
  * The same, but rows that are lost raise no error: chunk->data is then NULL,
  * and first_row and rows give a range of lost rows that includes the ordinal.
  */
-extern bool store_salvage_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 from,
-								bool sequential, StripeInUse in_use, void *arg, StripeChunk *chunk);
+extern bool store_try_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 from,
+							bool sequential, StripeInUse in_use, void *arg, StripeChunk *chunk);
 
 /* Make later reads look at the tablespaces afresh. */
 extern void read_end_transaction(void);

@@ -36,7 +36,7 @@ typedef struct Copy
 	RewriteState rewriter;
 
 	RowNumber next_row;
-	Draft *draft;
+	NewStripe *new_stripe;
 	uint32 *moved;
 	int nmoved;
 	int moved_room;
@@ -53,17 +53,17 @@ write_stripe(Copy *copy)
 	IndexTable table;
 	IndexEdit edit;
 
-	if (copy->draft == NULL || copy->draft->rows.rows == 0)
+	if (copy->new_stripe == NULL || copy->new_stripe->rows.rows == 0)
 		return;
-	draft_write(copy->draft, copy->new_table, InvalidSubTransactionId, &entry, &table);
+	new_stripe_write(copy->new_stripe, copy->new_table, InvalidSubTransactionId, &entry, &table);
 	edit_begin(&edit, &table);
 	place_take_rows(&edit, (int) entry.info.rows);
 	edit_finish(&edit);
 	moved_put(&table, &entry, copy->moved, copy->nmoved, true);
-	draft_publish(&table, &entry);
+	new_stripe_publish(&table, &entry);
 	index_table_release(&table);
 
-	draft_empty(copy->draft);
+	new_stripe_empty(copy->new_stripe);
 	copy->nmoved = 0;
 }
 
@@ -145,8 +145,8 @@ copy_row(Copy *copy, ItemPointer tid, TupleTableSlot *slot)
 		copy->dead++;
 		return;
 	}
-	if (copy->draft == NULL)
-		copy->draft = draft_create(copy->new_table, true, STRIPE_REPLACES);
+	if (copy->new_stripe == NULL)
+		copy->new_stripe = new_stripe_create(copy->new_table, true, STRIPE_REPLACES);
 
 	history = row_history(copy, head);
 	if (history != NULL)
@@ -156,10 +156,10 @@ copy_row(Copy *copy, ItemPointer tid, TupleTableSlot *slot)
 		rewrite_heap_tuple(copy->rewriter, history, stub);
 		heap_freetuple(stub);
 		heap_freetuple(history);
-		note_moved(copy, (uint32) copy->draft->rows.rows);
+		note_moved(copy, (uint32) copy->new_stripe->rows.rows);
 	}
-	draft_add(copy->draft, copy->next_row++, slot);
-	if (draft_is_full(copy->draft))
+	new_stripe_add(copy->new_stripe, copy->next_row++, slot);
+	if (new_stripe_is_full(copy->new_stripe))
 		write_stripe(copy);
 
 	copy->rows++;
@@ -281,8 +281,8 @@ copy_for_cluster(Relation old_table, Relation new_table, Relation index, bool us
 	else
 		copy_by_index(&copy, index, slot);
 	write_stripe(&copy);
-	if (copy.draft != NULL)
-		draft_free(copy.draft);
+	if (copy.new_stripe != NULL)
+		new_stripe_free(copy.new_stripe);
 
 	end_heap_rewrite(copy.rewriter);
 	unsealed_index_all(&copy.new_heap);

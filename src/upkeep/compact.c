@@ -87,7 +87,7 @@ read_word(Relation rel, int64 stripe, RowNumber row, MemberWord *word, uint64 *m
 
 	if (!index_table_share(&table, rel))
 		return false;
-	entry = directory_stripe(directory_get(&table), stripe);
+	entry = entry_cache_stripe(entry_cache_get(&table), stripe);
 	found = members_seek(&table, entry, row, true, word);
 	if (found)
 		*moved = moved_get(&table, entry, word->ordinal, pg_popcount64(word->bits));
@@ -153,18 +153,18 @@ kept_bytes(const Source *source)
 	return kept_share(source) * source->entry.info.payload_bytes;
 }
 
-static Draft *
+static NewStripe *
 copy_rows(Relation rel, const Batch *batch, int columns, const KeptRow *kept, uint32 count)
 {
 	TupleTableSlot *slot = MakeSingleTupleTableSlot(RelationGetDescr(rel), &RowSlotOps);
-	Draft *draft =
-		draft_create_narrow(rel, columns, batch->sources[0].entry.frozen, STRIPE_REPLACES);
+	NewStripe *new_stripe =
+		new_stripe_create_narrow(rel, columns, batch->sources[0].entry.frozen, STRIPE_REPLACES);
 	StorageId storage;
 	double bytes = 0;
 
 	for (int i = 0; i < batch->count; i++)
 		bytes += kept_bytes(&batch->sources[i]);
-	payload_expect(draft->payload, (Size) bytes);
+	payload_expect(new_stripe->payload, (Size) bytes);
 
 	index_table_storage(rel, &storage);
 	for (const KeptRow *row = kept; row < kept + count; row++)
@@ -175,20 +175,20 @@ copy_rows(Relation rel, const Batch *batch, int columns, const KeptRow *kept, ui
 
 		vacuum_pause();
 		slot_store_sealed(slot, rel, &address, &stamp, SEALED_LAZY);
-		draft_add(draft, row->row, slot);
+		new_stripe_add(new_stripe, row->row, slot);
 	}
 	ExecDropSingleTupleTableSlot(slot);
-	return draft;
+	return new_stripe;
 }
 
 /* Writers may have given the sources moved pages since their entries were copied. */
 static void
 refresh_sources(const IndexTable *table, Batch *batch)
 {
-	const Directory *directory = directory_get(table);
+	const EntryCache *cache = entry_cache_get(table);
 
 	for (int i = 0; i < batch->count; i++)
-		batch->sources[i].entry = *directory_stripe(directory, batch->sources[i].entry.number);
+		batch->sources[i].entry = *entry_cache_stripe(cache, batch->sources[i].entry.number);
 }
 
 static void
@@ -231,8 +231,8 @@ replace_sources(Relation rel, Batch *batch, int columns, KeptRow *kept, uint32 c
 		qsort(kept, count, sizeof(KeptRow), compare_rows);
 
 	if (count > 0)
-		draft_write(copy_rows(rel, batch, columns, kept, count), rel, InvalidSubTransactionId,
-					&entry, &table);
+		new_stripe_write(copy_rows(rel, batch, columns, kept, count), rel, InvalidSubTransactionId,
+						 &entry, &table);
 	else
 		index_table_exclusive(&table, rel);
 	refresh_sources(&table, batch);
@@ -246,7 +246,7 @@ replace_sources(Relation rel, Batch *batch, int columns, KeptRow *kept, uint32 c
 			entry_abandon(&table, &batch->sources[i].entry);
 	}
 	if (count > 0)
-		draft_publish(&table, &entry);
+		new_stripe_publish(&table, &entry);
 	index_table_release(&table);
 
 	clear_away_stripes(rel);
@@ -331,7 +331,7 @@ replace_batch(Relation rel, void *arg)
 	for (int i = 0; i < batch->count; i++)
 		columns = Max(columns, batch->sources[i].columns);
 	for (const Source *source = batch->sources; source < batch->sources + batch->count; source++)
-		growth += (uint64) source->kept * draft_default_bytes(rel, source->columns, columns);
+		growth += (uint64) source->kept * new_stripe_default_bytes(rel, source->columns, columns);
 	if (growth > STRIPE_FULL_BYTES)
 		replace_by_columns(rel, batch);
 	else
@@ -357,17 +357,17 @@ static Batch
 find_candidates(Relation rel)
 {
 	Batch all = {NULL, 0};
-	const Directory *directory;
+	const EntryCache *cache;
 	IndexTable table;
 	int count = 0;
 
 	if (!index_table_share(&table, rel))
 		return all;
-	directory = directory_get(&table);
-	all.sources = palloc_extended(directory->nactive * sizeof(Source), MCXT_ALLOC_HUGE);
-	for (int i = 0; i < directory->nactive; i++)
+	cache = entry_cache_get(&table);
+	all.sources = palloc_extended(cache->nactive * sizeof(Source), MCXT_ALLOC_HUGE);
+	for (int i = 0; i < cache->nactive; i++)
 	{
-		const StripeEntry *entry = directory->active[i];
+		const StripeEntry *entry = cache->active[i];
 
 		if (entry->state == ENTRY_READY && entry->frozen)
 			all.sources[count++] = (Source){*entry, entry->info.rows - moved_count(&table, entry)};
@@ -475,7 +475,7 @@ rewrite_stripe(Relation rel, int64 stripe)
 
 	if (!index_table_share(&table, rel))
 		return false;
-	entry = directory_stripe(directory_get(&table), stripe);
+	entry = entry_cache_stripe(entry_cache_get(&table), stripe);
 	differs = entry != NULL && entry->state == ENTRY_READY &&
 			  writer_fate(entry->xmin, entry->frozen) == WRITER_COMMITTED &&
 			  (memcmp(&entry->info.coding, &layout.coding, sizeof(layout.coding)) != 0 ||

@@ -40,12 +40,12 @@ freeze_stripes(Relation rel, TransactionId horizon)
 }
 
 static bool
-is_garbage(const Directory *directory, const StripeEntry *entry)
+is_garbage(const EntryCache *cache, const StripeEntry *entry)
 {
 	WriterFate fate;
 
 	if (entry->state == ENTRY_READY)
-		return !directory_is_active(directory, entry) ||
+		return !entry_cache_is_active(cache, entry) ||
 			   writer_fate(entry->xmin, entry->frozen) == WRITER_ABORTED;
 
 	/* What sealing or compaction left unfinished is garbage, since they would have our lock. */
@@ -70,17 +70,16 @@ free_entry(IndexTable *table, const StripeEntry *entry)
 static StripeEntry *
 collect_garbage(IndexTable *table, int *count)
 {
-	const Directory *directory = directory_get(table);
-	StripeEntry *garbage =
-		palloc_extended(directory->nentries * sizeof(StripeEntry), MCXT_ALLOC_HUGE);
+	const EntryCache *cache = entry_cache_get(table);
+	StripeEntry *garbage = palloc_extended(cache->nentries * sizeof(StripeEntry), MCXT_ALLOC_HUGE);
 
-	/* Our changes do not disturb the directory until it is asked for again. */
+	/* Our changes do not disturb the entry cache until it is asked for again. */
 	*count = 0;
-	for (int i = 0; i < directory->nentries; i++)
+	for (int i = 0; i < cache->nentries; i++)
 	{
-		StripeEntry entry = directory->entries[i];
+		StripeEntry entry = cache->entries[i];
 
-		if (!is_garbage(directory, &entry))
+		if (!is_garbage(cache, &entry))
 		{
 			if (entry.state == ENTRY_READY)
 				moved_free(table, &entry, true);

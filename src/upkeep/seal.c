@@ -27,29 +27,29 @@
 #define SMALL_DEFAULT_BYTES 64
 
 static void
-publish_moved(Relation rel, Draft *draft)
+publish_moved(Relation rel, NewStripe *new_stripe)
 {
-	int count = (int) draft->rows.rows;
+	int count = (int) new_stripe->rows.rows;
 	uint32 *ordinals = palloc(count * sizeof(uint32));
 	StripeEntry entry = FROZEN_ENTRY;
 	IndexTable table;
 
 	for (int i = 0; i < count; i++)
 		ordinals[i] = i;
-	draft_write(draft, rel, InvalidSubTransactionId, &entry, &table);
+	new_stripe_write(new_stripe, rel, InvalidSubTransactionId, &entry, &table);
 	moved_put(&table, &entry, ordinals, count, true);
-	draft_publish(&table, &entry);
+	new_stripe_publish(&table, &entry);
 	index_table_release(&table);
 	pfree(ordinals);
-	draft_empty(draft);
+	new_stripe_empty(new_stripe);
 }
 
 static void
-finish_draft(Relation rel, Draft *draft)
+finish_stripe(Relation rel, NewStripe *new_stripe)
 {
-	if (draft->rows.rows > 0)
-		publish_moved(rel, draft);
-	draft_free(draft);
+	if (new_stripe->rows.rows > 0)
+		publish_moved(rel, new_stripe);
+	new_stripe_free(new_stripe);
 }
 
 static bool
@@ -68,7 +68,7 @@ columns_to_store(Relation rel, const Row *row)
 	int all = RelationGetNumberOfAttributes(rel);
 	int stored = row->tuple != NULL ? HeapTupleHeaderGetNatts(row->tuple) : all;
 
-	return draft_default_bytes(rel, stored, all) > SMALL_DEFAULT_BYTES ? stored : all;
+	return new_stripe_default_bytes(rel, stored, all) > SMALL_DEFAULT_BYTES ? stored : all;
 }
 
 int64
@@ -77,7 +77,7 @@ seal_rows(Relation rel, TransactionId horizon)
 	BlockNumber groups = groups_below(place_next_row(rel));
 	TupleTableSlot *slot = MakeSingleTupleTableSlot(RelationGetDescr(rel), &RowSlotOps);
 	BlockNumber group = 0;
-	Draft *draft = NULL;
+	NewStripe *new_stripe = NULL;
 	Resolver resolver;
 	int64 sealed = 0;
 
@@ -96,22 +96,23 @@ seal_rows(Relation rel, TransactionId horizon)
 				!resolve_store(&resolver, i, slot, SEALED_LAZY))
 				continue;
 			columns = columns_to_store(rel, &resolver.rows[i]);
-			if (draft != NULL &&
-				(columns > draft->columns || (columns < draft->columns && draft->rows.rows == 0)))
+			if (new_stripe != NULL &&
+				(columns > new_stripe->columns ||
+				 (columns < new_stripe->columns && new_stripe->rows.rows == 0)))
 			{
-				finish_draft(rel, draft);
-				draft = NULL;
+				finish_stripe(rel, new_stripe);
+				new_stripe = NULL;
 			}
-			if (draft == NULL)
-				draft = draft_create_narrow(rel, columns, true, STRIPE_ADDS);
-			draft_add(draft, resolver.first + i, slot);
+			if (new_stripe == NULL)
+				new_stripe = new_stripe_create_narrow(rel, columns, true, STRIPE_ADDS);
+			new_stripe_add(new_stripe, resolver.first + i, slot);
 			sealed++;
-			if (draft_is_full(draft))
-				publish_moved(rel, draft);
+			if (new_stripe_is_full(new_stripe))
+				publish_moved(rel, new_stripe);
 		}
 	}
-	if (draft != NULL)
-		finish_draft(rel, draft);
+	if (new_stripe != NULL)
+		finish_stripe(rel, new_stripe);
 	resolver_end(&resolver);
 	ExecDropSingleTupleTableSlot(slot);
 	return sealed;

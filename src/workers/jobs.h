@@ -7,7 +7,7 @@
 
 #include "workers/lane.h"
 
-extern VisitResult mend_visit(void);
+extern VisitResult repair_visit(void);
 extern VisitResult refill_visit(void);
 extern VisitResult scrub_visit(void);
 extern VisitResult label_visit(bool stamp);

@@ -2,7 +2,7 @@
  * lane.c
  *		Starting the workers, and keeping them out of everyone's way.
  *
- * A worker never waits for a table's lock, and holds one only to mend a stripe or
+ * A worker never waits for a table's lock, and holds one only to repair a stripe or
  * to seal.  If someone comes to wait for it even so, the launcher cancels that
  * step.  If someone wants its database dropped, copied, renamed or moved, the
  * launcher sends it away; those commands allow other sessions 5 seconds to go.
@@ -251,7 +251,7 @@ lane_reap(Job job, Lane *lane)
 	if (lane->pid == 0 || !stall_holds(lane->process))
 		return false;
 	left_behind[own] = true;
-	if (job != JOB_MEND && job != JOB_REFILL)
+	if (job != JOB_REPAIR && job != JOB_REFILL)
 		interrupt(&dpics_lanes->lanes[own], true);
 	lane->result = VISIT_INTERRUPTED;
 	return handles[own] != NULL;

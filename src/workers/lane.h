@@ -14,7 +14,7 @@
 
 typedef enum Job
 {
-	JOB_MEND,	/* repair the stripes that are known to be damaged */
+	JOB_REPAIR, /* repair the stripes that are known to be damaged */
 	JOB_REFILL, /* check and repair all that lies on a suspect tablespace */
 	JOB_SCRUB,	/* check every block */
 	JOB_TIDY,	/* seal quiet tables, and remove orphaned files */

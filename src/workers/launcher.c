@@ -144,7 +144,7 @@ next_time(Job job)
 
 	switch (job)
 	{
-		case JOB_MEND:
+		case JOB_REPAIR:
 			return dpics_auto_repair && (pass->running || has_damage(InvalidOid)) ? pass->due :
 																					DT_NOEND;
 		case JOB_REFILL:
@@ -168,7 +168,7 @@ static bool
 plan_visit(Job job, Database *database, Visit *visit)
 {
 	*visit = (Visit){.database = database->oid, .next_sweep = DT_NOEND};
-	if (job == JOB_MEND)
+	if (job == JOB_REPAIR)
 		return has_damage(database->oid);
 	if (database->pristine)
 		return job == JOB_REFILL;
@@ -230,7 +230,7 @@ end_pass(Job job)
 		health_save();
 		pass->due = TimestampTzPlusMilliseconds(now, has_suspects() ? MAX_REPAIR_PAUSE : 0);
 	}
-	else if (job == JOB_MEND)
+	else if (job == JOB_REPAIR)
 	{
 		bool stuck = !repair_was_cut_short && has_damage(InvalidOid);
 
@@ -259,8 +259,8 @@ end_visit(Job job, const Lane *lane)
 	Pass *pass = &passes[job];
 	Database *database = database_find(pass->database);
 	VisitResult result = lane->result;
-	bool again = job != JOB_MEND && (result == VISIT_INTERRUPTED ||
-									 (result == VISIT_FAILED && ++pass->failures < MAX_FAILURES));
+	bool again = job != JOB_REPAIR && (result == VISIT_INTERRUPTED ||
+									   (result == VISIT_FAILED && ++pass->failures < MAX_FAILURES));
 
 	if (database != NULL && lane->visit.sweep)
 		database->sweep_due = again ? 0 : Min(database->sweep_due, lane->visit.next_sweep);
@@ -270,7 +270,7 @@ end_visit(Job job, const Lane *lane)
 		return;
 	}
 
-	if (job == JOB_MEND)
+	if (job == JOB_REPAIR)
 		repair_was_cut_short |= result == VISIT_INTERRUPTED;
 	if (database != NULL && lane->visit.seal)
 		database->writes_seen = result == VISIT_DONE ? database->writes_at_visit : -1;
@@ -307,7 +307,7 @@ go_on(Job job)
 	}
 
 	/* The jobs that come round often need not keep the other databases waiting. */
-	if (job == JOB_MEND || job == JOB_TIDY)
+	if (job == JOB_REPAIR || job == JOB_TIDY)
 		pass->database++;
 	else
 		retry_soon(pass);
@@ -343,7 +343,7 @@ attend(void)
 	{
 		databases_sweep_soon();
 		passes[JOB_LABEL].began = 0;
-		hurry(&passes[JOB_MEND]);
+		hurry(&passes[JOB_REPAIR]);
 		hurry(&passes[JOB_REFILL]);
 	}
 

@@ -76,7 +76,7 @@ static bool
 is_worth_trying(const StoredStripe *stripe, const StripeHealth *health)
 {
 	int away = 0;
-	bool mendable = false;
+	bool repairable = false;
 
 	if (health->lost && is_struck_out(LOST_STRIPES))
 		return false;
@@ -87,35 +87,35 @@ is_worth_trying(const StoredStripe *stripe, const StripeHealth *health)
 		if (tablespace_state(tablespace) != TABLESPACE_OK)
 			away += shard_stat(stripe, shard, NULL) == SHARD_FILE_AWAY;
 		else if ((health->bad | health->suspect) & SHARD_BIT(shard))
-			mendable |= !is_struck_out(tablespace);
+			repairable |= !is_struck_out(tablespace);
 	}
-	return mendable && away <= stripe->info.coding.parity_shards;
+	return repairable && away <= stripe->info.coding.parity_shards;
 }
 
 static void
-note_failure(Repair *repair, const Inspection *inspection)
+note_failure(Repair *repair, const StripeCheck *check)
 {
-	ShardSet failed = inspection->remaining & ~inspection->away;
+	ShardSet failed = check->remaining & ~check->away;
 
-	repair->failed |= (failed & ~inspection->deferred) != 0;
-	if (inspection->condition == CONDITION_LOST)
+	repair->failed |= (failed & ~check->deferred) != 0;
+	if (check->condition == CONDITION_LOST)
 	{
 		strike(LOST_STRIPES);
 		return;
 	}
-	for (int shard = 0; shard < inspection->geometry.shards; shard++)
+	for (int shard = 0; shard < check->geometry.shards; shard++)
 	{
 		if (failed & SHARD_BIT(shard))
-			strike(inspection->stripe.tablespaces[shard]);
+			strike(check->stripe.tablespaces[shard]);
 	}
 }
 
-/* A Step: check and mend repair->stripe, or else make sure that it is known to be bad. */
+/* A Step: check and repair the stripe in hand, or else make sure that it is known to be bad. */
 static bool
-mend_stripe(void *arg)
+repair_step(void *arg)
 {
 	Repair *repair = arg;
-	Inspection *inspection;
+	StripeCheck *check;
 	StripeHealth health;
 	Outcome outcome;
 
@@ -123,19 +123,19 @@ mend_stripe(void *arg)
 	if (!is_worth_trying(repair->stripe, &health))
 	{
 		health_keep_suspicion(repair->stripe, &health);
-		progress_advance(inspect_blocks(repair->stripe));
+		progress_advance(stored_blocks(repair->stripe));
 		return true;
 	}
 
-	inspection = inspect_begin(repair->stripe, 0);
-	remake_stripe(inspection);
-	outcome = inspect_conclude(inspection);
+	check = check_begin(repair->stripe, 0);
+	repair_stripe(check);
+	outcome = check_conclude(check);
 	if (outcome == OUTCOME_VALID)
 	{
-		repair->blocks_repaired += inspection->blocks_repaired;
-		note_failure(repair, inspection);
+		repair->blocks_repaired += check->blocks_repaired;
+		note_failure(repair, check);
 	}
-	inspect_end(inspection);
+	check_end(check);
 	return outcome != OUTCOME_BUSY;
 }
 
@@ -260,7 +260,7 @@ forget_stale_reports(Oid relid, DamagedStripe *reports, int count)
 	worker_free_stripes(&list);
 }
 
-/* Where to begin among so many, so that what cannot be mended is not always in front. */
+/* Where to begin among so many, so that what cannot be repaired is not always in front. */
 static int
 random_start(int count)
 {
@@ -269,7 +269,7 @@ random_start(int count)
 
 /* Returns false if the time is up. */
 static bool
-mend_table(Oid relid, TimestampTz visit_began)
+repair_table(Oid relid, TimestampTz visit_began)
 {
 	Repair repair = {.list = {.relid = relid}};
 	const StripeList *list = &repair.list;
@@ -284,7 +284,7 @@ mend_table(Oid relid, TimestampTz visit_began)
 		repair.stripe = &list->stripes[(start + i) % list->count];
 		if (!is_damaged(repair.stripe))
 			continue;
-		if (worker_step(mend_stripe, &repair) == STEP_BLOCKED)
+		if (worker_step(repair_step, &repair) == STEP_BLOCKED)
 			break;
 		in_time = !TimestampDifferenceExceeds(visit_began, GetCurrentTimestamp(), VISIT_TIME);
 	}
@@ -293,7 +293,7 @@ mend_table(Oid relid, TimestampTz visit_began)
 }
 
 VisitResult
-mend_visit(void)
+repair_visit(void)
 {
 	TimestampTz began = GetCurrentTimestamp();
 	List *tables = NIL;
@@ -313,7 +313,7 @@ mend_visit(void)
 		Oid relid = list_nth_oid(tables, (start + i) % list_length(tables));
 
 		forget_stale_reports(relid, reports, count);
-		if (!mend_table(relid, began))
+		if (!repair_table(relid, began))
 			return VISIT_INTERRUPTED;
 	}
 	return VISIT_DONE;
@@ -329,7 +329,7 @@ acquit_table(void *arg)
 
 	if (rel == NULL)
 		return !busy;
-	inspect_acquit_table(rel, repair->list.stripes, repair->list.count, repair->began);
+	check_acquit_table(rel, repair->list.stripes, repair->list.count, repair->began);
 	relation_close(rel, AccessShareLock);
 	return true;
 }
@@ -348,7 +348,7 @@ refill_table(Oid relid)
 		repair.stripe = &list->stripes[i];
 		if (is_suspect(repair.stripe))
 			complete =
-				dpics_auto_repair && worker_insist(mend_stripe, &repair, LOCK_TRIES) == STEP_DONE;
+				dpics_auto_repair && worker_insist(repair_step, &repair, LOCK_TRIES) == STEP_DONE;
 	}
 	complete = complete && worker_insist(acquit_table, &repair, LOCK_TRIES) == STEP_DONE;
 	end_repair(&repair);

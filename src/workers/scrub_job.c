@@ -2,7 +2,7 @@
  * scrub_job.c
  *		Checking every block of a database's tables, slowly.
  *
- * A scrub holds no lock while it reads or sleeps.  It mends nothing: what it
+ * A scrub holds no lock while it reads or sleeps.  It repairs nothing: what it
  * reports wakes the repair worker.
  */
 #include "postgres.h"
@@ -64,8 +64,8 @@ static bool
 scrub_some(void *arg)
 {
 	Scrub *scrub = arg;
-	Inspection *inspection = inspect_begin(&scrub->list.stripes[scrub->next], 0);
-	const StripeGeometry *geometry = &inspection->geometry;
+	StripeCheck *check = check_begin(&scrub->list.stripes[scrub->next], 0);
+	const StripeGeometry *geometry = &check->geometry;
 	TimestampTz began = GetCurrentTimestamp();
 	uint32 block = scrub->block;
 	Outcome outcome;
@@ -76,14 +76,14 @@ scrub_some(void *arg)
 		TimestampTz piece_began = GetCurrentTimestamp();
 		uint32 count = Min(piece_rows(geometry->shards), geometry->blocks - block);
 
-		inspect_rows(inspection, block, count);
+		check_rows(check, block, count);
 		block += count;
 		progress_advance((int64) count * geometry->shards);
 		pace(piece_began, (int64) count * geometry->shards * STRIPE_BLOCK_SIZE);
 	}
 
-	outcome = inspect_conclude(inspection);
-	scrub->damaged |= inspection->blocks_damaged > 0;
+	outcome = check_conclude(check);
+	scrub->damaged |= check->blocks_damaged > 0;
 	if (outcome == OUTCOME_BUSY)
 		progress_advance(-(int64) (block - scrub->block) * geometry->shards);
 	else if (outcome == OUTCOME_VALID && block < geometry->blocks)
@@ -93,7 +93,7 @@ scrub_some(void *arg)
 		scrub->next++;
 		scrub->block = 0;
 	}
-	inspect_end(inspection);
+	check_end(check);
 	return outcome != OUTCOME_BUSY;
 }
 
@@ -108,9 +108,9 @@ report_progress(void *arg)
 	{
 		const StoredStripe *stripe = &scrub->list.stripes[i];
 
-		progress_extend(inspect_blocks(stripe));
+		progress_extend(stored_blocks(stripe));
 		if (i <= scrub->next)
-			progress_advance(i < scrub->next ? inspect_blocks(stripe) :
+			progress_advance(i < scrub->next ? stored_blocks(stripe) :
 											   (int64) scrub->block * stored_shards(stripe));
 	}
 	return true;

@@ -36,8 +36,8 @@ do_job(void)
 {
 	switch (lane->job)
 	{
-		case JOB_MEND:
-			return mend_visit();
+		case JOB_REPAIR:
+			return repair_visit();
 		case JOB_REFILL:
 			return refill_visit();
 		case JOB_SCRUB:
