@@ -68,22 +68,22 @@ finish(EVP_CIPHER_CTX *context)
 }
 
 bool
-cipher_seal(Cipher *cipher, const CipherBinding *binding, const uint8_t *plain, size_t size,
-			uint8_t *sealed, uint8_t *tag)
+cipher_encrypt(Cipher *cipher, const CipherBinding *binding, const uint8_t *plain, size_t size,
+			   uint8_t *encrypted, uint8_t *tag)
 {
 	EVP_CIPHER_CTX *context = cipher->context;
 
-	return settle(transform(context, true, binding, plain, size, sealed) && finish(context) &&
+	return settle(transform(context, true, binding, plain, size, encrypted) && finish(context) &&
 				  EVP_CIPHER_CTX_ctrl(context, EVP_CTRL_GCM_GET_TAG, CIPHER_TAG_BYTES, tag) == 1);
 }
 
 CipherResult
-cipher_open(Cipher *cipher, const CipherBinding *binding, const uint8_t *sealed, size_t size,
-			const uint8_t *tag, uint8_t *plain)
+cipher_decrypt(Cipher *cipher, const CipherBinding *binding, const uint8_t *encrypted, size_t size,
+			   const uint8_t *tag, uint8_t *plain)
 {
 	EVP_CIPHER_CTX *context = cipher->context;
 
-	if (!settle(transform(context, false, binding, sealed, size, plain) &&
+	if (!settle(transform(context, false, binding, encrypted, size, plain) &&
 				EVP_CIPHER_CTX_ctrl(context, EVP_CTRL_GCM_SET_TAG, CIPHER_TAG_BYTES,
 									(void *) tag) == 1))
 		return CIPHER_FAILED;

@@ -26,7 +26,7 @@ typedef enum CipherResult
 	CIPHER_FAILED  /* the library refused */
 } CipherResult;
 
-/* What a tag binds besides the text.  A nonce must never seal two different messages. */
+/* What a tag binds besides the text.  A nonce must never encrypt two different messages. */
 typedef struct CipherBinding
 {
 	uint8_t nonce[CIPHER_NONCE_BYTES];
@@ -42,12 +42,13 @@ extern bool cipher_start(Cipher *cipher, const uint8_t *key);
 extern void cipher_stop(Cipher *cipher);
 
 /* With a size of 0, the tag is the GMAC of the clear bytes. */
-extern bool cipher_seal(Cipher *cipher, const CipherBinding *binding, const uint8_t *plain,
-						size_t size, uint8_t *sealed, uint8_t *tag);
+extern bool cipher_encrypt(Cipher *cipher, const CipherBinding *binding, const uint8_t *plain,
+						   size_t size, uint8_t *encrypted, uint8_t *tag);
 
 /* Unless it returns CIPHER_OK, what it leaves in "plain" must not be used. */
-extern CipherResult cipher_open(Cipher *cipher, const CipherBinding *binding, const uint8_t *sealed,
-								size_t size, const uint8_t *tag, uint8_t *plain);
+extern CipherResult cipher_decrypt(Cipher *cipher, const CipherBinding *binding,
+								   const uint8_t *encrypted, size_t size, const uint8_t *tag,
+								   uint8_t *plain);
 
 /* Zeroes a secret in a way that the compiler cannot drop. */
 extern void cipher_wipe(void *secret, size_t size);

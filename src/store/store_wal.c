@@ -3,7 +3,7 @@
  *		The WAL records that carry stripes and removals.
  *
  * A stripe is logged as the writer's input, which is smaller than its shards;
- * redo seals it again, and gets the same bytes.
+ * redo codes and encrypts it again, and gets the same bytes.
  */
 #include "postgres.h"
 

@@ -127,7 +127,7 @@ make_binding(const uint8_t *header, const uint8_t *clear, size_t clear_size)
 }
 
 StripeStatus
-block_seal(BlockCoder *coder, int shard, uint32_t row, const uint8_t *body, uint8_t *block)
+block_encrypt(BlockCoder *coder, int shard, uint32_t row, const uint8_t *body, uint8_t *block)
 {
 	KeyUse use = row_key(coder, row);
 	Cipher *cipher = get_cipher(coder, use);
@@ -138,8 +138,8 @@ block_seal(BlockCoder *coder, int shard, uint32_t row, const uint8_t *body, uint
 	if (use == KEY_FILTERS)
 		memcpy(block + AT_ID, coder->layout.info.id, STRIPE_ID_BYTES);
 	binding = make_binding(block, block, HEADER_BYTES);
-	if (cipher == NULL || !cipher_seal(cipher, &binding, body, size,
-									   block + STRIPE_BLOCK_SIZE - size, block + AT_TAG))
+	if (cipher == NULL || !cipher_encrypt(cipher, &binding, body, size,
+										  block + STRIPE_BLOCK_SIZE - size, block + AT_TAG))
 		return STRIPE_CIPHER_FAILED;
 	return STRIPE_OK;
 }
@@ -153,15 +153,15 @@ decrypt(Cipher *cipher, KeyUse use, const uint8_t *block, uint8_t *body)
 	CipherResult result = CIPHER_FAILED;
 
 	if (cipher != NULL)
-		result = cipher_open(cipher, &binding, block + STRIPE_BLOCK_SIZE - size, size,
-							 block + AT_TAG, body);
+		result = cipher_decrypt(cipher, &binding, block + STRIPE_BLOCK_SIZE - size, size,
+								block + AT_TAG, body);
 	if (result == CIPHER_FAILED)
 		return STRIPE_CIPHER_FAILED;
 	return result == CIPHER_OK ? STRIPE_OK : STRIPE_LOST;
 }
 
 StripeStatus
-block_open(BlockCoder *coder, int shard, uint32_t row, const uint8_t *block, uint8_t *body)
+block_decrypt(BlockCoder *coder, int shard, uint32_t row, const uint8_t *block, uint8_t *body)
 {
 	const StripeInfo *info = &coder->layout.info;
 	KeyUse use = row_key(coder, row);
@@ -193,7 +193,7 @@ block_digest(BlockCoder *coder, int shard, uint32_t row, const uint8_t *block, B
 
 	write_header(coder, shard, row, header);
 	binding = make_binding(header, block, STRIPE_BLOCK_SIZE);
-	if (cipher == NULL || !cipher_seal(cipher, &binding, NULL, 0, NULL, (uint8_t *) digest))
+	if (cipher == NULL || !cipher_encrypt(cipher, &binding, NULL, 0, NULL, (uint8_t *) digest))
 		return STRIPE_CIPHER_FAILED;
 	return STRIPE_OK;
 }

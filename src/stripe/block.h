@@ -32,12 +32,12 @@ extern void coder_init(BlockCoder *coder, const uint8_t *master, const Layout *l
 extern void coder_release(BlockCoder *coder);
 
 /* The row says which kind of block it is, and so how long the body is. */
-extern StripeStatus block_seal(BlockCoder *coder, int shard, uint32_t row, const uint8_t *body,
-							   uint8_t *block);
+extern StripeStatus block_encrypt(BlockCoder *coder, int shard, uint32_t row, const uint8_t *body,
+								  uint8_t *block);
 
 /* STRIPE_LOST if it is not the block of that place; "body" then holds rubbish. */
-extern StripeStatus block_open(BlockCoder *coder, int shard, uint32_t row, const uint8_t *block,
-							   uint8_t *body);
+extern StripeStatus block_decrypt(BlockCoder *coder, int shard, uint32_t row, const uint8_t *block,
+								  uint8_t *body);
 
 /* Of all the stored bytes and the place, under a key that no tag uses. */
 extern StripeStatus block_digest(BlockCoder *coder, int shard, uint32_t row, const uint8_t *block,

@@ -40,8 +40,8 @@ challenge_load_filters(StripeReader *reader, uint32_t segment, int shard)
 			return status;
 		if (problem == STRIPE_PROBLEM_NONE)
 		{
-			status = block_open(&reader->coder, copy, row, reader_stored(reader, 0),
-								reader->filters.data);
+			status = block_decrypt(&reader->coder, copy, row, reader_stored(reader, 0),
+								   reader->filters.data);
 			if (status == STRIPE_OK)
 			{
 				reader->filters_segment = segment;
@@ -104,7 +104,7 @@ judge_by_tag(StripeReader *reader, const Challenged *subject, StripeVerdict *ver
 	*verdict = (StripeVerdict){.problem = subject->problem};
 	if (subject->problem != STRIPE_PROBLEM_NONE)
 		return STRIPE_OK;
-	status = block_open(&reader->coder, subject->shard, subject->row, subject->block, body);
+	status = block_decrypt(&reader->coder, subject->shard, subject->row, subject->block, body);
 	verdict->ok = status == STRIPE_OK;
 	if (status != STRIPE_LOST)
 		return status;
@@ -130,12 +130,12 @@ seek_filters(StripeReader *reader, int shard, uint32_t row, bool *found)
 	return status == STRIPE_LOST ? STRIPE_OK : status;
 }
 
-/* Up to GROUP_ROWS blocks of a shard, all in one segment or all filter blocks. */
+/* Up to GROUP_BLOCK_ROWS blocks of a shard, all in one segment or all filter blocks. */
 static StripeStatus
 judge_run(StripeReader *reader, int shard, uint32_t row, uint32_t count, bool by_filters,
 		  StripeVerdict *verdicts)
 {
-	StripeProblem problems[GROUP_ROWS];
+	StripeProblem problems[GROUP_BLOCK_ROWS];
 	StripeStatus status = reader_fetch(reader, shard, row, count, problems);
 
 	for (uint32_t i = 0; i < count && status == STRIPE_OK; i++)
@@ -175,7 +175,7 @@ check_rows(StripeReader *reader, uint32_t shards, uint32_t row, uint32_t count, 
 	for (; shards != 0 && status == STRIPE_OK; shards &= shards - 1)
 	{
 		int shard = __builtin_ctz(shards);
-		StripeVerdict verdicts[GROUP_ROWS];
+		StripeVerdict verdicts[GROUP_BLOCK_ROWS];
 
 		status = judge_run(reader, shard, row, count, by_filters, verdicts);
 		for (uint32_t i = 0; i < count && status == STRIPE_OK; i++)

@@ -5,7 +5,7 @@
 #include "filter/filter.h"
 #include "stripe/reader.h"
 
-#define RUN_BYTES (GROUP_ROWS * CODED_BODY_BYTES)
+#define RUN_BYTES (GROUP_BLOCK_ROWS * CODED_BODY_BYTES)
 
 /* Some adjacent bytes of the stream, in the window. */
 typedef struct Span
@@ -57,7 +57,7 @@ read_span(StripeReader *reader, size_t offset, size_t size, bool sequential, Spa
 		return status;
 	if (first_lacking(window, place.shard, start, end) < end)
 	{
-		uint32_t wanted[GROUP_ROWS] = {0};
+		uint32_t wanted[GROUP_BLOCK_ROWS] = {0};
 		uint32_t lost;
 
 		for (uint32_t index = start; index < (sequential ? window->rows : end); index++)

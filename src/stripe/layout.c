@@ -98,12 +98,12 @@ stripe_row_is_lost(const StripeInfo *info, uint32_t block, uint32_t bad)
 StreamPlace
 layout_place(const Layout *layout, uint32_t index)
 {
-	uint32_t group_blocks = GROUP_ROWS * (uint32_t) layout->data_shards;
+	uint32_t group_blocks = GROUP_BLOCK_ROWS * (uint32_t) layout->data_shards;
 	uint32_t within = index % group_blocks;
 	StreamPlace place;
 
-	place.group_start = index / group_blocks * GROUP_ROWS;
-	place.group_rows = smaller(GROUP_ROWS, layout->coded_rows - place.group_start);
+	place.group_start = index / group_blocks * GROUP_BLOCK_ROWS;
+	place.group_rows = smaller(GROUP_BLOCK_ROWS, layout->coded_rows - place.group_start);
 	place.shard = (int) (within / place.group_rows);
 	place.row = place.group_start + within % place.group_rows;
 	return place;
@@ -112,11 +112,11 @@ layout_place(const Layout *layout, uint32_t index)
 uint32_t
 layout_index(const Layout *layout, int shard, uint32_t row)
 {
-	uint32_t group_start = row - row % GROUP_ROWS;
-	uint32_t group_rows = smaller(GROUP_ROWS, layout->coded_rows - group_start);
+	uint32_t group_start = row - row % GROUP_BLOCK_ROWS;
+	uint32_t group_rows = smaller(GROUP_BLOCK_ROWS, layout->coded_rows - group_start);
 
 	return group_start * (uint32_t) layout->data_shards + (uint32_t) shard * group_rows +
-		   row % GROUP_ROWS;
+		   row % GROUP_BLOCK_ROWS;
 }
 
 uint32_t
@@ -130,7 +130,7 @@ layout_step(const Layout *layout, uint32_t row, uint32_t end)
 {
 	if (row < layout->coded_rows)
 		end = smaller(end, layout_segment_end(layout, row / layout->segment.rows));
-	return smaller(GROUP_ROWS, end - row);
+	return smaller(GROUP_BLOCK_ROWS, end - row);
 }
 
 void

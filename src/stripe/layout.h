@@ -3,7 +3,7 @@
  *		Where each byte of a stripe lies.
  *
  * The "stream" is the payload, the chunk directory, and zeros to fill the last
- * coded row.  It is dealt to the data shards in groups of GROUP_ROWS block rows:
+ * coded row.  It is dealt to the data shards in groups of GROUP_BLOCK_ROWS block rows:
  * within a group, each shard in turn gets a run of adjacent blocks.  So a chunk is
  * nearly always one read, and yet a scan that must decode reads no block twice.
  */
@@ -13,7 +13,7 @@
 #include "stripe/filters.h"
 #include "stripe/stripe.h"
 
-#define GROUP_ROWS 16
+#define GROUP_BLOCK_ROWS 16
 
 /* What a block holds once it is decrypted.  A filter block gives room to the stripe's id. */
 #define CODED_BODY_BYTES ((size_t) STRIPE_BLOCK_SIZE - 32)
@@ -66,7 +66,7 @@ extern uint32_t layout_index(const Layout *layout, int shard, uint32_t row);
 /* The row after the last of a segment. */
 extern uint32_t layout_segment_end(const Layout *layout, uint32_t segment);
 
-/* How many rows from "row" to work on at once: up to GROUP_ROWS, and none past a segment's end. */
+/* How many rows from "row" to work on at once: up to GROUP_BLOCK_ROWS, and none past a segment's end. */
 extern uint32_t layout_step(const Layout *layout, uint32_t row, uint32_t end);
 
 /* The description is the StripeInfo but for the id and the version. */

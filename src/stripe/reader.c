@@ -7,7 +7,7 @@
 #include <string.h>
 
 /* 1 MB of each shard. */
-#define PREFETCH_ROWS (8 * GROUP_ROWS)
+#define PREFETCH_ROWS (8 * GROUP_BLOCK_ROWS)
 
 StripeStatus
 stripe_reader_open(const uint8_t *key, const StripeInfo *info, const StripeIo *io,
@@ -129,11 +129,11 @@ reader_prefetch(StripeReader *reader, uint32_t shards, uint32_t row, uint32_t en
 
 	if (reader->io.prefetch == NULL)
 		return;
-	if (*done < row || *done > limit + GROUP_ROWS)
+	if (*done < row || *done > limit + GROUP_BLOCK_ROWS)
 		*done = row;
 	while (*done < limit)
 	{
-		uint32_t count = smaller(GROUP_ROWS, end - *done);
+		uint32_t count = smaller(GROUP_BLOCK_ROWS, end - *done);
 
 		for (uint32_t rest = shards; rest != 0; rest &= rest - 1)
 			reader->io.prefetch(reader->io.arg, __builtin_ctz(rest), *done, count);

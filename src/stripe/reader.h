@@ -13,7 +13,7 @@
 
 #define NO_SEGMENT UINT32_MAX
 
-/* The bodies of up to GROUP_ROWS adjacent coded rows.  Those of one shard lie end to end. */
+/* The bodies of up to GROUP_BLOCK_ROWS adjacent coded rows.  Those of one shard lie end to end. */
 typedef struct Window
 {
 	uint32_t first;
@@ -21,9 +21,9 @@ typedef struct Window
 	Buffer bodies;
 
 	/* Sets of shards, for each row. */
-	uint32_t held[GROUP_ROWS];	 /* read and authenticated, or decoded from such */
-	uint32_t read[GROUP_ROWS];	 /* those of them that were read */
-	uint32_t failed[GROUP_ROWS]; /* not to be read again by the operation under way */
+	uint32_t held[GROUP_BLOCK_ROWS];   /* read and authenticated, or decoded from such */
+	uint32_t read[GROUP_BLOCK_ROWS];   /* those of them that were read */
+	uint32_t failed[GROUP_BLOCK_ROWS]; /* not to be read again by the operation under way */
 } Window;
 
 struct StripeReader
@@ -57,7 +57,7 @@ extern void reader_report(StripeReader *reader, int shard, uint32_t row, StripeP
 /* Makes room in reader->stored. */
 extern StripeStatus reader_reserve(StripeReader *reader, uint32_t blocks);
 
-/* Reads up to GROUP_ROWS blocks into reader->stored, and says which it did not get. */
+/* Reads up to GROUP_BLOCK_ROWS blocks into reader->stored, and says which it did not get. */
 extern StripeStatus reader_fetch(StripeReader *reader, int shard, uint32_t row, uint32_t count,
 								 StripeProblem *problems);
 
@@ -69,7 +69,7 @@ extern void reader_prefetch(StripeReader *reader, uint32_t shards, uint32_t row,
 static inline uint32_t
 reader_round_rows(uint32_t rows)
 {
-	return rows > GROUP_ROWS / 4 && rows < GROUP_ROWS ? GROUP_ROWS : rows;
+	return rows > GROUP_BLOCK_ROWS / 4 && rows < GROUP_BLOCK_ROWS ? GROUP_BLOCK_ROWS : rows;
 }
 
 static inline StripeStatus

@@ -2,7 +2,7 @@
  * rebuild.c
  *		Making bad blocks anew, byte for byte.
  *
- * A rebuilt block is sealed under the nonce of the original.  If it differed,
+ * A rebuilt block is encrypted under the nonce of the original.  If it differed,
  * the two together would give the key of the tags away; so none leaves this file
  * before a second, independent way has confirmed it.
  */
@@ -30,11 +30,11 @@ note_failure(Rebuild *rebuild, StripeStatus status)
 }
 
 static StripeStatus
-confirm_seal(BlockCoder *coder, int shard, uint32_t row, const uint8_t *block, const uint8_t *body,
-			 size_t size)
+confirm_encryption(BlockCoder *coder, int shard, uint32_t row, const uint8_t *block,
+				   const uint8_t *body, size_t size)
 {
 	uint8_t opened[CODED_BODY_BYTES];
-	StripeStatus status = block_open(coder, shard, row, block, opened);
+	StripeStatus status = block_decrypt(coder, shard, row, block, opened);
 
 	if (status == STRIPE_LOST || (status == STRIPE_OK && memcmp(opened, body, size) != 0))
 		return STRIPE_MALFORMED;
@@ -65,9 +65,9 @@ confirm_body(StripeReader *reader, int shard, uint32_t index)
 	return status;
 }
 
-/* Seals a body of the window, and confirms it: by the filters if the reader has them. */
+/* Encrypts a body of the window, and confirms it: by the filters if the reader has them. */
 static StripeStatus
-remake_block(StripeReader *reader, int shard, uint32_t index, uint8_t *block, BlockDigest *digest)
+rebuild_block(StripeReader *reader, int shard, uint32_t index, uint8_t *block, BlockDigest *digest)
 {
 	BlockCoder *coder = &reader->coder;
 	const Window *window = &reader->window;
@@ -77,7 +77,7 @@ remake_block(StripeReader *reader, int shard, uint32_t index, uint8_t *block, Bl
 
 	if ((window->held[index] & STRIPE_SHARD_BIT(shard)) == 0)
 		return reader_lose(reader, row, window->failed[index]);
-	status = block_seal(coder, shard, row, body, block);
+	status = block_encrypt(coder, shard, row, body, block);
 	if (status == STRIPE_OK)
 		status = block_digest(coder, shard, row, block, digest);
 	if (status != STRIPE_OK)
@@ -88,7 +88,7 @@ remake_block(StripeReader *reader, int shard, uint32_t index, uint8_t *block, Bl
 	status = confirm_body(reader, shard, index);
 	if (status != STRIPE_OK)
 		return status;
-	return confirm_seal(coder, shard, row, block, body, CODED_BODY_BYTES);
+	return confirm_encryption(coder, shard, row, block, body, CODED_BODY_BYTES);
 }
 
 /* Hands over the first blocks of reader->stored. */
@@ -104,7 +104,7 @@ deliver(Rebuild *rebuild, int shard, uint32_t row, uint32_t count, uint32_t *bad
 
 /* A shard's bad blocks in the window, in runs as long as they come. */
 static StripeStatus
-remake_shard(Rebuild *rebuild, int shard, uint32_t *bad)
+rebuild_shard(Rebuild *rebuild, int shard, uint32_t *bad)
 {
 	StripeReader *reader = rebuild->reader;
 	const Window *window = &reader->window;
@@ -116,7 +116,7 @@ remake_shard(Rebuild *rebuild, int shard, uint32_t *bad)
 		{
 			BlockDigest digest;
 			StripeStatus status =
-				remake_block(reader, shard, index, reader_stored(reader, run), &digest);
+				rebuild_block(reader, shard, index, reader_stored(reader, run), &digest);
 
 			if (status == STRIPE_OK)
 			{
@@ -165,7 +165,7 @@ rebuild_coded_rows(Rebuild *rebuild, uint32_t row, uint32_t count, uint32_t *bad
 	if (status == STRIPE_OK)
 		status = reader_reserve(reader, count);
 	for (; shards != 0 && status == STRIPE_OK; shards &= shards - 1)
-		status = remake_shard(rebuild, __builtin_ctz(shards), bad);
+		status = rebuild_shard(rebuild, __builtin_ctz(shards), bad);
 	return status;
 }
 
@@ -174,10 +174,10 @@ static StripeStatus
 digest_rows(StripeReader *reader, uint32_t row, uint32_t count, BlockDigest *digests)
 {
 	int shards = reader->coder.layout.shards;
-	uint32_t wanted[GROUP_ROWS];
+	uint32_t wanted[GROUP_BLOCK_ROWS];
 	StripeStatus status = window_move(reader, row, count);
 
-	for (int i = 0; i < GROUP_ROWS; i++)
+	for (int i = 0; i < GROUP_BLOCK_ROWS; i++)
 		wanted[i] = erasure_first_shards(shards);
 	if (status == STRIPE_OK)
 		status = window_fill(reader, wanted, false);
@@ -186,8 +186,8 @@ digest_rows(StripeReader *reader, uint32_t row, uint32_t count, BlockDigest *dig
 	for (int shard = 0; shard < shards; shard++)
 	{
 		for (uint32_t index = 0; index < count && status == STRIPE_OK; index++)
-			status = remake_block(reader, shard, index, reader_stored(reader, 0),
-								  &digests[index * (size_t) shards + shard]);
+			status = rebuild_block(reader, shard, index, reader_stored(reader, 0),
+								   &digests[index * (size_t) shards + shard]);
 	}
 	return status;
 }
@@ -197,7 +197,7 @@ digest_rows(StripeReader *reader, uint32_t row, uint32_t count, BlockDigest *dig
  * challenge_load_filters() has failed, and so left the reader an unused buffer.
  */
 static StripeStatus
-remake_filters(StripeReader *reader, uint32_t segment)
+rebuild_filters(StripeReader *reader, uint32_t segment)
 {
 	const Layout *layout = &reader->coder.layout;
 	size_t shards = (size_t) layout->shards;
@@ -212,7 +212,7 @@ remake_filters(StripeReader *reader, uint32_t segment)
 		return STRIPE_NO_MEMORY;
 	digests = (BlockDigest *) reader->digests.data;
 
-	for (uint32_t row = start; row < end && status == STRIPE_OK; row += GROUP_ROWS)
+	for (uint32_t row = start; row < end && status == STRIPE_OK; row += GROUP_BLOCK_ROWS)
 		status = digest_rows(reader, row, layout_step(layout, row, end),
 							 digests + (row - start) * shards);
 	if (status == STRIPE_OK)
@@ -243,7 +243,7 @@ rebuild_filter_row(Rebuild *rebuild, uint32_t row, uint32_t *bad)
 	reader->filters_segment = NO_SEGMENT;
 	status = challenge_load_filters(reader, segment, other_shard(&coder->layout, *bad));
 	if (status == STRIPE_LOST)
-		status = remake_filters(reader, segment);
+		status = rebuild_filters(reader, segment);
 
 	for (uint32_t shards = *bad; shards != 0 && status == STRIPE_OK; shards &= shards - 1)
 	{
@@ -251,9 +251,9 @@ rebuild_filter_row(Rebuild *rebuild, uint32_t row, uint32_t *bad)
 		const uint8_t *body = reader->filters.data;
 		uint8_t *block = reader_stored(reader, 0);
 
-		status = block_seal(coder, shard, row, body, block);
+		status = block_encrypt(coder, shard, row, body, block);
 		if (status == STRIPE_OK)
-			status = confirm_seal(coder, shard, row, block, body, FILTER_BODY_BYTES);
+			status = confirm_encryption(coder, shard, row, block, body, FILTER_BODY_BYTES);
 		if (status == STRIPE_OK)
 			deliver(rebuild, shard, row, 1, bad);
 	}

@@ -25,12 +25,12 @@ window_move(StripeReader *reader, uint32_t first, uint32_t rows)
 	return STRIPE_OK;
 }
 
-/* Reads and opens adjacent blocks of a shard. */
+/* Reads and decrypts adjacent blocks of a shard. */
 static StripeStatus
 load_run(StripeReader *reader, int shard, uint32_t start, uint32_t count)
 {
 	Window *window = &reader->window;
-	StripeProblem problems[GROUP_ROWS];
+	StripeProblem problems[GROUP_BLOCK_ROWS];
 	StripeStatus status = reader_fetch(reader, shard, window->first + start, count, problems);
 
 	if (status != STRIPE_OK)
@@ -44,8 +44,8 @@ load_run(StripeReader *reader, int shard, uint32_t start, uint32_t count)
 
 		if (problems[i] == STRIPE_PROBLEM_NONE)
 		{
-			status = block_open(&reader->coder, shard, window->first + index,
-								reader_stored(reader, i), window_body(window, shard, index));
+			status = block_decrypt(&reader->coder, shard, window->first + index,
+								   reader_stored(reader, i), window_body(window, shard, index));
 			if (status == STRIPE_OK)
 			{
 				window->held[index] |= STRIPE_SHARD_BIT(shard);

@@ -2,7 +2,7 @@
  * writer.c
  *		Turning a payload into shards.
  *
- * Rows are coded, sealed and digested one at a time, while they are in the
+ * Rows are coded, encrypted and digested one at a time, while they are in the
  * processor's cache.  The filter blocks come last, when all digests are known.
  */
 #include "filter/filter.h"
@@ -107,7 +107,7 @@ reserve_buffers(StripeWriter *writer)
 		   buffer_reserve(&writer->filters, allocator,
 						  (layout->rows - layout->coded_rows) * FILTER_BODY_BYTES, BUFFER_ALIGN) &&
 		   buffer_reserve(&writer->output, allocator,
-						  shards * smaller(GROUP_ROWS, layout->rows) * STRIPE_BLOCK_SIZE,
+						  shards * smaller(GROUP_BLOCK_ROWS, layout->rows) * STRIPE_BLOCK_SIZE,
 						  STRIPE_IO_ALIGN);
 }
 
@@ -166,7 +166,7 @@ write_coded_row(StripeWriter *writer, uint32_t row, uint8_t *output, size_t stri
 
 	for (int shard = 0; shard < layout->shards && status == STRIPE_OK; shard++)
 	{
-		status = block_seal(coder, shard, row, bodies[shard], output + shard * stride);
+		status = block_encrypt(coder, shard, row, bodies[shard], output + shard * stride);
 		if (status == STRIPE_OK)
 			status = block_digest(coder, shard, row, output + shard * stride, digest + shard);
 	}
@@ -184,7 +184,7 @@ write_filter_row(StripeWriter *writer, uint32_t row, uint8_t *output, size_t str
 	StripeStatus status = STRIPE_OK;
 
 	for (int shard = 0; shard < layout->shards && status == STRIPE_OK; shard++)
-		status = block_seal(&writer->coder, shard, row, body, output + shard * stride);
+		status = block_encrypt(&writer->coder, shard, row, body, output + shard * stride);
 	return status;
 }
 
@@ -192,7 +192,7 @@ StripeStatus
 stripe_writer_next(StripeWriter *writer, StripePiece *piece)
 {
 	const Layout *layout = &writer->coder.layout;
-	uint32_t count = smaller(GROUP_ROWS, layout->rows - writer->next_row);
+	uint32_t count = smaller(GROUP_BLOCK_ROWS, layout->rows - writer->next_row);
 	size_t stride = (size_t) count * STRIPE_BLOCK_SIZE;
 
 	memset(piece, 0, sizeof(*piece));

@@ -339,11 +339,11 @@ shards_forge(Shards *shards, int shard, uint32_t block, size_t offset, uint8_t d
 
 	layout_init(&layout, &shards->info);
 	coder_init(&coder, shards->key, &layout);
-	if (block_open(&coder, shard, block, target, body) == STRIPE_OK)
+	if (block_decrypt(&coder, shard, block, target, body) == STRIPE_OK)
 	{
 		body[offset % (block < layout.coded_rows ? CODED_BODY_BYTES : FILTER_BODY_BYTES)] ^=
 			difference;
-		block_seal(&coder, shard, block, body, target);
+		block_encrypt(&coder, shard, block, body, target);
 	}
 	coder_release(&coder);
 }

@@ -172,23 +172,24 @@ test_cipher(void)
 	CipherBinding plain = {0};
 	CipherBinding other_nonce = {.nonce = {1}};
 	CipherBinding other_clear = {.clear = zeros, .clear_size = 1};
-	uint8_t sealed[32];
-	uint8_t opened[16];
+	uint8_t encrypted[32];
+	uint8_t decrypted[16];
 	uint8_t key[32];
 	Cipher cipher;
 
 	tap_ok(cipher_start(&cipher, zeros) &&
-			   cipher_seal(&cipher, &plain, zeros, 16, sealed, sealed + 16) &&
-			   memcmp(sealed, expected, 32) == 0,
+			   cipher_encrypt(&cipher, &plain, zeros, 16, encrypted, encrypted + 16) &&
+			   memcmp(encrypted, expected, 32) == 0,
 		   "the cipher is AES-256-GCM");
-	tap_ok(cipher_open(&cipher, &other_nonce, sealed, 16, sealed + 16, opened) == CIPHER_FORGED &&
-			   cipher_open(&cipher, &other_clear, sealed, 16, sealed + 16, opened) ==
+	tap_ok(cipher_decrypt(&cipher, &other_nonce, encrypted, 16, encrypted + 16, decrypted) ==
 				   CIPHER_FORGED &&
-			   cipher_open(&cipher, &plain, sealed, 16, zeros, opened) == CIPHER_FORGED &&
+			   cipher_decrypt(&cipher, &other_clear, encrypted, 16, encrypted + 16, decrypted) ==
+				   CIPHER_FORGED &&
+			   cipher_decrypt(&cipher, &plain, encrypted, 16, zeros, decrypted) == CIPHER_FORGED &&
 			   ERR_peek_error() == 0,
 		   "a wrong nonce, header or tag is a forgery, and leaves no error behind");
-	tap_ok(cipher_open(&cipher, &plain, sealed, 16, sealed + 16, opened) == CIPHER_OK &&
-			   memcmp(opened, zeros, 16) == 0,
+	tap_ok(cipher_decrypt(&cipher, &plain, encrypted, 16, encrypted + 16, decrypted) == CIPHER_OK &&
+			   memcmp(decrypted, zeros, 16) == 0,
 		   "the same context then opens the true message");
 	cipher_stop(&cipher);
 

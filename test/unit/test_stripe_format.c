@@ -69,9 +69,9 @@ documented_key(const Shards *shards, uint8_t use, uint8_t *key)
 	cipher_derive(shards->key, purpose, sizeof(purpose), key);
 }
 
-/* Opens a block into "body", or seals it from there, under the header that it has. */
+/* Decrypts a block into "body", or encrypts it from there, under the header that it has. */
 static bool
-documented_cipher(const Shards *shards, uint8_t *block, uint8_t *body, bool seal)
+documented_cipher(const Shards *shards, uint8_t *block, uint8_t *body, bool encrypting)
 {
 	size_t start = block[13] == 1 ? 48 : 32;
 	CipherBinding binding = {.clear = block, .clear_size = 16};
@@ -82,10 +82,10 @@ documented_cipher(const Shards *shards, uint8_t *block, uint8_t *body, bool seal
 	memcpy(binding.nonce, block + 4, 12);
 	documented_key(shards, block[13], key);
 	cipher_start(&cipher, key);
-	if (seal)
-		done = cipher_seal(&cipher, &binding, body, BLOCK - start, block + start, block + 16);
+	if (encrypting)
+		done = cipher_encrypt(&cipher, &binding, body, BLOCK - start, block + start, block + 16);
 	else
-		done = cipher_open(&cipher, &binding, block + start, BLOCK - start, block + 16, body) ==
+		done = cipher_decrypt(&cipher, &binding, block + start, BLOCK - start, block + 16, body) ==
 			   CIPHER_OK;
 	cipher_stop(&cipher);
 	return done;
@@ -117,7 +117,7 @@ test_documented_layout(void)
 	uint8_t *stream = tap_alloc(40 * BODY);
 	uint8_t *expected = tap_alloc(40 * BODY);
 	uint8_t points[256];
-	bool opened = shards->geometry.coded_blocks == 20;
+	bool decrypted = shards->geometry.coded_blocks == 20;
 	bool parity_right = true;
 
 	documented_points(shards, points);
@@ -127,10 +127,10 @@ test_documented_layout(void)
 		uint8_t *second = first + (row < 16 ? 16 : 4) * BODY;
 		uint8_t parity[BODY];
 
-		opened &= documented_cipher(shards, shards_block(shards, 0, row), first, false) &&
-				  documented_cipher(shards, shards_block(shards, 1, row), second, false) &&
-				  documented_cipher(shards, shards_block(shards, 2, row), parity, false);
-		for (size_t i = 0; opened && i < BODY; i++)
+		decrypted &= documented_cipher(shards, shards_block(shards, 0, row), first, false) &&
+					 documented_cipher(shards, shards_block(shards, 1, row), second, false) &&
+					 documented_cipher(shards, shards_block(shards, 2, row), parity, false);
+		for (size_t i = 0; decrypted && i < BODY; i++)
 			parity_right &= parity[i] == (gf_mul(first[i], gf_inv(points[2] ^ points[0])) ^
 										  gf_mul(second[i], gf_inv(points[2] ^ points[1])));
 	}
@@ -140,9 +140,9 @@ test_documented_layout(void)
 		bits_store(expected + shards->info.payload_bytes + 8 * i, 4, 10 * (i + 1));
 		bits_store(expected + shards->info.payload_bytes + 8 * i + 4, 4, 3000 * (i + 1));
 	}
-	tap_ok(opened && memcmp(stream, expected, 40 * BODY) == 0,
+	tap_ok(decrypted && memcmp(stream, expected, 40 * BODY) == 0,
 		   "the data shards hold the payload, the directory and zeros, as documented");
-	tap_ok(opened && parity_right, "parity is the documented sum");
+	tap_ok(decrypted && parity_right, "parity is the documented sum");
 	free(expected);
 	free(stream);
 	shards_destroy(shards);
@@ -173,7 +173,7 @@ test_documented_filters(void)
 		uint8_t digest[16];
 
 		memcpy(binding.nonce, block + 4, 12);
-		found = cipher_seal(&cipher, &binding, NULL, 0, NULL, digest) &&
+		found = cipher_encrypt(&cipher, &binding, NULL, 0, NULL, digest) &&
 				scfmbf_contains(&sbf_shape, sbf + 1, filter_hash(digest, 8, sbf[0])) &&
 				scfmbf_contains(&rbf_shape, rbf + 1, filter_hash(digest + 8, 8, rbf[0]));
 	}
