@@ -18,7 +18,7 @@
 #include "datatype/timestamp.h"
 #include "storage/latch.h"
 
-#include "base/stored_stripe.h"
+#include "base/base.h"
 
 /* Orders reports and checks: take one before a check, so that it clears no later report. */
 typedef uint64 HealthTime;

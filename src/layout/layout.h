@@ -8,8 +8,8 @@
 #include "nodes/parsenodes.h"
 #include "utils/relcache.h"
 
-#include "base/stored_stripe.h"
-#include "stripe/info.h"
+#include "base/base.h"
+#include "stripe/stripe.h"
 
 /* How a table's new stripes are laid out. */
 typedef struct TableLayout
