@@ -43,8 +43,9 @@ is($node->safe_psql('postgres', "SELECT count(*) FROM $_"), 0, "finds no damage:
   $toast;
 unharmed($node, 't');
 
-$node->command_ok([ 'pg_amcheck', '--heapallindexed', $node->connstr('postgres') ],
-	'pg_amcheck finds no damage');
+$node->command_ok(
+	[ 'pg_amcheck', '--relation=*', '--heapallindexed', $node->connstr('postgres') ],
+	'pg_amcheck finds no damage in its indexes and its TOAST relation');
 $node->command_like(
 	[ 'pg_catcheck', '--select-from-relations', $node->connstr('postgres') ],
 	qr/done \(0 inconsistencies, 0 warnings, 0 errors\)/,
