@@ -12,7 +12,7 @@
 #include "utils/rel.h"
 
 #include "health/health.h"
-#include "index_table/index_empty.h"
+#include "index_table/lost_or_empty.h"
 #include "index_table/index_page.h"
 
 #define META_BLOCK 0

@@ -6,7 +6,7 @@
 #define DPICS_STRIPE_BLOCK_H
 
 #include "codec/codec.h"
-#include "stripe/layout.h"
+#include "stripe/placement.h"
 
 /* These values are stored, and enter the derivation of the keys. */
 typedef enum KeyUse

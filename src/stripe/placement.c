@@ -2,7 +2,7 @@
  * layout.c
  *		Where each byte of a stripe lies.
  */
-#include "stripe/layout.h"
+#include "stripe/placement.h"
 
 #include "filter/filter.h"
 

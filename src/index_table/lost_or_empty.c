@@ -15,7 +15,7 @@
 
 #include "base/base.h"
 #include "disk/disk.h"
-#include "index_table/index_empty.h"
+#include "index_table/lost_or_empty.h"
 #include "layout/layout.h"
 
 static bool
