@@ -113,7 +113,7 @@ dpics_audit(PG_FUNCTION_ARGS)
 	audit.repair = PG_GETARG_BOOL(3);
 	audit_family(&audit, &unsealed_rows);
 
-	values[0] = CStringGetTextDatum(condition_name(audit.condition));
+	values[0] = CStringGetTextDatum(status_name(audit.status));
 	values[1] = Int64GetDatum(audit.blocks_total);
 	values[2] = Int64GetDatum(audit.blocks_checked);
 	values[3] = Int64GetDatum(audit.blocks_damaged);
@@ -135,7 +135,7 @@ dpics_repair(PG_FUNCTION_ARGS)
 
 	audit_family(&audit, NULL);
 
-	values[0] = CStringGetTextDatum(condition_name(audit.condition));
+	values[0] = CStringGetTextDatum(status_name(audit.status));
 	values[1] = Int64GetDatum(audit.blocks_repaired);
 	values[2] = Int64GetDatum(audit.blocks_damaged - audit.blocks_repaired);
 	return result_row(fcinfo, values, nulls);

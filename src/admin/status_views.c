@@ -129,28 +129,28 @@ count_rows(Relation rel, void *counts)
 static void
 fill_table(StatusScan *scan, Relation rel, Datum *values, bool *nulls)
 {
-	TableStatus status;
+	TableStatus table;
 	RowCounts counts;
 
-	table_status_get(&scan->totals, rel, &status);
+	table_status_get(&scan->totals, rel, &table);
 
 	/* One table's corruption must not hide the state of the others. */
-	if (status.sound && (!attempt_reading(rel, count_rows, &counts) || counts.missing_rows > 0))
-		status = (TableStatus){.layout = status.layout, .condition = CONDITION_LOST};
-	fill(values, nulls, 0, Int32GetDatum(status.layout.coding.data_shards));
-	fill(values, nulls, 1, Int32GetDatum(status.layout.coding.parity_shards));
-	fill(values, nulls, 7, CStringGetTextDatum(condition_name(status.condition)));
-	fill(values, nulls, 8, Int32GetDatum(status.can_lose));
-	if (!status.sound)
+	if (table.sound && (!attempt_reading(rel, count_rows, &counts) || counts.missing_rows > 0))
+		table = (TableStatus){.layout = table.layout, .status = STATUS_LOST};
+	fill(values, nulls, 0, Int32GetDatum(table.layout.coding.data_shards));
+	fill(values, nulls, 1, Int32GetDatum(table.layout.coding.parity_shards));
+	fill(values, nulls, 7, CStringGetTextDatum(status_name(table.status)));
+	fill(values, nulls, 8, Int32GetDatum(table.can_lose));
+	if (!table.sound)
 		return;
 
 	fill(values, nulls, 2, Int64GetDatum(counts.stripes));
 	fill(values, nulls, 3, Int64GetDatum(counts.sealed_rows));
 	fill(values, nulls, 4, Int64GetDatum(counts.unsealed_rows));
 	fill(values, nulls, 5, Int64GetDatum(counts.logical_bytes));
-	fill(values, nulls, 6, Int64GetDatum(status.stored_bytes));
-	fill(values, nulls, 10, Int64GetDatum(status.damaged_stripes));
-	fill(values, nulls, 11, Int64GetDatum(status.old_stripes));
+	fill(values, nulls, 6, Int64GetDatum(table.stored_bytes));
+	fill(values, nulls, 10, Int64GetDatum(table.damaged_stripes));
+	fill(values, nulls, 11, Int64GetDatum(table.old_stripes));
 	fill_audit_times(rel, values, nulls);
 }
 
@@ -190,13 +190,13 @@ add_all_tables(StatusScan *scan)
 	foreach (cell, target_all_tables())
 	{
 		MemoryContext caller = MemoryContextSwitchTo(context);
-		TableStatus status;
+		TableStatus table;
 		bool busy;
 		Relation rel = open_for_status(scan, lfirst_oid(cell), &busy);
 
 		if (rel != NULL)
 		{
-			table_status_get(&scan->totals, rel, &status);
+			table_status_get(&scan->totals, rel, &table);
 			relation_close(rel, AccessShareLock);
 		}
 		MemoryContextSwitchTo(caller);

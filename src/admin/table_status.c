@@ -62,7 +62,7 @@ tablespace_use(StatusTotals *totals, Oid tablespace)
 
 /* Judge shards on these tablespaces by their state alone, and return those that are not in order. */
 static ShardSet
-add_tablespaces(StatusTotals *totals, const Oid *tablespaces, int shards, TableStatus *status)
+add_tablespaces(StatusTotals *totals, const Oid *tablespaces, int shards, TableStatus *table)
 {
 	ShardSet away = 0;
 
@@ -73,17 +73,17 @@ add_tablespaces(StatusTotals *totals, const Oid *tablespaces, int shards, TableS
 		if (use->state != TABLESPACE_OK)
 			away |= SHARD_BIT(shard);
 		if (use->holds_relations)
-			status->can_lose = 0;
+			table->can_lose = 0;
 	}
 	return away;
 }
 
 static void
-add_bad_shards(TableStatus *status, int parity_shards, ShardSet bad)
+add_bad_shards(TableStatus *table, int parity_shards, ShardSet bad)
 {
-	status->can_lose = Min(status->can_lose, Max(parity_shards - pg_popcount32(bad), 0));
+	table->can_lose = Min(table->can_lose, Max(parity_shards - pg_popcount32(bad), 0));
 	if (bad != 0)
-		status->condition = Max(status->condition, CONDITION_DEGRADED);
+		table->status = Max(table->status, STATUS_DEGRADED);
 }
 
 /* More than t shards are in doubt, but their bad blocks may lie in different rows. */
@@ -101,7 +101,7 @@ lacks_a_block_row(const StoredStripe *stripe, const StripeHealth *health, Relati
 }
 
 static void
-add_stripe(StatusTotals *totals, Relation rel, const StoredStripe *stripe, TableStatus *status)
+add_stripe(StatusTotals *totals, Relation rel, const StoredStripe *stripe, TableStatus *table)
 {
 	int shards = stored_shards(stripe);
 	int parity_shards = stripe->info.coding.parity_shards;
@@ -109,7 +109,7 @@ add_stripe(StatusTotals *totals, Relation rel, const StoredStripe *stripe, Table
 	StripeHealth health;
 
 	/* The look at a disk comes first, since it may make the disk suspect. */
-	ShardSet bad = add_tablespaces(totals, stripe->tablespaces, shards, status);
+	ShardSet bad = add_tablespaces(totals, stripe->tablespaces, shards, table);
 
 	health_of_stripe(stripe, &health);
 	bad |= health.bad | health.suspect;
@@ -121,39 +121,39 @@ add_stripe(StatusTotals *totals, Relation rel, const StoredStripe *stripe, Table
 		use->bad_shards += (bad >> shard) & 1;
 	}
 
-	add_bad_shards(status, parity_shards, bad);
-	status->stored_bytes += bytes;
-	status->damaged_stripes += bad != 0;
-	status->old_stripes += !stripe_has_layout(stripe, &status->layout);
-	if (status->condition != CONDITION_LOST &&
+	add_bad_shards(table, parity_shards, bad);
+	table->stored_bytes += bytes;
+	table->damaged_stripes += bad != 0;
+	table->old_stripes += !stripe_has_layout(stripe, &table->layout);
+	if (table->status != STATUS_LOST &&
 		(health.lost || health.may_be_lost ||
 		 (pg_popcount32(bad) > parity_shards && lacks_a_block_row(stripe, &health, rel))))
-		status->condition = CONDITION_LOST;
+		table->status = STATUS_LOST;
 }
 
 void
-table_status_get(StatusTotals *totals, Relation rel, TableStatus *status)
+table_status_get(StatusTotals *totals, Relation rel, TableStatus *table)
 {
-	const TableLayout *layout = &status->layout;
+	const TableLayout *layout = &table->layout;
 	const StoredStripe *stripes = NULL;
 	int count = 0;
 
-	*status = (TableStatus){.sound = index_table_is_usable(rel), .can_lose = STRIPE_MAX_SHARDS};
-	options_get_layout(rel, &status->layout);
+	*table = (TableStatus){.sound = index_table_is_readable(rel), .can_lose = STRIPE_MAX_SHARDS};
+	options_get_layout(rel, &table->layout);
 
 	/* The rows that wait to be sealed, and all later ones, depend on these. */
-	add_bad_shards(status, layout->coding.parity_shards,
-				   add_tablespaces(totals, layout->tablespaces, options_shards(layout), status));
+	add_bad_shards(table, layout->coding.parity_shards,
+				   add_tablespaces(totals, layout->tablespaces, options_shards(layout), table));
 
-	if (status->sound)
+	if (table->sound)
 		stripes = index_table_stripes(rel, false, &count);
 	else
-		status->condition = CONDITION_LOST;
+		table->status = STATUS_LOST;
 	for (int i = 0; i < count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		add_stripe(totals, rel, &stripes[i], status);
+		add_stripe(totals, rel, &stripes[i], table);
 	}
-	if (status->condition == CONDITION_LOST)
-		status->can_lose = 0;
+	if (table->status == STATUS_LOST)
+		table->can_lose = 0;
 }

@@ -31,7 +31,7 @@ typedef struct TableStatus
 {
 	TableLayout layout;
 	bool sound; /* if not, its index table is lost, and the counts below say nothing */
-	Condition condition;
+	Status status;
 	int can_lose;
 	int64 stored_bytes;
 	int64 damaged_stripes;
@@ -41,6 +41,6 @@ typedef struct TableStatus
 extern TablespaceUse *tablespace_use(StatusTotals *totals, Oid tablespace);
 
 /* The caller holds AccessShareLock. */
-extern void table_status_get(StatusTotals *totals, Relation rel, TableStatus *status);
+extern void table_status_get(StatusTotals *totals, Relation rel, TableStatus *table);
 
 #endif /* DPICS_ADMIN_TABLE_STATUS_H */

@@ -1,6 +1,6 @@
 /*
  * am.h
- *		Gives the server the access method's routine, and the WAL resource manager.
+ *		Fetches, changes and locks rows, and gives the server its access method and WAL redo.
  */
 #ifndef DPICS_AM_AM_H
 #define DPICS_AM_AM_H

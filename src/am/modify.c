@@ -26,7 +26,7 @@
 #include "unsealed/unsealed.h"
 
 /* A row whose head has a say, and keeps it while it is pinned: folding takes a cleanup lock. */
-typedef struct Claim
+typedef struct PinnedRow
 {
 	Relation rel;
 	RowNumber row;
@@ -35,7 +35,7 @@ typedef struct Claim
 	Buffer buffer; /* invalid if the row is gone */
 	ItemPointerData head;
 	bool added_stub;
-} Claim;
+} PinnedRow;
 
 static bool
 stripe_alone_decides(const Place *place)
@@ -45,82 +45,82 @@ stripe_alone_decides(const Place *place)
 
 /* A short lock on the row's TID keeps two backends from both adding a stub. */
 static void
-pin_or_add_stub(Claim *claim)
+pin_or_add_stub(PinnedRow *pinned)
 {
 	ItemPointerData tid;
 
-	row_to_tid(claim->row, &tid);
-	LockTuple(claim->rel, &tid, ExclusiveLock);
-	claim->buffer = unsealed_pin(&claim->unsealed, claim->row, &claim->head);
-	if (!BufferIsValid(claim->buffer))
+	row_to_tid(pinned->row, &tid);
+	LockTuple(pinned->rel, &tid, ExclusiveLock);
+	pinned->buffer = unsealed_pin(&pinned->unsealed, pinned->row, &pinned->head);
+	if (!BufferIsValid(pinned->buffer))
 	{
 		/* Someone may have stubbed and deleted it while we waited. */
-		place_row(claim->rel, claim->row, &claim->place);
-		if (stripe_alone_decides(&claim->place))
+		place_row(pinned->rel, pinned->row, &pinned->place);
+		if (stripe_alone_decides(&pinned->place))
 		{
-			UnsealedHeap *unsealed = &claim->unsealed;
+			UnsealedHeap *unsealed = &pinned->unsealed;
 
-			uncommitted_check_stub(claim->rel, unsealed->heap,
+			uncommitted_check_stub(pinned->rel, unsealed->heap,
 								   unsealed->indexes[unsealed->valid_index]);
-			claim->buffer = unsealed_add_stub(unsealed, claim->row, &claim->head);
-			claim->added_stub = true;
+			pinned->buffer = unsealed_add_stub(unsealed, pinned->row, &pinned->head);
+			pinned->added_stub = true;
 		}
 	}
-	if (BufferIsValid(claim->buffer))
-		life_give_head_a_say(claim->rel, claim->row);
-	UnlockTuple(claim->rel, &tid, ExclusiveLock);
+	if (BufferIsValid(pinned->buffer))
+		life_give_head_a_say(pinned->rel, pinned->row);
+	UnlockTuple(pinned->rel, &tid, ExclusiveLock);
 }
 
 static void
-claim_row(Claim *claim, Relation rel, ItemPointer tid)
+pin_row(PinnedRow *pinned, Relation rel, ItemPointer tid)
 {
-	claim->rel = rel;
-	claim->row = row_from_tid(tid);
-	claim->buffer = InvalidBuffer;
-	claim->added_stub = false;
-	if (claim->row == InvalidRowNumber)
+	pinned->rel = rel;
+	pinned->row = row_from_tid(tid);
+	pinned->buffer = InvalidBuffer;
+	pinned->added_stub = false;
+	if (pinned->row == InvalidRowNumber)
 		elog(ERROR, "invalid TID for table \"%s\"", RelationGetRelationName(rel));
-	if (write_buffer_holds(rel, claim->row))
+	if (write_buffer_holds(rel, pinned->row))
 		write_buffer_flush(rel);
-	unsealed_open(&claim->unsealed, rel, RowExclusiveLock);
+	unsealed_open(&pinned->unsealed, rel, RowExclusiveLock);
 
 	for (;;)
 	{
 		uint64 epoch = place_epoch(rel);
 
 		CHECK_FOR_INTERRUPTS();
-		place_row(rel, claim->row, &claim->place);
-		if (stripe_alone_decides(&claim->place))
-			pin_or_add_stub(claim);
+		place_row(rel, pinned->row, &pinned->place);
+		if (stripe_alone_decides(&pinned->place))
+			pin_or_add_stub(pinned);
 		else
 		{
-			claim->buffer = unsealed_pin(&claim->unsealed, claim->row, &claim->head);
-			if (BufferIsValid(claim->buffer) && place_epoch(rel) != epoch)
-				life_give_head_a_say(claim->rel, claim->row);
+			pinned->buffer = unsealed_pin(&pinned->unsealed, pinned->row, &pinned->head);
+			if (BufferIsValid(pinned->buffer) && place_epoch(rel) != epoch)
+				life_give_head_a_say(pinned->rel, pinned->row);
 		}
-		if (BufferIsValid(claim->buffer) || place_epoch(rel) == epoch)
+		if (BufferIsValid(pinned->buffer) || place_epoch(rel) == epoch)
 			break;
 	}
-	if (!BufferIsValid(claim->buffer))
-		resolve_require_not_missing(rel, claim->row);
+	if (!BufferIsValid(pinned->buffer))
+		resolve_require_not_missing(rel, pinned->row);
 }
 
 static void
-release_claim(Claim *claim)
+unpin_row(PinnedRow *pinned)
 {
-	if (BufferIsValid(claim->buffer))
-		ReleaseBuffer(claim->buffer);
-	unsealed_close(&claim->unsealed);
+	if (BufferIsValid(pinned->buffer))
+		ReleaseBuffer(pinned->buffer);
+	unsealed_close(&pinned->unsealed);
 }
 
 /* What the heap cannot tell from a stub, which is frozen whoever wrote the stripe. */
 static TM_Result
-check_claim(const Claim *claim, CommandId cid, Snapshot crosscheck, TM_FailureData *failure)
+check_pinned(const PinnedRow *pinned, CommandId cid, Snapshot crosscheck, TM_FailureData *failure)
 {
-	const Place *place = &claim->place;
+	const Place *place = &pinned->place;
 	TM_Result result = TM_Ok;
 
-	if (!BufferIsValid(claim->buffer))
+	if (!BufferIsValid(pinned->buffer))
 		result = TM_Deleted;
 	else if (place->kind != PLACE_SEALED || place->frozen)
 		return TM_Ok;
@@ -132,14 +132,14 @@ check_claim(const Claim *claim, CommandId cid, Snapshot crosscheck, TM_FailureDa
 	if (result != TM_Ok)
 	{
 		*failure = (TM_FailureData){.xmax = InvalidTransactionId, .cmax = InvalidCommandId};
-		row_to_tid(claim->row, &failure->ctid);
+		row_to_tid(pinned->row, &failure->ctid);
 	}
 	return result;
 }
 
 /* Turn the TID of the next version, as the heap reported it, into ours. */
 static void
-translate_failure(Claim *claim, TM_Result result, TM_FailureData *failure)
+translate_failure(PinnedRow *pinned, TM_Result result, TM_FailureData *failure)
 {
 	RowNumber next = InvalidRowNumber;
 
@@ -147,8 +147,8 @@ translate_failure(Claim *claim, TM_Result result, TM_FailureData *failure)
 		ItemPointerIndicatesMovedPartitions(&failure->ctid))
 		return;
 	if (ItemPointerIsValid(&failure->ctid))
-		next = unsealed_row_at(&claim->unsealed, &failure->ctid, NULL);
-	row_to_tid(next == InvalidRowNumber ? claim->row : next, &failure->ctid);
+		next = unsealed_row_at(&pinned->unsealed, &failure->ctid, NULL);
+	row_to_tid(next == InvalidRowNumber ? pinned->row : next, &failure->ctid);
 }
 
 static void
@@ -226,24 +226,24 @@ static TM_Result
 delete_row(Relation rel, ItemPointer tid, CommandId cid, Snapshot snapshot, Snapshot crosscheck,
 		   bool wait, TM_FailureData *failure, bool changing_partition)
 {
-	Claim claim;
+	PinnedRow pinned;
 	TM_Result result;
 
 	publication_check_change(rel);
-	claim_row(&claim, rel, tid);
-	result = check_claim(&claim, cid, crosscheck, failure);
+	pin_row(&pinned, rel, tid);
+	result = check_pinned(&pinned, cid, crosscheck, failure);
 	refuse_invisible(result);
 	if (result == TM_Ok)
 	{
-		result = heap_delete(claim.unsealed.heap, &claim.head, cid, crosscheck, wait, failure,
+		result = heap_delete(pinned.unsealed.heap, &pinned.head, cid, crosscheck, wait, failure,
 							 changing_partition);
-		translate_failure(&claim, result, failure);
+		translate_failure(&pinned, result, failure);
 	}
-	release_claim(&claim);
+	unpin_row(&pinned);
 
 	if (result == TM_Ok)
 	{
-		life_end(rel, claim.row);
+		life_end(rel, pinned.row);
 		report_conflict_in(rel, tid);
 		pgstat_count_heap_delete(rel);
 	}
@@ -290,13 +290,13 @@ update_row(Relation rel, ItemPointer tid, TupleTableSlot *slot, CommandId cid, S
 	ItemPointerData old_tid = *tid; /* may be the slot's own */
 	RowNumber row = InvalidRowNumber;
 	RowStamp stamp;
-	Claim claim;
+	PinnedRow pinned;
 	TM_Result result;
 
 	publication_check_change(rel);
 	*mode = update_lock_mode(rel, tid, slot);
-	claim_row(&claim, rel, tid);
-	result = check_claim(&claim, cid, crosscheck, failure);
+	pin_row(&pinned, rel, tid);
+	result = check_pinned(&pinned, cid, crosscheck, failure);
 	refuse_invisible(result);
 	if (result == TM_Ok)
 	{
@@ -304,16 +304,16 @@ update_row(Relation rel, ItemPointer tid, TupleTableSlot *slot, CommandId cid, S
 
 		unsealed_flatten(rel, slot, &flat);
 		row = life_begin(rel);
-		result = unsealed_update(&claim.unsealed, &claim.head, row, &flat, cid, crosscheck, wait,
+		result = unsealed_update(&pinned.unsealed, &pinned.head, row, &flat, cid, crosscheck, wait,
 								 *mode, failure, &stamp);
-		translate_failure(&claim, result, failure);
+		translate_failure(&pinned, result, failure);
 		unsealed_free_flat(&flat);
 		if (result == TM_Ok)
-			life_end(rel, claim.row);
+			life_end(rel, pinned.row);
 		else
 			life_cancel(rel, row);
 	}
-	release_claim(&claim);
+	unpin_row(&pinned);
 
 	*update_indexes = result == TM_Ok ? UPDATE_ALL_INDEXES : UPDATE_NO_INDEX;
 	if (result == TM_Ok)
@@ -325,29 +325,29 @@ update_row(Relation rel, ItemPointer tid, TupleTableSlot *slot, CommandId cid, S
 	return result;
 }
 
-/* Lock the claimed head, or its latest version.  Moves the claim's row to the one reached. */
+/* Lock the pinned head, or its latest version.  pinned->row becomes the one reached. */
 static TM_Result
-lock_head(Claim *claim, Snapshot snapshot, CommandId cid, LockTupleMode mode, LockWaitPolicy policy,
-		  uint8 flags, TM_FailureData *failure)
+lock_head(PinnedRow *pinned, Snapshot snapshot, CommandId cid, LockTupleMode mode,
+		  LockWaitPolicy policy, uint8 flags, TM_FailureData *failure)
 {
-	Relation heap = claim->unsealed.heap;
+	Relation heap = pinned->unsealed.heap;
 	TupleTableSlot *locked = table_slot_create(heap, NULL);
 	TM_Result result;
 
 	/* The heap's own error for NOWAIT would name the TOAST relation. */
 	ItemPointerSetInvalid(&failure->ctid);
-	result = table_tuple_lock(heap, &claim->head, snapshot, locked, cid, mode,
+	result = table_tuple_lock(heap, &pinned->head, snapshot, locked, cid, mode,
 							  policy == LockWaitError ? LockWaitSkip : policy, flags, failure);
 	if (result == TM_WouldBlock && policy == LockWaitError)
 		ereport(ERROR, (errcode(ERRCODE_LOCK_NOT_AVAILABLE),
 						errmsg("could not obtain lock on row in relation \"%s\"",
-							   RelationGetRelationName(claim->rel))));
+							   RelationGetRelationName(pinned->rel))));
 
 	if (failure->traversed && !TTS_EMPTY(locked))
-		claim->row = unsealed_row_at(&claim->unsealed, &claim->head, NULL);
+		pinned->row = unsealed_row_at(&pinned->unsealed, &pinned->head, NULL);
 	if (result == TM_Ok && failure->traversed)
-		row_to_tid(claim->row, &failure->ctid);
-	translate_failure(claim, result, failure);
+		row_to_tid(pinned->row, &failure->ctid);
+	translate_failure(pinned, result, failure);
 	ExecDropSingleTupleTableSlot(locked);
 	return result;
 }
@@ -356,24 +356,24 @@ static TM_Result
 lock_row(Relation rel, ItemPointer tid, Snapshot snapshot, TupleTableSlot *slot, CommandId cid,
 		 LockTupleMode mode, LockWaitPolicy policy, uint8 flags, TM_FailureData *failure)
 {
-	Claim claim;
+	PinnedRow pinned;
 	TM_Result result;
 	ItemPointerData reached;
 
-	claim_row(&claim, rel, tid);
-	result = check_claim(&claim, cid, InvalidSnapshot, failure);
+	pin_row(&pinned, rel, tid);
+	result = check_pinned(&pinned, cid, InvalidSnapshot, failure);
 	if (result == TM_Ok)
-		result = lock_head(&claim, snapshot, cid, mode, policy, flags, failure);
+		result = lock_head(&pinned, snapshot, cid, mode, policy, flags, failure);
 
-	row_to_tid(claim.row, &reached);
+	row_to_tid(pinned.row, &reached);
 	if (!table_tuple_fetch_row_version(rel, &reached, SnapshotAny, slot) && result == TM_Ok)
 		elog(ERROR, "a locked row of table \"%s\" has vanished", RelationGetRelationName(rel));
 	*tid = reached;
 
 	/* The stub is work for VACUUM as a dead row is, and no other counter tells autovacuum. */
-	if (claim.added_stub)
+	if (pinned.added_stub)
 		pgstat_update_heap_dead_tuples(rel, -1);
-	release_claim(&claim);
+	unpin_row(&pinned);
 	return result;
 }
 

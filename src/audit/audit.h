@@ -1,6 +1,6 @@
 /*
  * audit.h
- *		Checks shards against their filters, and repairs them.
+ *		Checks and repairs shards, and sweeps a database's folders on the disks.
  *
  * It serves both the SQL functions and the background workers.
  */

@@ -33,7 +33,7 @@ typedef struct Tally
 typedef void (*TableVisitor)(const StoredStripe *stripes, int count, List *tallies);
 
 static void
-tally_stripe(const StoredStripe *stripe, ShardSet in_order, Tally *tally)
+tally_stripe(const StoredStripe *stripe, ShardSet well_sized, Tally *tally)
 {
 	Site site = HOME_OF(tally->tablespace);
 	bool away;
@@ -48,7 +48,7 @@ tally_stripe(const StoredStripe *stripe, ShardSet in_order, Tally *tally)
 
 		folder_shard_name(stripe->info.id, shard, name);
 		if (stripe->tablespaces[shard] == tally->tablespace)
-			tally->in_place += (in_order >> shard) & 1;
+			tally->in_place += (well_sized >> shard) & 1;
 		else if (file_is_regular(folder, name))
 		{
 			tally->misplaced++;
@@ -64,7 +64,7 @@ tally_stripe(const StoredStripe *stripe, ShardSet in_order, Tally *tally)
 static void
 tally_files(const StoredStripe *stripes, int count, List *tallies)
 {
-	const ShardSet *in_order = storage_files_in_order(stripes, count);
+	const ShardSet *well_sized = storage_files_well_sized(stripes, count);
 
 	for (int i = 0; i < count; i++)
 	{
@@ -72,7 +72,7 @@ tally_files(const StoredStripe *stripes, int count, List *tallies)
 
 		CHECK_FOR_INTERRUPTS();
 		foreach (cell, tallies)
-			tally_stripe(&stripes[i], in_order[i], lfirst(cell));
+			tally_stripe(&stripes[i], well_sized[i], lfirst(cell));
 	}
 }
 
@@ -95,7 +95,7 @@ report_if_in_use(const StoredStripe *stripe, ShardSet bad)
 static void
 report_files(const StoredStripe *stripes, int count, List *tallies)
 {
-	const ShardSet *in_order = storage_files_in_order(stripes, count);
+	const ShardSet *well_sized = storage_files_well_sized(stripes, count);
 
 	for (int i = 0; i < count; i++)
 	{
@@ -108,7 +108,7 @@ report_files(const StoredStripe *stripes, int count, List *tallies)
 		{
 			ShardFileState state;
 
-			if ((in_order[i] | known.bad | known.suspect) & SHARD_BIT(shard))
+			if ((well_sized[i] | known.bad | known.suspect) & SHARD_BIT(shard))
 				continue;
 			state = shard_stat(&stripes[i], shard, &bad);
 			if (state != SHARD_FILE_OK && state != SHARD_FILE_AWAY)
@@ -130,7 +130,7 @@ visit_table(Oid relid, TableVisitor visitor, List *tallies)
 
 	if (rel == NULL)
 		return;
-	if (index_table_is_usable(rel))
+	if (index_table_is_readable(rel))
 	{
 		if (index_table_storage(rel, &storage))
 			health_note_storage_seen(&storage);

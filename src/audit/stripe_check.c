@@ -23,11 +23,11 @@
 #define FILTER_READ_AHEAD 4
 
 const char *
-condition_name(Condition condition)
+status_name(Status status)
 {
 	static const char *const names[] = {"healthy", "degraded", "lost"};
 
-	return names[condition];
+	return names[status];
 }
 
 /* Raise an error for what is no fault of a tablespace. */
@@ -39,7 +39,7 @@ require(const StoredStripe *stripe, StripeStatus status)
 }
 
 StripeCheck *
-check_begin(const StoredStripe *stripe, ShardSet in_order)
+check_begin(const StoredStripe *stripe, ShardSet well_sized)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "dpics stripe check", ALLOCSET_DEFAULT_SIZES);
@@ -48,14 +48,14 @@ check_begin(const StoredStripe *stripe, ShardSet in_order)
 
 	check->context = context;
 	check->stripe = *stripe;
-	check->in_order = in_order;
+	check->well_sized = well_sized;
 	check->began = health_now();
 	health_of_stripe(stripe, &check->known);
 	require(stripe, stripe_geometry(&stripe->info, &check->geometry));
 
 	for (int shard = 0; shard < check->geometry.shards; shard++)
 	{
-		ShardFileState state = (in_order & SHARD_BIT(shard)) ?
+		ShardFileState state = (well_sized & SHARD_BIT(shard)) ?
 								   SHARD_FILE_OK :
 								   shard_stat(stripe, shard, &check->parked);
 
@@ -69,7 +69,7 @@ check_begin(const StoredStripe *stripe, ShardSet in_order)
 	}
 
 	blocks = check->geometry.blocks;
-	check->rows = MemoryContextAllocZero(context, blocks * sizeof(RowFindings));
+	check->rows = MemoryContextAllocZero(context, blocks * sizeof(BlockRowFindings));
 	for (uint32 block = 0; check->absent != 0 && block < blocks; block++)
 		check->rows[block].bad = check->absent;
 	check->rows[blocks - 1].bad |= check->missized;
@@ -100,7 +100,7 @@ read_blocks(void *arg, int shard, uint32 block, uint32 count, uint8 *buffer)
 static void
 note_block(void *arg, int shard, uint32 block, StripeProblem problem)
 {
-	RowFindings *row = &((StripeCheck *) arg)->rows[block];
+	BlockRowFindings *row = &((StripeCheck *) arg)->rows[block];
 
 	row->bad |= SHARD_BIT(shard);
 	if (problem == STRIPE_PROBLEM_CORRUPT)
@@ -128,7 +128,7 @@ check_reader(StripeCheck *check)
 	caller = MemoryContextSwitchTo(check->context);
 	check->files = shard_files_open(stripe, true);
 	MemoryContextSwitchTo(caller);
-	shard_files_seen(check->files, check->in_order);
+	shard_files_seen(check->files, check->well_sized);
 
 	check->cleanup = (MemoryContextCallback){.func = close_reader, .arg = check};
 	MemoryContextRegisterResetCallback(check->context, &check->cleanup);
@@ -212,7 +212,7 @@ check_batch(StripeCheck *check, uint32 first, uint32 count)
 }
 
 void
-check_rows(StripeCheck *check, uint32 first, uint32 count)
+check_block_rows(StripeCheck *check, uint32 first, uint32 count)
 {
 	check_batch(check, first, count);
 	check->batch = 0;
@@ -221,7 +221,7 @@ check_rows(StripeCheck *check, uint32 first, uint32 count)
 void
 check_reopen(StripeCheck *check)
 {
-	check->in_order = 0;
+	check->well_sized = 0;
 	check->batch = 0;
 	if (check->files == NULL)
 		return;
@@ -283,7 +283,7 @@ check_found_loss(const StripeCheck *check)
 	{
 		ShardSet bad = check->rows[block].bad & ~check->rows[block].repaired;
 
-		if (bad != 0 && stripe_row_is_lost(&check->stripe.info, block, bad))
+		if (bad != 0 && stripe_block_row_is_lost(&check->stripe.info, block, bad))
 			return true;
 	}
 	return false;
@@ -330,7 +330,7 @@ report_damage(const StripeCheck *check, bool complete, bool lost)
 
 	for (uint32 block = 0; block < check->geometry.coded_blocks; block++)
 	{
-		const RowFindings *row = &check->rows[block];
+		const BlockRowFindings *row = &check->rows[block];
 		ShardSet bad = row->bad & ~row->repaired & ~check->away;
 
 		damage.coded |= bad;
@@ -403,14 +403,14 @@ check_conclude(StripeCheck *check)
 		lost |= check->known.lost;
 	}
 	if (lost)
-		check->condition = CONDITION_LOST;
+		check->status = STATUS_LOST;
 	else if (check->remaining != 0)
-		check->condition = CONDITION_DEGRADED;
+		check->status = STATUS_DEGRADED;
 	return OUTCOME_VALID;
 }
 
 void
-check_acquit_table(Relation rel, const StoredStripe *checked, int nchecked, HealthTime since)
+check_end_suspicion(Relation rel, const StoredStripe *checked, int nchecked, HealthTime since)
 {
 	StorageId storage;
 	int count;

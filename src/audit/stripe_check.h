@@ -16,13 +16,13 @@
 #include "health/health.h"
 #include "stripe/stripe.h"
 
-/* From best to worst. */
-typedef enum Condition
+/* As the functions and views give it, from best to worst. */
+typedef enum Status
 {
-	CONDITION_HEALTHY,
-	CONDITION_DEGRADED,
-	CONDITION_LOST
-} Condition;
+	STATUS_HEALTHY,
+	STATUS_DEGRADED,
+	STATUS_LOST
+} Status;
 
 /* Whether what was found counts. */
 typedef enum Outcome
@@ -33,12 +33,12 @@ typedef enum Outcome
 } Outcome;
 
 /* What was found in a block row. */
-typedef struct RowFindings
+typedef struct BlockRowFindings
 {
 	ShardSet bad;
 	ShardSet corrupt;  /* the bad ones that could be read */
 	ShardSet repaired; /* the bad ones that are good again */
-} RowFindings;
+} BlockRowFindings;
 
 typedef struct StripeCheck
 {
@@ -51,14 +51,14 @@ typedef struct StripeCheck
 	ShardSet absent;   /* those, and the files of which no block can be read */
 	ShardSet missized; /* their last block counts as bad */
 	ShardSet parked;   /* they were found in the data directory */
-	RowFindings *rows;
+	BlockRowFindings *rows;
 
 	/* Set by repair_stripe(). */
 	ShardSet deferred; /* left for later, through no failure of this repair */
 	ShardSet unparked;
 
 	/* Set by check_conclude(). */
-	Condition condition;
+	Status status;
 	ShardSet remaining; /* shards that are still bad, by what is known now */
 	int64 blocks_damaged;
 	int64 blocks_repaired;
@@ -68,7 +68,7 @@ typedef struct StripeCheck
 	MemoryContextCallback cleanup;
 	HealthTime began;
 	Outcome outcome;
-	ShardSet in_order;
+	ShardSet well_sized;
 	ShardSet synced;	 /* by this check's own writes */
 	uint32 rows_checked; /* from the first on, without a gap */
 	ShardFiles *files;
@@ -76,15 +76,15 @@ typedef struct StripeCheck
 	BlockBatch batch;
 } StripeCheck;
 
-extern const char *condition_name(Condition condition);
+extern const char *status_name(Status status);
 
-/* Looks at the kind and size of each file but those just found in order, and reads none. */
-extern StripeCheck *check_begin(const StoredStripe *stripe, ShardSet in_order);
+/* Looks at the kind and size of each file but those just found well sized, and reads none. */
+extern StripeCheck *check_begin(const StoredStripe *stripe, ShardSet well_sized);
 extern void check_end(StripeCheck *check);
 
 /* Challenge one block, or all blocks of up to batch_capacity() rows.  Both read the device. */
 extern StripeVerdict check_block(StripeCheck *check, int shard, uint32 block);
-extern void check_rows(StripeCheck *check, uint32 first, uint32 count);
+extern void check_block_rows(StripeCheck *check, uint32 first, uint32 count);
 
 /* Check every block.  Advances the progress report. */
 extern void check_all(StripeCheck *check);
@@ -100,8 +100,8 @@ extern Outcome check_conclude(StripeCheck *check);
  * Of these stripes, which index_table_stripes() gave, all that were suspect have
  * been checked in full after "since".  End the table's share in that suspicion.
  */
-extern void check_acquit_table(Relation rel, const StoredStripe *checked, int nchecked,
-							   HealthTime since);
+extern void check_end_suspicion(Relation rel, const StoredStripe *checked, int nchecked,
+								HealthTime since);
 
 /* ---- For stripe_repair.c ---- */
 

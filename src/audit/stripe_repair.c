@@ -95,7 +95,7 @@ check_the_rest(StripeCheck *check, uint32 first, uint32 count)
 
 /* Write the wanted blocks of these rows.  Returns false if the repair is to be given up. */
 static bool
-write_rows(StripeRepair *repair, uint32 first, uint32 count)
+write_block_rows(StripeRepair *repair, uint32 first, uint32 count)
 {
 	StripeCheck *check = repair->check;
 	ShardSet left[BATCH_MAX_ROWS];
@@ -123,14 +123,14 @@ write_rows(StripeRepair *repair, uint32 first, uint32 count)
 
 /* Returns false if the repair was given up, with no draft put in place. */
 static bool
-write_stripe(StripeRepair *repair, Relation rel, ShardSet *durable)
+write_repairs(StripeRepair *repair, Relation rel, ShardSet *durable)
 {
 	StripeCheck *check = repair->check;
 	uint32 blocks = check->geometry.blocks;
 	uint32 capacity = batch_capacity(check->geometry.shards);
 
 	for (uint32 first = 0; first < blocks; first += capacity)
-		if (!write_rows(repair, first, Min(capacity, blocks - first)))
+		if (!write_block_rows(repair, first, Min(capacity, blocks - first)))
 			return false;
 	shard_writer_sync(&repair->writer);
 
@@ -153,7 +153,7 @@ note_repaired(const StripeRepair *repair, ShardSet durable)
 	check_reopen(check);
 	for (uint32 block = 0; block < check->geometry.blocks; block++)
 	{
-		RowFindings *row = &check->rows[block];
+		BlockRowFindings *row = &check->rows[block];
 		ShardSet repaired = repair->written[block] & durable & row->bad;
 		ShardSet still_bad = 0;
 
@@ -211,7 +211,7 @@ rebuild_shards(StripeCheck *check, bool checked)
 	shard_writer_init(&repair->writer, &check->stripe, repair->whole, false);
 	PG_TRY();
 	{
-		done = write_stripe(repair, rel, &durable);
+		done = write_repairs(repair, rel, &durable);
 	}
 	PG_FINALLY();
 	{
@@ -240,7 +240,7 @@ whole_at_home(const StoredStripe *stripe, ShardSet shards)
 	check_reopen(home);
 	shard_files_stay_home(home->files, shards);
 	for (uint32 first = 0; first < blocks; first += capacity)
-		check_rows(home, first, Min(capacity, blocks - first));
+		check_block_rows(home, first, Min(capacity, blocks - first));
 	shards = shard_files_confirm(home->files, shards & ~bad_shards(home));
 	check_end(home);
 	return shards & ~label_advance_shards(stripe, shards, CHANGE_UNLOGGED, NULL);

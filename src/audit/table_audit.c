@@ -79,7 +79,7 @@ check_sample(StripeCheck *check, Sample *sample)
 
 		/* The rest of a bad block's row decides between degraded and lost. */
 		if ((check->absent & SHARD_BIT(shard)) == 0 && !check_block(check, shard, block).ok)
-			check_rows(check, block, 1);
+			check_block_rows(check, block, 1);
 		progress_advance(1);
 	}
 	sample->stripe_base = end;
@@ -112,10 +112,10 @@ check_in_full(const Audit *audit, StripeCheck *check)
 static void
 add_findings(Audit *audit, const StripeCheck *check)
 {
-	audit->condition = Max(audit->condition, check->condition);
+	audit->status = Max(audit->status, check->status);
 	audit->blocks_damaged += check->blocks_damaged;
 	audit->blocks_repaired += check->blocks_repaired;
-	if (check->condition == CONDITION_LOST)
+	if (check->status == STATUS_LOST)
 	{
 		audit->stripes_lost++;
 		audit->lost_table = check->stripe.storage.relation;
@@ -131,9 +131,9 @@ add_findings(Audit *audit, const StripeCheck *check)
 }
 
 static void
-audit_stripe(Audit *audit, const StoredStripe *stripe, ShardSet in_order, Sample *sample)
+audit_stripe(Audit *audit, const StoredStripe *stripe, ShardSet well_sized, Sample *sample)
 {
-	StripeCheck *check = check_begin(stripe, in_order);
+	StripeCheck *check = check_begin(stripe, well_sized);
 	int64 blocks = stored_blocks(stripe);
 	int64 checked = blocks;
 
@@ -221,19 +221,20 @@ audit_run(Audit *audit, List *tables)
 	for (int i = 0; i < ntables; i++)
 	{
 		const AuditedTable *table = &audited[i];
-		ShardSet *in_order = NULL;
+		ShardSet *well_sized = NULL;
 		StorageId storage;
 
 		/* A full check takes long, and looks at each file when its turn comes. */
 		if (sample.numbers != NULL)
-			in_order = storage_files_in_order(table->stripes, table->count);
+			well_sized = storage_files_well_sized(table->stripes, table->count);
 		for (int j = 0; j < table->count; j++)
 		{
 			CHECK_FOR_INTERRUPTS();
-			audit_stripe(audit, &table->stripes[j], in_order != NULL ? in_order[j] : 0, &sample);
+			audit_stripe(audit, &table->stripes[j], well_sized != NULL ? well_sized[j] : 0,
+						 &sample);
 		}
 		if (sample.numbers == NULL || audit->repair)
-			check_acquit_table(table->rel, table->stripes, table->count, began);
+			check_end_suspicion(table->rel, table->stripes, table->count, began);
 		if (index_table_storage(table->rel, &storage))
 			health_note_audit(&storage, GetCurrentTimestamp());
 	}
@@ -241,7 +242,7 @@ audit_run(Audit *audit, List *tables)
 
 	audit->tablespaces = list_concat_unique_oid(audit->tablespaces, faulty);
 	if (faulty != NIL)
-		audit->condition = Max(audit->condition, CONDITION_DEGRADED);
+		audit->status = Max(audit->status, STATUS_DEGRADED);
 }
 
 static bool
@@ -268,7 +269,7 @@ next_command(const Audit *audit)
 		if (step != NULL)
 			return psprintf("%s, then run SELECT dpics_repair(%s).", step, table);
 	}
-	if (audit->condition == CONDITION_LOST)
+	if (audit->status == STATUS_LOST)
 		return psprintf("Restore shard files from a backup and run SELECT dpics_repair(%s), or "
 						"count the loss with SELECT dpics_lost_rows(%s).",
 						table, target_literal(audit->lost_table));
@@ -289,7 +290,7 @@ audit_warn(const Audit *audit)
 	StringInfoData where;
 	ListCell *cell;
 
-	if (audit->condition == CONDITION_HEALTHY)
+	if (audit->status == STATUS_HEALTHY)
 		return;
 
 	table = get_rel_name(audit->relid);
@@ -304,7 +305,7 @@ audit_warn(const Audit *audit)
 		appendStringInfo(&where, " \"%s\"", tablespace_name(lfirst_oid(cell)));
 	}
 
-	if (audit->condition == CONDITION_DEGRADED)
+	if (audit->status == STATUS_DEGRADED)
 		ereport(WARNING, errcode(ERRCODE_WARNING), errmsg("table \"%s\" is degraded", table),
 				errdetail("Blocks are bad or out of reach on %s.", where.data),
 				errhint("%s", hint));

@@ -21,7 +21,7 @@ typedef struct Audit
 	void *arg;
 
 	/* The result. */
-	Condition condition;
+	Status status;
 	int64 blocks_total;
 	int64 blocks_checked;
 	int64 blocks_damaged;

@@ -1,6 +1,6 @@
 /*
  * state_file.c
- *		Small checksummed files of the store's own, in the data directory.
+ *		Small checksummed files of dpics's own, in the data directory.
  */
 #include "postgres.h"
 

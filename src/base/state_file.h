@@ -1,6 +1,6 @@
 /*
  * state_file.h
- *		Small checksummed files of the store's own, in the data directory.
+ *		Small checksummed files of dpics's own, in the data directory.
  */
 #ifndef DPICS_BASE_STATE_FILE_H
 #define DPICS_BASE_STATE_FILE_H

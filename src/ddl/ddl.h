@@ -5,7 +5,6 @@
 #ifndef DPICS_DDL_DDL_H
 #define DPICS_DDL_DDL_H
 
-#include "nodes/pg_list.h"
 #include "utils/relcache.h"
 
 /* Define the settings and install the hooks, at preload. */

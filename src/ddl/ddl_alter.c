@@ -47,7 +47,7 @@ changes_options(const AlterTableCmd *cmd)
 }
 
 static Alteration
-survey(const AlterTableStmt *stmt)
+classify(const AlterTableStmt *stmt)
 {
 	Alteration alteration = {0};
 	ListCell *cell;
@@ -177,7 +177,7 @@ void
 ddl_alter_table(UtilityCall *call)
 {
 	AlterTableStmt *stmt = (AlterTableStmt *) call->pstmt->utilityStmt;
-	Alteration alteration = survey(stmt);
+	Alteration alteration = classify(stmt);
 	Oid relid = InvalidOid;
 
 	if (alteration.attached != NULL)

@@ -13,7 +13,6 @@
 #include "catalog/pg_class.h"
 #include "catalog/pg_database.h"
 #include "storage/sinval.h"
-#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 

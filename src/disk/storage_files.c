@@ -37,7 +37,7 @@ is_in_order(int folder, int parking, const StoredStripe *stripe, int shard)
 
 /* Look at one shard of the first stripes that have it on one tablespace.  Returns how many. */
 static int
-stat_run(const StoredStripe *stripes, int count, int shard, ShardSet *in_order)
+stat_run(const StoredStripe *stripes, int count, int shard, ShardSet *well_sized)
 {
 	Oid tablespace = stripes->tablespaces[shard];
 	int parking;
@@ -56,7 +56,7 @@ stat_run(const StoredStripe *stripes, int count, int shard, ShardSet *in_order)
 	for (int i = 0; folder >= 0 && i < run; i++)
 	{
 		if (is_in_order(folder, parking, &stripes[i], shard))
-			in_order[i] |= SHARD_BIT(shard);
+			well_sized[i] |= SHARD_BIT(shard);
 		stall_progress();
 	}
 	file_close(folder);
@@ -66,17 +66,17 @@ stat_run(const StoredStripe *stripes, int count, int shard, ShardSet *in_order)
 }
 
 ShardSet *
-storage_files_in_order(const StoredStripe *stripes, int count)
+storage_files_well_sized(const StoredStripe *stripes, int count)
 {
-	ShardSet *in_order = palloc0(count * sizeof(ShardSet));
+	ShardSet *well_sized = palloc0(count * sizeof(ShardSet));
 
 	for (int shard = 0; shard < STRIPE_MAX_SHARDS; shard++)
 	{
 		for (int i = 0; i < count;)
 		{
 			CHECK_FOR_INTERRUPTS();
-			i += stat_run(&stripes[i], Min(count - i, RUN_FILES), shard, &in_order[i]);
+			i += stat_run(&stripes[i], Min(count - i, RUN_FILES), shard, &well_sized[i]);
 		}
 	}
-	return in_order;
+	return well_sized;
 }

@@ -12,6 +12,6 @@
  * files of the right size, at home and not parked; palloc'd.  shard_stat() says
  * what ails the others.
  */
-extern ShardSet *storage_files_in_order(const StoredStripe *stripes, int count);
+extern ShardSet *storage_files_well_sized(const StoredStripe *stripes, int count);
 
 #endif /* DPICS_DISK_STORAGE_FILES_H */

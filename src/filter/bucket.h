@@ -18,7 +18,7 @@
 #define DPICS_FILTER_BUCKET_H
 
 #include "filter/bits.h"
-#include "filter/scfmbf.h"
+#include "filter/scfmbf_shape.h"
 
 #define RANKED_BUCKET_SIZE 4
 #define RANK_BITS 12

@@ -3,6 +3,7 @@
  *		Whole-table questions about an SCFMBF: is it sound, and how sharp?
  */
 #include "filter/bucket.h"
+#include "filter/scfmbf.h"
 
 static bool
 check_exact(const ScfmbfShape *shape, const uint8_t *table, uint32_t index,

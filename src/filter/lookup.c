@@ -3,6 +3,7 @@
  *		Does an SCFMBF contain an item?
  */
 #include "filter/bucket.h"
+#include "filter/scfmbf.h"
 
 /* Every so many buckets, one starts on a byte boundary. */
 #define ALIGNED_BUCKETS 8

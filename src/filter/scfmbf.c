@@ -9,6 +9,7 @@
  * of the count.  That is why there is no false negative.
  */
 #include "filter/bucket.h"
+#include "filter/scfmbf.h"
 
 /* Full buckets that the search for a free slot may pass through. */
 #define SEARCH_NODES 256

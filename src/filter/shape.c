@@ -6,6 +6,7 @@
  * machine: nothing here calls libm or lets the compiler fuse two roundings.
  */
 #include "filter/bucket.h"
+#include "filter/scfmbf.h"
 
 #define MAX_BLOOM_HASHES 16
 #define MIN_BLOOM_BITS 2

@@ -10,7 +10,6 @@
 #include "access/htup_details.h"
 #include "access/transam.h"
 #include "catalog/dependency.h"
-#include "catalog/namespace.h"
 #include "catalog/pg_class.h"
 #include "catalog/pg_namespace.h"
 #include "catalog/pg_proc.h"
@@ -71,11 +70,6 @@ has_our_options(List *options)
 	return false;
 }
 
-/*
- * Shall a new table be a heap, although dpics is the default?  Our options ask
- * for dpics as plainly as USING does.  pg_dump, also in pg_upgrade, names the method
- * only as a default, but always writes a dpics table's options.
- */
 bool
 extension_wants_heap(Oid schema, const char *table, List *options)
 {
@@ -94,7 +88,6 @@ extension_wants_heap(Oid schema, const char *table, List *options)
 	return true;
 }
 
-/* pg_repack gives its copy the options of the original.  Stop it before it copies the rows. */
 void
 extension_check_repack(Oid schema, List *options)
 {
@@ -109,7 +102,6 @@ extension_check_repack(Oid schema, List *options)
 /* These delete from their tables with the heap's functions, which would write to the index table. */
 static const char *const heap_only_extensions[] = {"pg_cron", "pglogical"};
 
-/* Before a table becomes a dpics table. */
 void
 extension_check_member(Relation rel)
 {
@@ -125,10 +117,6 @@ extension_check_member(Relation rel)
 	}
 }
 
-/*
- * Before a function is called.  Under dpics 1.0, pg_cron's script could make its list
- * of jobs a dpics table.  All of pg_cron works on that, but for cron.unschedule().
- */
 void
 extension_check_function(Oid function)
 {

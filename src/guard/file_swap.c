@@ -332,7 +332,6 @@ check_object(List *claims, int first)
 	return end;
 }
 
-/* Just before commit.  "touched" has at least the relations whose rows in pg_class were written. */
 void
 file_swap_check(List *touched)
 {

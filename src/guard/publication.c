@@ -59,7 +59,6 @@ check_not_listed(Oid relid)
 	}
 }
 
-/* After a statement has made or changed this publication. */
 void
 publication_check_members(const char *name)
 {
@@ -94,7 +93,6 @@ publication_check_members(const char *name)
 	}
 }
 
-/* After a statement has made this table, or given it a new schema or parent. */
 void
 publication_check_table(Oid relid)
 {
@@ -117,7 +115,6 @@ publication_check_table(Oid relid)
 		warn_read_only(found, linitial_oid(publications));
 }
 
-/* Before a table becomes a dpics table: its writers must not find it read-only afterwards. */
 void
 publication_check_convertible(Relation rel)
 {

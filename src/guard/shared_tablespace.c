@@ -91,7 +91,6 @@ check_tablespace(Oid tablespace)
 		warn(tablespace);
 }
 
-/* A TOAST relation, or the transient table of a rewrite, only follows another. */
 void
 shared_check_relation(Relation rel)
 {
@@ -141,7 +140,6 @@ shared_check_destination(const char *name)
 	check_tablespace(get_tablespace_oid(name, true));
 }
 
-/* If the table itself lies on one of them, its statement moves it away or is refused. */
 void
 shared_check_layout(Oid relid, const TableLayout *old, const TableLayout *layout)
 {

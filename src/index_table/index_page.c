@@ -12,8 +12,8 @@
 #include "utils/rel.h"
 
 #include "health/health.h"
-#include "index_table/lost_or_empty.h"
 #include "index_table/index_page.h"
+#include "index_table/lost_or_empty.h"
 
 #define META_BLOCK 0
 
@@ -170,7 +170,7 @@ find_meta(IndexTable *table, Relation rel, int mode, const char **doubt)
 		return true;
 	if (IsBinaryUpgrade || is_among(empty_files, rel))
 		return false;
-	if ((*doubt = index_empty_doubt(rel)) == NULL)
+	if ((*doubt = reason_to_expect_rows(rel)) == NULL)
 		put_among(empty_files, rel);
 
 	/* What was found may be the work of a first writer, which made the meta page before. */
@@ -220,7 +220,7 @@ first_blank_page(Relation rel, BlockNumber pages)
 }
 
 bool
-index_table_is_sound(Relation rel)
+index_table_has_meta(Relation rel)
 {
 	IndexTable table;
 	const char *doubt;

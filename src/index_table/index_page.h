@@ -6,7 +6,7 @@
  * every WAL record that adds, moves or frees a page names it first, so a standby's
  * readers are guarded alike.
  * No lock on a page of the unsealed heap may be taken while it is held.
- * A fork without a meta page is an error, unless index_empty.h shows that the table
+ * A fork without a meta page is an error, unless lost_or_empty.h shows that the table
  * was never written to.
  */
 #ifndef DPICS_INDEX_TABLE_INDEX_PAGE_H
@@ -102,7 +102,7 @@ extern void index_table_create_in(Relation rel, const RelFileLocator *file,
 								  struct SMgrRelationData *storage);
 
 /* False if the fork is missing, cut short, or begins with no meta page that can be used. */
-extern bool index_table_is_sound(Relation rel);
+extern bool index_table_has_meta(Relation rel);
 
 /* Raise XX001 if a page is blank or cannot be read. */
 extern void index_table_check_pages(Relation rel);

@@ -1,5 +1,5 @@
 /*
- * index_empty.c
+ * lost_or_empty.c
  *		Telling a table that was never written to from one that has lost its index table.
  *
  * A table gets its meta page when it is made or truncated, but dpics 1.0 wrote that
@@ -55,7 +55,7 @@ has_shards(Relation rel, Site site, bool *seen)
 }
 
 const char *
-index_empty_doubt(Relation rel)
+reason_to_expect_rows(Relation rel)
 {
 	TableLayout layout;
 	ListCell *cell;

@@ -1,13 +1,13 @@
 /*
- * index_empty.h
+ * lost_or_empty.h
  *		Telling a table that was never written to from one that has lost its index table.
  */
-#ifndef DPICS_INDEX_TABLE_INDEX_EMPTY_H
-#define DPICS_INDEX_TABLE_INDEX_EMPTY_H
+#ifndef DPICS_INDEX_TABLE_LOST_OR_EMPTY_H
+#define DPICS_INDEX_TABLE_LOST_OR_EMPTY_H
 
 #include "utils/relcache.h"
 
 /* The table has no meta page.  Why it may have rows even so, as a sentence; NULL if it has none. */
-extern const char *index_empty_doubt(Relation rel);
+extern const char *reason_to_expect_rows(Relation rel);
 
-#endif /* DPICS_INDEX_TABLE_INDEX_EMPTY_H */
+#endif /* DPICS_INDEX_TABLE_LOST_OR_EMPTY_H */

@@ -17,7 +17,7 @@ read_index_table(Relation rel, void *sound)
 {
 	IndexTable table;
 
-	*(bool *) sound = index_table_is_sound(rel);
+	*(bool *) sound = index_table_has_meta(rel);
 	if (!*(bool *) sound || !index_table_share(&table, rel))
 		return;
 	entry_cache_get(&table);
@@ -25,7 +25,7 @@ read_index_table(Relation rel, void *sound)
 }
 
 bool
-index_table_is_usable(Relation rel)
+index_table_is_readable(Relation rel)
 {
 	bool sound;
 

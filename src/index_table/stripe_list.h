@@ -13,7 +13,7 @@
 #include "base/base.h"
 
 /* False if the index table is lost.  All else here may raise an error then. */
-extern bool index_table_is_usable(Relation rel);
+extern bool index_table_is_readable(Relation rel);
 
 /* False for a table that dpics 1.0 made or truncated, and that was not written to since. */
 extern bool index_table_storage(Relation rel, StorageId *storage);

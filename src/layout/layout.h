@@ -37,14 +37,33 @@ extern List *options_reset_all(void);
 
 extern void options_init(void);
 extern bool options_is_ours(const DefElem *option);
+
+/*
+ * Move our options out of one list of a statement, which must be writable.
+ * They are marked with "action": DEFELEM_SET, or DEFELEM_DROP for RESET.
+ */
 extern List *options_take(List **options, DefElemAction action);
+
+/*
+ * Apply what options_take() found, in order, to the layout "old", or to the
+ * defaults if that is NULL.  Checks the values and the user's rights.
+ */
 extern void options_resolve(List *changes, const TableLayout *old, TableLayout *layout);
+
+/* The options that give this layout, as DefElems, with the tablespaces' present names. */
 extern List *options_spell(const TableLayout *layout);
+
 extern bool options_name_tablespace(const TableLayout *layout, Oid tablespace);
 
 /* options_catalog.c: the caller holds ShareUpdateExclusiveLock or more to write. */
+
+/* False if the relation has no layout, or is gone.  Needs no lock. */
 extern bool options_read(Oid relid, TableLayout *layout);
+
+/* Record the layout, or with NULL remove it.  The caller owes a call of options_show(). */
 extern void options_write(Oid relid, const TableLayout *layout);
+
+/* Make pg_class.reloptions say what the recorded layout is, if there is one. */
 extern void options_show(Oid relid);
 
 static inline int

@@ -95,10 +95,6 @@ options_reset_all(void)
 	return options;
 }
 
-/*
- * Move our options out of one list of a statement, which must be writable.
- * They are marked with "action": DEFELEM_SET, or DEFELEM_DROP for RESET.
- */
 List *
 options_take(List **options, DefElemAction action)
 {
@@ -257,10 +253,6 @@ default_value(Option option)
 	}
 }
 
-/*
- * Apply what options_take() found, in order, to the layout "old", or to the
- * defaults if that is NULL.  Checks the values and the user's rights.
- */
 void
 options_resolve(List *changes, const TableLayout *old, TableLayout *layout)
 {
@@ -310,7 +302,6 @@ options_resolve(List *changes, const TableLayout *old, TableLayout *layout)
 	coding->parity_shards = parity;
 }
 
-/* The options that give this layout, as DefElems, with the tablespaces' present names. */
 List *
 options_spell(const TableLayout *layout)
 {

@@ -88,7 +88,6 @@ print_layout(const TableLayout *layout)
 	return text.data;
 }
 
-/* False if the relation has no layout, or is gone.  Needs no lock. */
 bool
 options_read(Oid relid, TableLayout *layout)
 {
@@ -150,7 +149,6 @@ update_options(Relation catalog, HeapTuple row, int attnum, List *reset, List *s
 	heap_freetuple(updated);
 }
 
-/* Record the layout, or with NULL remove it.  The caller owes a call of options_show(). */
 void
 options_write(Oid relid, const TableLayout *layout)
 {
@@ -168,7 +166,6 @@ options_write(Oid relid, const TableLayout *layout)
 	CommandCounterIncrement();
 }
 
-/* Make pg_class.reloptions say what the recorded layout is, if there is one. */
 void
 options_show(Oid relid)
 {

@@ -1,6 +1,6 @@
 /*
  * query.h
- *		Hooks into the executor, for what the access method's callbacks cannot do.
+ *		Hooks into the planning and running of queries, where callbacks are not enough.
  */
 #ifndef DPICS_QUERY_QUERY_H
 #define DPICS_QUERY_QUERY_H

@@ -75,7 +75,7 @@ needs_twins(Relation rel)
 
 /* Copy the counted rows into the buffer, but for those that we have since locked or changed. */
 static void
-adopt_counted(WriteBuffer *buffer, Relation rel)
+buffer_counted_rows(WriteBuffer *buffer, Relation rel)
 {
 	TupleTableSlot *slot = MakeSingleTupleTableSlot(RelationGetDescr(rel), &RowSlotOps);
 	Resolver resolver;
@@ -111,7 +111,7 @@ cross_threshold(WriteBuffer *buffer, Relation rel)
 
 	buffer->mode = needs_twins(rel) ? BUFFER_TWINS : BUFFER_DIRECT;
 	if (buffer->counted.rows > 0)
-		adopt_counted(buffer, rel);
+		buffer_counted_rows(buffer, rel);
 }
 
 static WriteBuffer *

@@ -14,7 +14,6 @@
  */
 #include "postgres.h"
 
-#include "access/heaptoast.h"
 #include "access/xact.h"
 #include "common/hashfn.h"
 #include "utils/lsyscache.h"

@@ -6,8 +6,8 @@
 #define DPICS_ROWS_POINTER_H
 
 #include "access/detoast.h"
-#include "access/tableam.h"
-#include "executor/execdesc.h"
+#include "access/htup.h"
+#include "utils/relcache.h"
 
 #include "base/base.h"
 

@@ -11,7 +11,6 @@
 #include "postgres.h"
 
 #include "common/hashfn.h"
-#include "executor/executor.h"
 #include "utils/memutils.h"
 
 #include "rows/reorder_queue.h"

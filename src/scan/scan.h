@@ -1,6 +1,6 @@
 /*
  * scan.h
- *		Scans and samples a table, and tells the planner its size.
+ *		Scans and samples a table, for queries and index builds, and tells the planner its size.
  */
 #ifndef DPICS_SCAN_SCAN_H
 #define DPICS_SCAN_SCAN_H
@@ -10,6 +10,7 @@
 #include "scan/lost_rows.h" /* skipping and counting rows that are lost */
 #include "scan/prefetch.h"	/* keeping bitmap scans from prefetching */
 #include "scan/row_scan.h"	/* sequential scans, and the state of any scan */
+#include "scan/size.h"		/* how many blocks a table says that it has */
 
 /* Each sets its callbacks in the access method's routine. */
 extern void bitmap_callbacks(TableAmRoutine *routine);

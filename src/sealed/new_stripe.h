@@ -34,7 +34,7 @@ typedef struct NewStripe
 extern NewStripe *new_stripe_create(Relation rel, bool with_xmins, StripePurpose purpose);
 extern void new_stripe_free(NewStripe *new_stripe);
 
-/* Begin the next stripe in the buffers of the last.  New ones would not find their room. */
+/* Begin the next stripe in the buffers of the last.  Growing new ones would leave holes. */
 extern void new_stripe_empty(NewStripe *new_stripe);
 
 /*

@@ -135,11 +135,11 @@ settle(Pending *items, int count, bool committed, SubTransactionId first)
 
 		if (batched == (int) lengthof(batch))
 		{
-			remove_files(batch, batched);
+			remove_logged(batch, batched);
 			batched = 0;
 		}
 	}
-	remove_files(batch, batched);
+	remove_logged(batch, batched);
 
 	/* A copy of the data directory from before the commit would take these stripes for aborted. */
 	label_touch(needed);

@@ -117,7 +117,7 @@ release_reservations(WriteBuffer *buffer, IndexTable *table)
 
 /* Leaves the new stripe empty. */
 static void
-write_stripe(WriteBuffer *buffer, Relation rel)
+write_buffered(WriteBuffer *buffer, Relation rel)
 {
 	StripeEntry entry = {.xmin = buffer->xid, .cmin = buffer->cid, .frozen = buffer->frozen};
 	IndexTable table;
@@ -134,14 +134,14 @@ write_stripe(WriteBuffer *buffer, Relation rel)
 
 /* Frees its room too.  The caller need not have the table open; we hold the writer's lock on it. */
 static void
-write_stripe_of(WriteBuffer *buffer)
+write_and_free(WriteBuffer *buffer)
 {
 	Relation rel;
 
 	if (buffer->new_stripe == NULL)
 		return;
 	rel = table_open(buffer->relation, NoLock);
-	write_stripe(buffer, rel);
+	write_buffered(buffer, rel);
 	table_close(rel, NoLock);
 	drop_stripe(buffer);
 }
@@ -161,7 +161,7 @@ keep_to_budget(void)
 			if (buffer->size > largest->size)
 				largest = buffer;
 		}
-		write_stripe_of(largest);
+		write_and_free(largest);
 	}
 }
 
@@ -182,7 +182,7 @@ spill_others(const WriteBuffer *current)
 		if (payload_spill(buffer->new_stripe->payload))
 			count_room(buffer);
 		else
-			write_stripe_of(buffer);
+			write_and_free(buffer);
 	}
 }
 
@@ -224,7 +224,7 @@ write_buffer_add(WriteBuffer *buffer, Relation rel, RowNumber row, TupleTableSlo
 	if (total_data_size - buffer->data_size > IDLE_DATA_BYTES)
 		spill_others(buffer);
 	if (new_stripe_is_full(buffer->new_stripe))
-		write_stripe(buffer, rel);
+		write_buffered(buffer, rel);
 	else if (total_size > BUDGET)
 		keep_to_budget();
 }
@@ -320,7 +320,7 @@ write_buffer_flush(Relation rel)
 
 	if (buffer == NULL)
 		return;
-	write_stripe(buffer, rel);
+	write_buffered(buffer, rel);
 	drop_buffer(buffer);
 }
 
@@ -337,7 +337,7 @@ flush_matching(CommandId cid, SubTransactionId subtransaction)
 		if ((cid == InvalidCommandId || buffer->cid == cid) &&
 			buffer->subtransaction >= subtransaction)
 		{
-			write_stripe_of(buffer);
+			write_and_free(buffer);
 			drop_buffer(buffer);
 		}
 	}

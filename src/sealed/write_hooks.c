@@ -5,7 +5,7 @@
  * A buffer ends with its statement, so that a failure to write shards is that
  * statement's.  It never outlives a change of the table's shape or storage, as
  * those take a utility statement, and parallel workers never meet one, which
- * executor_start.c sees to.
+ * query/executor_start.c sees to.
  */
 #include "postgres.h"
 

@@ -69,7 +69,7 @@ remove_locally(const Removal *removals, int count)
 }
 
 void
-remove_files(const Removal *removals, int count)
+remove_logged(const Removal *removals, int count)
 {
 	/* The flush also makes durable whatever put the files out of use. */
 	if (count > 0 && !RecoveryInProgress())
@@ -88,7 +88,7 @@ store_remove_stripe(const StoredStripe *stripe)
 {
 	Removal removal = removal_of_stripe(stripe);
 
-	remove_files(&removal, 1);
+	remove_logged(&removal, 1);
 }
 
 bool

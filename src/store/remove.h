@@ -15,7 +15,7 @@
 extern void store_remove_stripe(const StoredStripe *stripe);
 
 /* Like store_remove_stripe(), with one flush for all.  A standby logs nothing. */
-extern void remove_files(const Removal *removals, int count);
+extern void remove_logged(const Removal *removals, int count);
 
 /* Remove a shard's parked file, once its home has a good one.  Returns whether it went. */
 extern bool remove_parked(const StoredStripe *stripe, int shard);

@@ -6,7 +6,6 @@
 
 #include "access/xact.h"
 #include "access/xlog.h"
-#include "miscadmin.h"
 #include "storage/fd.h"
 
 #include "base/base.h"

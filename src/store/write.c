@@ -178,7 +178,7 @@ faulty_disks(const Writing *writing)
 
 /* Returns why the stripe cannot be kept, if it cannot. */
 static WriteFailure
-write_new_stripe(Writing *writing, StripePurpose purpose)
+place_shards(Writing *writing, StripePurpose purpose)
 {
 	const StoredStripe *stripe = writing->stripe;
 	HealthTime since = health_now();
@@ -202,7 +202,7 @@ store_write_stripe(const StoredStripe *stripe, const StripeChunkSize *chunks, co
 	WriteFailure failure;
 
 	read_free_buffers();
-	failure = write_new_stripe(&writing, purpose);
+	failure = place_shards(&writing, purpose);
 	if (failure != WRITE_DONE)
 	{
 		Removal attempt = removal_of_stripe(stripe);

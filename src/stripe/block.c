@@ -30,7 +30,7 @@ _Static_assert(sizeof(BlockDigest) == CIPHER_TAG_BYTES, "a digest is a GMAC");
 /*
  * The key of the filter blocks depends on the id alone, since they must open
  * before anything else is known.  The others depend on the whole StripeInfo, so
- * that under a wrong one no block is taken for good and read by a wrong layout.
+ * that under a wrong one no block is taken for good and read by a wrong placement.
  */
 static bool
 derive_key(const uint8_t *master, const StripeInfo *info, KeyUse use, uint8_t *key)
@@ -50,7 +50,7 @@ derive_key(const uint8_t *master, const StripeInfo *info, KeyUse use, uint8_t *k
 	if (use != KEY_FILTERS)
 	{
 		bits_store(purpose.version, sizeof(purpose.version), info->version);
-		layout_write_description(info, purpose.description);
+		placement_write_description(info, purpose.description);
 	}
 	return cipher_derive(master, &purpose, sizeof(purpose), key);
 }
@@ -71,15 +71,16 @@ get_cipher(BlockCoder *coder, KeyUse use)
 {
 	Cipher *cipher = &coder->ciphers[use];
 
-	if (cipher->context == NULL && !start_cipher(coder->master, &coder->layout.info, use, cipher))
+	if (cipher->context == NULL &&
+		!start_cipher(coder->master, &coder->placement.info, use, cipher))
 		return NULL;
 	return cipher;
 }
 
 void
-coder_init(BlockCoder *coder, const uint8_t *master, const Layout *layout)
+coder_init(BlockCoder *coder, const uint8_t *master, const Placement *placement)
 {
-	coder->layout = *layout;
+	coder->placement = *placement;
 	memcpy(coder->master, master, STRIPE_KEY_BYTES);
 	memset(coder->ciphers, 0, sizeof(coder->ciphers));
 	coder->has_code = false;
@@ -96,7 +97,7 @@ coder_release(BlockCoder *coder)
 static KeyUse
 row_key(const BlockCoder *coder, uint32_t row)
 {
-	return row < coder->layout.coded_rows ? KEY_CODED : KEY_FILTERS;
+	return row < coder->placement.coded_rows ? KEY_CODED : KEY_FILTERS;
 }
 
 static size_t
@@ -110,7 +111,7 @@ write_header(const BlockCoder *coder, int shard, uint32_t row, uint8_t *header)
 {
 	memset(header, 0, HEADER_BYTES);
 	memcpy(header, magic, sizeof(magic));
-	bits_store(header + AT_VERSION, 4, coder->layout.info.version);
+	bits_store(header + AT_VERSION, 4, coder->placement.info.version);
 	bits_store(header + AT_ROW, 4, row);
 	header[AT_SHARD] = (uint8_t) shard;
 	header[AT_KEY_USE] = (uint8_t) row_key(coder, row);
@@ -136,7 +137,7 @@ block_encrypt(BlockCoder *coder, int shard, uint32_t row, const uint8_t *body, u
 
 	write_header(coder, shard, row, block);
 	if (use == KEY_FILTERS)
-		memcpy(block + AT_ID, coder->layout.info.id, STRIPE_ID_BYTES);
+		memcpy(block + AT_ID, coder->placement.info.id, STRIPE_ID_BYTES);
 	binding = make_binding(block, block, HEADER_BYTES);
 	if (cipher == NULL || !cipher_encrypt(cipher, &binding, body, size,
 										  block + STRIPE_BLOCK_SIZE - size, block + AT_TAG))
@@ -163,7 +164,7 @@ decrypt(Cipher *cipher, KeyUse use, const uint8_t *block, uint8_t *body)
 StripeStatus
 block_decrypt(BlockCoder *coder, int shard, uint32_t row, const uint8_t *block, uint8_t *body)
 {
-	const StripeInfo *info = &coder->layout.info;
+	const StripeInfo *info = &coder->placement.info;
 	KeyUse use = row_key(coder, row);
 	uint8_t header[HEADER_BYTES];
 	uint8_t description[DESCRIPTION_BYTES];
@@ -177,7 +178,7 @@ block_decrypt(BlockCoder *coder, int shard, uint32_t row, const uint8_t *block, 
 		return status;
 
 	/* The tag covers neither the copy of the id, nor the caller's idea of the stripe. */
-	layout_write_description(info, description);
+	placement_write_description(info, description);
 	if (memcmp(block + AT_ID, info->id, STRIPE_ID_BYTES) != 0 ||
 		memcmp(body, description, DESCRIPTION_BYTES) != 0)
 		return STRIPE_LOST;
@@ -201,7 +202,7 @@ block_digest(BlockCoder *coder, int shard, uint32_t row, const uint8_t *block, B
 StripeStatus
 block_compute(BlockCoder *coder, uint32_t sources, uint32_t targets, uint8_t *const *bodies)
 {
-	const StripeInfo *info = &coder->layout.info;
+	const StripeInfo *info = &coder->placement.info;
 
 	if (!coder->has_code)
 	{
@@ -236,7 +237,7 @@ stripe_describe(const uint8_t *key, const uint8_t *block, StripeInfo *info, int 
 		return status;
 
 	found.version = (uint32_t) bits_load(block + AT_VERSION, 4);
-	layout_read_description(body, &found);
+	placement_read_description(body, &found);
 	status = stripe_geometry(&found, &geometry);
 	if (status == STRIPE_NEWER_VERSION)
 		return status;

@@ -20,7 +20,7 @@ typedef enum KeyUse
 /* Each key is derived when it is first needed: a lookup in a sound stripe takes only one. */
 typedef struct BlockCoder
 {
-	Layout layout;
+	Placement placement;
 	uint8_t master[STRIPE_KEY_BYTES];
 	Cipher ciphers[KEY_MATRIX]; /* by KeyUse */
 	bool has_code;
@@ -28,7 +28,7 @@ typedef struct BlockCoder
 } BlockCoder;
 
 /* Acquires nothing yet.  After any other call, coder_release() is owed. */
-extern void coder_init(BlockCoder *coder, const uint8_t *master, const Layout *layout);
+extern void coder_init(BlockCoder *coder, const uint8_t *master, const Placement *placement);
 extern void coder_release(BlockCoder *coder);
 
 /* The row says which kind of block it is, and so how long the body is. */

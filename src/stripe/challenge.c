@@ -21,8 +21,8 @@ typedef struct Challenged
 StripeStatus
 challenge_load_filters(StripeReader *reader, uint32_t segment, int shard)
 {
-	const Layout *layout = &reader->coder.layout;
-	uint32_t row = layout->coded_rows + segment;
+	const Placement *placement = &reader->coder.placement;
+	uint32_t row = placement->coded_rows + segment;
 
 	if (reader->filters_segment == segment)
 		return STRIPE_OK;
@@ -30,9 +30,9 @@ challenge_load_filters(StripeReader *reader, uint32_t segment, int shard)
 	if (!buffer_reserve(&reader->filters, &reader->allocator, FILTER_BODY_BYTES, BUFFER_ALIGN))
 		return STRIPE_NO_MEMORY;
 
-	for (int i = 0; i < layout->shards; i++)
+	for (int i = 0; i < placement->shards; i++)
 	{
-		int copy = (shard + i) % layout->shards;
+		int copy = (shard + i) % placement->shards;
 		StripeProblem problem;
 		StripeStatus status = reader_fetch(reader, copy, row, 1, &problem);
 
@@ -65,7 +65,7 @@ answer(bool contained)
 StripeVerdict
 challenge_digest(const StripeReader *reader, int shard, uint32_t row, const BlockDigest *digest)
 {
-	const SegmentShape *shape = &reader->coder.layout.segment;
+	const SegmentShape *shape = &reader->coder.placement.segment;
 	const uint8_t *filters = reader->filters.data + DESCRIPTION_BYTES;
 	bool in_sbf = filters_in_sbf(shape, filters, shard, digest);
 	bool in_rbf = filters_in_rbf(shape, filters, row % shape->rows, digest);
@@ -119,13 +119,13 @@ judge_by_tag(StripeReader *reader, const Challenged *subject, StripeVerdict *ver
 static StripeStatus
 seek_filters(StripeReader *reader, int shard, uint32_t row, bool *found)
 {
-	const Layout *layout = &reader->coder.layout;
+	const Placement *placement = &reader->coder.placement;
 	StripeStatus status = STRIPE_LOST;
 
 	if (reader->filters_segment != NO_SEGMENT)
 		shard = reader->filters_copy;
-	if (row < layout->coded_rows)
-		status = challenge_load_filters(reader, row / layout->segment.rows, shard);
+	if (row < placement->coded_rows)
+		status = challenge_load_filters(reader, row / placement->segment.rows, shard);
 	*found = status == STRIPE_OK;
 	return status == STRIPE_LOST ? STRIPE_OK : status;
 }
@@ -157,7 +157,7 @@ stripe_challenge(StripeReader *reader, int shard, uint32_t block, StripeVerdict 
 	StripeStatus status;
 
 	*verdict = (StripeVerdict){0};
-	if (shard < 0 || shard >= reader->coder.layout.shards || !reader_has_rows(reader, block, 1))
+	if (shard < 0 || shard >= reader->coder.placement.shards || !reader_has_rows(reader, block, 1))
 		return STRIPE_INVALID;
 	status = seek_filters(reader, shard, block, &by_filters);
 	if (status != STRIPE_OK)
@@ -167,7 +167,7 @@ stripe_challenge(StripeReader *reader, int shard, uint32_t block, StripeVerdict 
 
 /* The rows are as for judge_run(). */
 static StripeStatus
-check_rows(StripeReader *reader, uint32_t shards, uint32_t row, uint32_t count, uint32_t *bad)
+check_run(StripeReader *reader, uint32_t shards, uint32_t row, uint32_t count, uint32_t *bad)
 {
 	bool by_filters;
 	StripeStatus status = seek_filters(reader, __builtin_ctz(shards), row, &by_filters);
@@ -187,7 +187,7 @@ check_rows(StripeReader *reader, uint32_t shards, uint32_t row, uint32_t count, 
 StripeStatus
 stripe_check(StripeReader *reader, uint32_t shards, uint32_t block, uint32_t count, uint32_t *bad)
 {
-	const Layout *layout = &reader->coder.layout;
+	const Placement *placement = &reader->coder.placement;
 	uint32_t end = block + count;
 	uint32_t prefetched_to = block;
 	StripeStatus status = STRIPE_OK;
@@ -195,14 +195,14 @@ stripe_check(StripeReader *reader, uint32_t shards, uint32_t block, uint32_t cou
 	if (!reader_has_rows(reader, block, count))
 		return STRIPE_INVALID;
 	memset(bad, 0, count * sizeof(*bad));
-	shards &= erasure_first_shards(layout->shards);
+	shards &= erasure_first_shards(placement->shards);
 
 	for (uint32_t row = block; row < end && shards != 0 && status == STRIPE_OK;)
 	{
-		uint32_t step = layout_step(layout, row, end);
+		uint32_t step = placement_step(placement, row, end);
 
 		reader_prefetch(reader, shards, row, end, &prefetched_to);
-		status = check_rows(reader, shards, row, step, bad + (row - block));
+		status = check_run(reader, shards, row, step, bad + (row - block));
 		row += step;
 	}
 	return status;

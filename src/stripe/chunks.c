@@ -27,16 +27,16 @@ first_lacking(const Window *window, int shard, uint32_t index, uint32_t end)
 static StripeStatus
 cover_rows(StripeReader *reader, const StreamPlace *place, uint32_t count, bool sequential)
 {
-	const Layout *layout = &reader->coder.layout;
+	const Placement *placement = &reader->coder.placement;
 	const Window *window = &reader->window;
 
 	if (place->row >= window->first && place->row + count <= window->first + window->rows)
 		return STRIPE_OK;
 	if (!sequential)
 		return window_move(reader, place->row, count);
-	if (layout->coded_rows > 1)
-		reader_prefetch(reader, erasure_first_shards(layout->data_shards) | reader->parity_read,
-						place->group_start, layout->coded_rows, &reader->prefetched_to);
+	if (placement->coded_rows > 1)
+		reader_prefetch(reader, erasure_first_shards(placement->data_shards) | reader->parity_read,
+						place->group_start, placement->coded_rows, &reader->prefetched_to);
 	return window_move(reader, place->group_start, place->group_rows);
 }
 
@@ -45,7 +45,7 @@ static StripeStatus
 read_span(StripeReader *reader, size_t offset, size_t size, bool sequential, Span *span)
 {
 	const Window *window = &reader->window;
-	StreamPlace place = layout_place(&reader->coder.layout, offset / CODED_BODY_BYTES);
+	StreamPlace place = placement_in_stream(&reader->coder.placement, offset / CODED_BODY_BYTES);
 	size_t skip = offset % CODED_BODY_BYTES;
 	uint32_t count =
 		smaller(stream_blocks(skip + size), place.group_start + place.group_rows - place.row);
@@ -106,7 +106,7 @@ directory_total(const StripeReader *reader, uint32_t chunks)
 static StripeStatus
 load_directory(StripeReader *reader)
 {
-	const StripeInfo *info = &reader->coder.layout.info;
+	const StripeInfo *info = &reader->coder.placement.info;
 	StripeChunkSize before = {0};
 	StripeStatus status =
 		copy_stream(reader, info->payload_bytes, info->chunks * DIRECTORY_ENTRY_BYTES, false,
@@ -133,7 +133,7 @@ static size_t
 find_chunk(const StripeReader *reader, uint32_t ordinal, StripeChunk *chunk)
 {
 	uint32_t low = 0;
-	uint32_t high = reader->coder.layout.info.chunks - 1;
+	uint32_t high = reader->coder.placement.info.chunks - 1;
 	StripeChunkSize before;
 	StripeChunkSize after;
 
@@ -158,14 +158,14 @@ find_chunk(const StripeReader *reader, uint32_t ordinal, StripeChunk *chunk)
 static size_t
 leading_bytes(const StripeReader *reader)
 {
-	return RUN_BYTES * (size_t) reader->coder.layout.data_shards;
+	return RUN_BYTES * (size_t) reader->coder.placement.data_shards;
 }
 
 /* Likewise for any ordinal, with the directory read if need be. */
 static StripeStatus
 describe_chunk(StripeReader *reader, uint32_t ordinal, StripeChunk *chunk, size_t *offset)
 {
-	const StripeInfo *info = &reader->coder.layout.info;
+	const StripeInfo *info = &reader->coder.placement.info;
 	StripeStatus status = STRIPE_OK;
 
 	/* Without the directory, all rows are lost. */

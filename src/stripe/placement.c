@@ -1,5 +1,5 @@
 /*
- * layout.c
+ * placement.c
  *		Where each byte of a stripe lies.
  */
 #include "stripe/placement.h"
@@ -46,7 +46,7 @@ info_valid(const StripeInfo *info)
 }
 
 StripeStatus
-layout_init(Layout *layout, const StripeInfo *info)
+placement_init(Placement *placement, const StripeInfo *info)
 {
 	uint32_t width = info->coding.data_shards;
 	uint32_t blocks;
@@ -57,36 +57,37 @@ layout_init(Layout *layout, const StripeInfo *info)
 	if (!info_valid(info))
 		return STRIPE_INVALID;
 
-	layout->info = *info;
-	layout->data_shards = info->coding.data_shards;
-	layout->shards = layout->data_shards + info->coding.parity_shards;
+	placement->info = *info;
+	placement->data_shards = info->coding.data_shards;
+	placement->shards = placement->data_shards + info->coding.parity_shards;
 	blocks = stream_blocks(info->payload_bytes + info->chunks * DIRECTORY_ENTRY_BYTES);
-	layout->coded_rows = (blocks + width - 1) / width;
+	placement->coded_rows = (blocks + width - 1) / width;
 
-	filters_shape(&layout->segment, info->coding.filter, layout->shards, layout->coded_rows,
-				  FILTER_BODY_BYTES - DESCRIPTION_BYTES);
-	segment_rows = layout->segment.rows;
-	layout->rows = layout->coded_rows + (layout->coded_rows + segment_rows - 1) / segment_rows;
+	filters_shape(&placement->segment, info->coding.filter, placement->shards,
+				  placement->coded_rows, FILTER_BODY_BYTES - DESCRIPTION_BYTES);
+	segment_rows = placement->segment.rows;
+	placement->rows =
+		placement->coded_rows + (placement->coded_rows + segment_rows - 1) / segment_rows;
 	return STRIPE_OK;
 }
 
 StripeStatus
 stripe_geometry(const StripeInfo *info, StripeGeometry *geometry)
 {
-	Layout layout;
-	StripeStatus status = layout_init(&layout, info);
+	Placement placement;
+	StripeStatus status = placement_init(&placement, info);
 
 	if (status != STRIPE_OK)
 		return status;
-	geometry->shards = layout.shards;
-	geometry->blocks = layout.rows;
-	geometry->coded_blocks = layout.coded_rows;
-	geometry->segment_blocks = layout.segment.rows;
+	geometry->shards = placement.shards;
+	geometry->blocks = placement.rows;
+	geometry->coded_blocks = placement.coded_rows;
+	geometry->segment_blocks = placement.segment.rows;
 	return STRIPE_OK;
 }
 
 bool
-stripe_row_is_lost(const StripeInfo *info, uint32_t block, uint32_t bad)
+stripe_block_row_is_lost(const StripeInfo *info, uint32_t block, uint32_t bad)
 {
 	StripeGeometry geometry;
 
@@ -96,45 +97,45 @@ stripe_row_is_lost(const StripeInfo *info, uint32_t block, uint32_t bad)
 }
 
 StreamPlace
-layout_place(const Layout *layout, uint32_t index)
+placement_in_stream(const Placement *placement, uint32_t index)
 {
-	uint32_t group_blocks = GROUP_BLOCK_ROWS * (uint32_t) layout->data_shards;
+	uint32_t group_blocks = GROUP_BLOCK_ROWS * (uint32_t) placement->data_shards;
 	uint32_t within = index % group_blocks;
 	StreamPlace place;
 
 	place.group_start = index / group_blocks * GROUP_BLOCK_ROWS;
-	place.group_rows = smaller(GROUP_BLOCK_ROWS, layout->coded_rows - place.group_start);
+	place.group_rows = smaller(GROUP_BLOCK_ROWS, placement->coded_rows - place.group_start);
 	place.shard = (int) (within / place.group_rows);
 	place.row = place.group_start + within % place.group_rows;
 	return place;
 }
 
 uint32_t
-layout_index(const Layout *layout, int shard, uint32_t row)
+placement_index(const Placement *placement, int shard, uint32_t row)
 {
 	uint32_t group_start = row - row % GROUP_BLOCK_ROWS;
-	uint32_t group_rows = smaller(GROUP_BLOCK_ROWS, layout->coded_rows - group_start);
+	uint32_t group_rows = smaller(GROUP_BLOCK_ROWS, placement->coded_rows - group_start);
 
-	return group_start * (uint32_t) layout->data_shards + (uint32_t) shard * group_rows +
+	return group_start * (uint32_t) placement->data_shards + (uint32_t) shard * group_rows +
 		   row % GROUP_BLOCK_ROWS;
 }
 
 uint32_t
-layout_segment_end(const Layout *layout, uint32_t segment)
+placement_segment_end(const Placement *placement, uint32_t segment)
 {
-	return smaller((segment + 1) * layout->segment.rows, layout->coded_rows);
+	return smaller((segment + 1) * placement->segment.rows, placement->coded_rows);
 }
 
 uint32_t
-layout_step(const Layout *layout, uint32_t row, uint32_t end)
+placement_step(const Placement *placement, uint32_t row, uint32_t end)
 {
-	if (row < layout->coded_rows)
-		end = smaller(end, layout_segment_end(layout, row / layout->segment.rows));
+	if (row < placement->coded_rows)
+		end = smaller(end, placement_segment_end(placement, row / placement->segment.rows));
 	return smaller(GROUP_BLOCK_ROWS, end - row);
 }
 
 void
-layout_write_description(const StripeInfo *info, uint8_t *description)
+placement_write_description(const StripeInfo *info, uint8_t *description)
 {
 	description[0] = info->coding.data_shards;
 	description[1] = info->coding.parity_shards;
@@ -146,7 +147,7 @@ layout_write_description(const StripeInfo *info, uint8_t *description)
 }
 
 void
-layout_read_description(const uint8_t *description, StripeInfo *info)
+placement_read_description(const uint8_t *description, StripeInfo *info)
 {
 	info->coding.data_shards = description[0];
 	info->coding.parity_shards = description[1];
@@ -158,14 +159,14 @@ layout_read_description(const uint8_t *description, StripeInfo *info)
 }
 
 StripeStatus
-layout_filter_body(const Layout *layout, uint32_t segment, const BlockDigest *digests,
-				   uint8_t *body)
+placement_filter_body(const Placement *placement, uint32_t segment, const BlockDigest *digests,
+					  uint8_t *body)
 {
-	uint32_t rows = layout_segment_end(layout, segment) - segment * layout->segment.rows;
+	uint32_t rows = placement_segment_end(placement, segment) - segment * placement->segment.rows;
 
 	memset(body, 0, FILTER_BODY_BYTES);
-	layout_write_description(&layout->info, body);
-	if (!filters_build(&layout->segment, digests, rows, body + DESCRIPTION_BYTES))
+	placement_write_description(&placement->info, body);
+	if (!filters_build(&placement->segment, digests, rows, body + DESCRIPTION_BYTES))
 		return STRIPE_MALFORMED;
 	return STRIPE_OK;
 }

@@ -1,5 +1,5 @@
 /*
- * layout.h
+ * placement.h
  *		Where each byte of a stripe lies.
  *
  * The "stream" is the payload, the chunk directory, and zeros to fill the last
@@ -7,8 +7,8 @@
  * within a group, each shard in turn gets a run of adjacent blocks.  So a chunk is
  * nearly always one read, and yet a scan that must decode reads no block twice.
  */
-#ifndef DPICS_STRIPE_LAYOUT_H
-#define DPICS_STRIPE_LAYOUT_H
+#ifndef DPICS_STRIPE_PLACEMENT_H
+#define DPICS_STRIPE_PLACEMENT_H
 
 #include "stripe/filters.h"
 #include "stripe/stripe.h"
@@ -25,7 +25,7 @@
 /* For each chunk, the rows and the bytes up to its end, in the low and the high 32 bits. */
 #define DIRECTORY_ENTRY_BYTES ((size_t) 8)
 
-typedef struct Layout
+typedef struct Placement
 {
 	StripeInfo info;
 	int data_shards;
@@ -33,7 +33,7 @@ typedef struct Layout
 	uint32_t coded_rows;
 	uint32_t rows; /* coded ones, and one of filter blocks for each segment */
 	SegmentShape segment;
-} Layout;
+} Placement;
 
 /* A block of the stream, and the group that it is in. */
 typedef struct StreamPlace
@@ -57,24 +57,24 @@ stream_blocks(size_t bytes)
 	return (uint32_t) ((bytes + CODED_BODY_BYTES - 1) / CODED_BODY_BYTES);
 }
 
-extern StripeStatus layout_init(Layout *layout, const StripeInfo *info);
+extern StripeStatus placement_init(Placement *placement, const StripeInfo *info);
 
 /* From the index of a block in the stream to its place, and back. */
-extern StreamPlace layout_place(const Layout *layout, uint32_t index);
-extern uint32_t layout_index(const Layout *layout, int shard, uint32_t row);
+extern StreamPlace placement_in_stream(const Placement *placement, uint32_t index);
+extern uint32_t placement_index(const Placement *placement, int shard, uint32_t row);
 
 /* The row after the last of a segment. */
-extern uint32_t layout_segment_end(const Layout *layout, uint32_t segment);
+extern uint32_t placement_segment_end(const Placement *placement, uint32_t segment);
 
 /* How many rows from "row" to work on at once: up to GROUP_BLOCK_ROWS, and none past a segment's end. */
-extern uint32_t layout_step(const Layout *layout, uint32_t row, uint32_t end);
+extern uint32_t placement_step(const Placement *placement, uint32_t row, uint32_t end);
 
 /* The description is the StripeInfo but for the id and the version. */
-extern void layout_write_description(const StripeInfo *info, uint8_t *description);
-extern void layout_read_description(const uint8_t *description, StripeInfo *info);
+extern void placement_write_description(const StripeInfo *info, uint8_t *description);
+extern void placement_read_description(const uint8_t *description, StripeInfo *info);
 
 /* The body of a segment's filter blocks, from digests[row in the segment * shards + shard]. */
-extern StripeStatus layout_filter_body(const Layout *layout, uint32_t segment,
-									   const BlockDigest *digests, uint8_t *body);
+extern StripeStatus placement_filter_body(const Placement *placement, uint32_t segment,
+										  const BlockDigest *digests, uint8_t *body);
 
-#endif /* DPICS_STRIPE_LAYOUT_H */
+#endif /* DPICS_STRIPE_PLACEMENT_H */

@@ -13,8 +13,8 @@ StripeStatus
 stripe_reader_open(const uint8_t *key, const StripeInfo *info, const StripeIo *io,
 				   const StripeAllocator *allocator, StripeReader **result)
 {
-	Layout layout;
-	StripeStatus status = layout_init(&layout, info);
+	Placement placement;
+	StripeStatus status = placement_init(&placement, info);
 	StripeReader *reader;
 
 	*result = NULL;
@@ -28,7 +28,7 @@ stripe_reader_open(const uint8_t *key, const StripeInfo *info, const StripeIo *i
 	reader->io = *io;
 	reader->allocator = *allocator;
 	reader->filters_segment = NO_SEGMENT;
-	coder_init(&reader->coder, key, &layout);
+	coder_init(&reader->coder, key, &placement);
 	*result = reader;
 	return STRIPE_OK;
 }
@@ -75,7 +75,7 @@ stripe_last_loss(const StripeReader *reader)
 bool
 reader_has_rows(const StripeReader *reader, uint32_t row, uint32_t count)
 {
-	return (uint64_t) row + count <= reader->coder.layout.rows;
+	return (uint64_t) row + count <= reader->coder.placement.rows;
 }
 
 void

@@ -91,11 +91,11 @@ reader_stored(const StripeReader *reader, uint32_t index)
 extern StripeStatus window_move(StripeReader *reader, uint32_t first, uint32_t rows);
 
 /*
- * Gets the bodies of wanted[index] for each row, by reading or by decoding.  Where
- * they are "suspect", they are read only if the other shards are not enough.  A
+ * Gets the bodies of wanted[index] for each row, by reading or by decoding.  With
+ * "avoid_wanted", they are read only if the other shards are not enough.  A
  * lost row is no failure: the caller sees it in "held".
  */
-extern StripeStatus window_fill(StripeReader *reader, const uint32_t *wanted, bool suspect);
+extern StripeStatus window_fill(StripeReader *reader, const uint32_t *wanted, bool avoid_wanted);
 
 static inline uint8_t *
 window_body(const Window *window, int shard, uint32_t index)

@@ -45,9 +45,9 @@ confirm_encryption(BlockCoder *coder, int shard, uint32_t row, const uint8_t *bl
 static StripeStatus
 confirm_body(StripeReader *reader, int shard, uint32_t index)
 {
-	const Layout *layout = &reader->coder.layout;
+	const Placement *placement = &reader->coder.placement;
 	const Window *window = &reader->window;
-	uint32_t sources = erasure_lowest_shards(window->read[index], layout->data_shards);
+	uint32_t sources = erasure_lowest_shards(window->read[index], placement->data_shards);
 	int witness = __builtin_ctz(sources);
 	uint8_t decoded[CODED_BODY_BYTES];
 	uint8_t *bodies[STRIPE_MAX_SHARDS];
@@ -55,7 +55,7 @@ confirm_body(StripeReader *reader, int shard, uint32_t index)
 
 	if ((window->read[index] & STRIPE_SHARD_BIT(shard)) != 0)
 		return STRIPE_OK;
-	for (int i = 0; i < layout->shards; i++)
+	for (int i = 0; i < placement->shards; i++)
 		bodies[i] = i == witness ? decoded : window_body(window, i, index);
 	sources ^= STRIPE_SHARD_BIT(witness) | STRIPE_SHARD_BIT(shard);
 	status = block_compute(&reader->coder, sources, STRIPE_SHARD_BIT(witness), bodies);
@@ -83,7 +83,7 @@ rebuild_block(StripeReader *reader, int shard, uint32_t index, uint8_t *block, B
 	if (status != STRIPE_OK)
 		return status;
 
-	if (reader->filters_segment == row / coder->layout.segment.rows)
+	if (reader->filters_segment == row / coder->placement.segment.rows)
 		return challenge_digest(reader, shard, row, digest).ok ? STRIPE_OK : STRIPE_MALFORMED;
 	status = confirm_body(reader, shard, index);
 	if (status != STRIPE_OK)
@@ -135,9 +135,9 @@ rebuild_shard(Rebuild *rebuild, int shard, uint32_t *bad)
 
 /* A shard that is not among these, if there is one. */
 static int
-other_shard(const Layout *layout, uint32_t shards)
+other_shard(const Placement *placement, uint32_t shards)
 {
-	uint32_t others = erasure_first_shards(layout->shards) & ~shards;
+	uint32_t others = erasure_first_shards(placement->shards) & ~shards;
 
 	return others != 0 ? __builtin_ctz(others) : 0;
 }
@@ -147,7 +147,7 @@ static StripeStatus
 rebuild_coded_rows(Rebuild *rebuild, uint32_t row, uint32_t count, uint32_t *bad)
 {
 	StripeReader *reader = rebuild->reader;
-	const Layout *layout = &reader->coder.layout;
+	const Placement *placement = &reader->coder.placement;
 	uint32_t shards = 0;
 	StripeStatus status;
 
@@ -156,8 +156,8 @@ rebuild_coded_rows(Rebuild *rebuild, uint32_t row, uint32_t count, uint32_t *bad
 	if (shards == 0)
 		return STRIPE_OK;
 
-	status =
-		challenge_load_filters(reader, row / layout->segment.rows, other_shard(layout, shards));
+	status = challenge_load_filters(reader, row / placement->segment.rows,
+									other_shard(placement, shards));
 	if (status == STRIPE_OK || status == STRIPE_LOST)
 		status = window_move(reader, row, count);
 	if (status == STRIPE_OK)
@@ -173,7 +173,7 @@ rebuild_coded_rows(Rebuild *rebuild, uint32_t row, uint32_t count, uint32_t *bad
 static StripeStatus
 digest_rows(StripeReader *reader, uint32_t row, uint32_t count, BlockDigest *digests)
 {
-	int shards = reader->coder.layout.shards;
+	int shards = reader->coder.placement.shards;
 	uint32_t wanted[GROUP_BLOCK_ROWS];
 	StripeStatus status = window_move(reader, row, count);
 
@@ -199,10 +199,10 @@ digest_rows(StripeReader *reader, uint32_t row, uint32_t count, BlockDigest *dig
 static StripeStatus
 rebuild_filters(StripeReader *reader, uint32_t segment)
 {
-	const Layout *layout = &reader->coder.layout;
-	size_t shards = (size_t) layout->shards;
-	uint32_t start = segment * layout->segment.rows;
-	uint32_t end = layout_segment_end(layout, segment);
+	const Placement *placement = &reader->coder.placement;
+	size_t shards = (size_t) placement->shards;
+	uint32_t start = segment * placement->segment.rows;
+	uint32_t end = placement_segment_end(placement, segment);
 	uint8_t again[FILTER_BODY_BYTES];
 	BlockDigest *digests;
 	StripeStatus status = STRIPE_OK;
@@ -213,12 +213,12 @@ rebuild_filters(StripeReader *reader, uint32_t segment)
 	digests = (BlockDigest *) reader->digests.data;
 
 	for (uint32_t row = start; row < end && status == STRIPE_OK; row += GROUP_BLOCK_ROWS)
-		status = digest_rows(reader, row, layout_step(layout, row, end),
+		status = digest_rows(reader, row, placement_step(placement, row, end),
 							 digests + (row - start) * shards);
 	if (status == STRIPE_OK)
-		status = layout_filter_body(layout, segment, digests, reader->filters.data);
+		status = placement_filter_body(placement, segment, digests, reader->filters.data);
 	if (status == STRIPE_OK)
-		status = layout_filter_body(layout, segment, digests, again);
+		status = placement_filter_body(placement, segment, digests, again);
 	if (status != STRIPE_OK)
 		return status;
 	if (memcmp(again, reader->filters.data, FILTER_BODY_BYTES) != 0)
@@ -233,7 +233,7 @@ rebuild_filter_row(Rebuild *rebuild, uint32_t row, uint32_t *bad)
 {
 	StripeReader *reader = rebuild->reader;
 	BlockCoder *coder = &reader->coder;
-	uint32_t segment = row - coder->layout.coded_rows;
+	uint32_t segment = row - coder->placement.coded_rows;
 	StripeStatus status;
 
 	if (*bad == 0)
@@ -241,7 +241,7 @@ rebuild_filter_row(Rebuild *rebuild, uint32_t row, uint32_t *bad)
 
 	/* Authenticate a copy now, rather than vouch for one that has lain in memory. */
 	reader->filters_segment = NO_SEGMENT;
-	status = challenge_load_filters(reader, segment, other_shard(&coder->layout, *bad));
+	status = challenge_load_filters(reader, segment, other_shard(&coder->placement, *bad));
 	if (status == STRIPE_LOST)
 		status = rebuild_filters(reader, segment);
 
@@ -264,10 +264,10 @@ StripeStatus
 stripe_rebuild(StripeReader *reader, uint32_t block, uint32_t count, uint32_t *bad, StripePut put,
 			   void *put_arg)
 {
-	const Layout *layout = &reader->coder.layout;
+	const Placement *placement = &reader->coder.placement;
 	Rebuild rebuild = {.reader = reader, .put = put, .put_arg = put_arg, .outcome = STRIPE_OK};
-	uint32_t all = erasure_first_shards(layout->shards);
-	uint32_t coded_end = smaller(block + count, layout->coded_rows);
+	uint32_t all = erasure_first_shards(placement->shards);
+	uint32_t coded_end = smaller(block + count, placement->coded_rows);
 	uint32_t bad_throughout = all;
 	uint32_t sources;
 	uint32_t prefetched_to = block;
@@ -285,10 +285,10 @@ stripe_rebuild(StripeReader *reader, uint32_t block, uint32_t count, uint32_t *b
 	}
 
 	/* Reading ahead pays if whole shards are to be made. */
-	sources = erasure_lowest_shards(all & ~bad_throughout, layout->data_shards);
+	sources = erasure_lowest_shards(all & ~bad_throughout, placement->data_shards);
 	while (row < coded_end && status == STRIPE_OK)
 	{
-		uint32_t step = layout_step(layout, row, coded_end);
+		uint32_t step = placement_step(placement, row, coded_end);
 
 		if (bad_throughout != 0)
 			reader_prefetch(reader, sources, row, coded_end, &prefetched_to);

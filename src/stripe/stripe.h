@@ -208,7 +208,7 @@ extern StripeStatus stripe_check(StripeReader *reader, uint32_t shards, uint32_t
  * Is a row with these bad shards lost?  A row of filters never is: it follows
  * from any one good copy, or else from the coded rows.
  */
-extern bool stripe_row_is_lost(const StripeInfo *info, uint32_t block, uint32_t bad);
+extern bool stripe_block_row_is_lost(const StripeInfo *info, uint32_t block, uint32_t bad);
 
 /* Takes adjacent rebuilt blocks, which last until it returns.  False if it could not keep them. */
 typedef bool (*StripePut)(void *arg, int shard, uint32_t block, uint32_t count,

@@ -13,7 +13,8 @@ StripeStatus
 window_move(StripeReader *reader, uint32_t first, uint32_t rows)
 {
 	Window *window = &reader->window;
-	size_t size = (size_t) reader->coder.layout.shards * reader_round_rows(rows) * CODED_BODY_BYTES;
+	size_t size =
+		(size_t) reader->coder.placement.shards * reader_round_rows(rows) * CODED_BODY_BYTES;
 
 	window->rows = 0;
 	if (!buffer_reserve(&window->bodies, &reader->allocator, size, BUFFER_ALIGN))
@@ -35,7 +36,7 @@ load_run(StripeReader *reader, int shard, uint32_t start, uint32_t count)
 
 	if (status != STRIPE_OK)
 		return status;
-	if (shard >= reader->coder.layout.data_shards)
+	if (shard >= reader->coder.placement.data_shards)
 		reader->parity_read |= STRIPE_SHARD_BIT(shard);
 
 	for (uint32_t i = 0; i < count; i++)
@@ -68,7 +69,7 @@ row_is_short(const StripeReader *reader, uint32_t index, uint32_t wanted)
 {
 	uint32_t held = reader->window.held[index];
 
-	return (wanted & ~held) != 0 && __builtin_popcount(held) < reader->coder.layout.data_shards;
+	return (wanted & ~held) != 0 && __builtin_popcount(held) < reader->coder.placement.data_shards;
 }
 
 typedef enum Candidates
@@ -83,7 +84,7 @@ load_candidates(StripeReader *reader, const uint32_t *wanted, Candidates candida
 {
 	const Window *window = &reader->window;
 
-	for (int shard = 0; shard < reader->coder.layout.shards; shard++)
+	for (int shard = 0; shard < reader->coder.placement.shards; shard++)
 	{
 		uint32_t bit = STRIPE_SHARD_BIT(shard);
 		uint32_t run = 0;
@@ -110,17 +111,17 @@ load_candidates(StripeReader *reader, const uint32_t *wanted, Candidates candida
 
 /* Other bad data blocks are decoded in the same pass, since a scan is about to want them. */
 static StripeStatus
-decode_row(StripeReader *reader, uint32_t index, uint32_t wanted)
+decode_block_row(StripeReader *reader, uint32_t index, uint32_t wanted)
 {
-	const Layout *layout = &reader->coder.layout;
+	const Placement *placement = &reader->coder.placement;
 	Window *window = &reader->window;
-	uint32_t bad_data = window->failed[index] & erasure_first_shards(layout->data_shards);
+	uint32_t bad_data = window->failed[index] & erasure_first_shards(placement->data_shards);
 	uint32_t targets = (wanted | bad_data) & ~window->held[index];
-	uint32_t sources = erasure_lowest_shards(window->read[index], layout->data_shards);
+	uint32_t sources = erasure_lowest_shards(window->read[index], placement->data_shards);
 	uint8_t *bodies[STRIPE_MAX_SHARDS];
 	StripeStatus status;
 
-	for (int shard = 0; shard < layout->shards; shard++)
+	for (int shard = 0; shard < placement->shards; shard++)
 		bodies[shard] = window_body(window, shard, index);
 	status = block_compute(&reader->coder, sources, targets, bodies);
 	if (status == STRIPE_OK)
@@ -129,7 +130,7 @@ decode_row(StripeReader *reader, uint32_t index, uint32_t wanted)
 }
 
 StripeStatus
-window_fill(StripeReader *reader, const uint32_t *wanted, bool suspect)
+window_fill(StripeReader *reader, const uint32_t *wanted, bool avoid_wanted)
 {
 	Window *window = &reader->window;
 	StripeStatus status;
@@ -137,15 +138,15 @@ window_fill(StripeReader *reader, const uint32_t *wanted, bool suspect)
 	/* A disk may have come back since the last time. */
 	memset(window->failed, 0, sizeof(window->failed));
 
-	status = load_candidates(reader, wanted, suspect ? OTHER_SHARDS : WANTED_SHARDS);
+	status = load_candidates(reader, wanted, avoid_wanted ? OTHER_SHARDS : WANTED_SHARDS);
 	if (status == STRIPE_OK)
-		status = load_candidates(reader, wanted, suspect ? WANTED_SHARDS : OTHER_SHARDS);
+		status = load_candidates(reader, wanted, avoid_wanted ? WANTED_SHARDS : OTHER_SHARDS);
 
 	for (uint32_t index = 0; index < window->rows && status == STRIPE_OK; index++)
 	{
 		if ((wanted[index] & ~window->held[index]) != 0 &&
 			!row_is_short(reader, index, wanted[index]))
-			status = decode_row(reader, index, wanted[index]);
+			status = decode_block_row(reader, index, wanted[index]);
 	}
 	return status;
 }

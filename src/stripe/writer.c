@@ -49,8 +49,8 @@ StripeStatus
 stripe_writer_open(const uint8_t *key, const StripeInfo *info, const StripeChunkSize *chunks,
 				   const uint8_t *payload, const StripeAllocator *allocator, StripeWriter **result)
 {
-	Layout layout;
-	StripeStatus status = layout_init(&layout, info);
+	Placement placement;
+	StripeStatus status = placement_init(&placement, info);
 	StripeWriter *writer;
 
 	*result = NULL;
@@ -69,7 +69,7 @@ stripe_writer_open(const uint8_t *key, const StripeInfo *info, const StripeChunk
 	writer->tail_start = info->payload_bytes / CODED_BODY_BYTES;
 	writer->tail_blocks = 1 + stream_blocks(info->payload_bytes % CODED_BODY_BYTES +
 											info->chunks * DIRECTORY_ENTRY_BYTES);
-	coder_init(&writer->coder, key, &layout);
+	coder_init(&writer->coder, key, &placement);
 	*result = writer;
 	return STRIPE_OK;
 }
@@ -94,27 +94,28 @@ stripe_writer_close(StripeWriter *writer)
 static bool
 reserve_buffers(StripeWriter *writer)
 {
-	const Layout *layout = &writer->coder.layout;
+	const Placement *placement = &writer->coder.placement;
 	const StripeAllocator *allocator = &writer->allocator;
-	size_t shards = (size_t) layout->shards;
+	size_t shards = (size_t) placement->shards;
 
 	return buffer_reserve(&writer->tail, allocator, writer->tail_blocks * CODED_BODY_BYTES,
 						  BUFFER_ALIGN) &&
 		   buffer_reserve(&writer->parity, allocator,
-						  layout->info.coding.parity_shards * CODED_BODY_BYTES, BUFFER_ALIGN) &&
+						  placement->info.coding.parity_shards * CODED_BODY_BYTES, BUFFER_ALIGN) &&
 		   buffer_reserve(&writer->digests, allocator,
-						  layout->segment.rows * shards * sizeof(BlockDigest), BUFFER_ALIGN) &&
+						  placement->segment.rows * shards * sizeof(BlockDigest), BUFFER_ALIGN) &&
 		   buffer_reserve(&writer->filters, allocator,
-						  (layout->rows - layout->coded_rows) * FILTER_BODY_BYTES, BUFFER_ALIGN) &&
+						  (placement->rows - placement->coded_rows) * FILTER_BODY_BYTES,
+						  BUFFER_ALIGN) &&
 		   buffer_reserve(&writer->output, allocator,
-						  shards * smaller(GROUP_BLOCK_ROWS, layout->rows) * STRIPE_BLOCK_SIZE,
+						  shards * smaller(GROUP_BLOCK_ROWS, placement->rows) * STRIPE_BLOCK_SIZE,
 						  STRIPE_IO_ALIGN);
 }
 
 static void
 fill_tail(StripeWriter *writer)
 {
-	const StripeInfo *info = &writer->coder.layout.info;
+	const StripeInfo *info = &writer->coder.placement.info;
 	size_t rest = info->payload_bytes % CODED_BODY_BYTES;
 	uint8_t *directory = writer->tail.data + rest;
 	uint64_t rows = 0;
@@ -134,7 +135,7 @@ fill_tail(StripeWriter *writer)
 static const uint8_t *
 data_body(const StripeWriter *writer, int shard, uint32_t row)
 {
-	uint32_t index = layout_index(&writer->coder.layout, shard, row);
+	uint32_t index = placement_index(&writer->coder.placement, shard, row);
 
 	if (index < writer->tail_start)
 		return writer->payload + index * CODED_BODY_BYTES;
@@ -144,46 +145,47 @@ data_body(const StripeWriter *writer, int shard, uint32_t row)
 
 /* The block of shard i goes to output + i * stride. */
 static StripeStatus
-write_coded_row(StripeWriter *writer, uint32_t row, uint8_t *output, size_t stride)
+code_block_row(StripeWriter *writer, uint32_t row, uint8_t *output, size_t stride)
 {
 	BlockCoder *coder = &writer->coder;
-	const Layout *layout = &coder->layout;
-	uint32_t segment = row / layout->segment.rows;
+	const Placement *placement = &coder->placement;
+	uint32_t segment = row / placement->segment.rows;
 	BlockDigest *digests = (BlockDigest *) writer->digests.data;
-	BlockDigest *digest = digests + row % layout->segment.rows * (size_t) layout->shards;
-	uint32_t data = erasure_first_shards(layout->data_shards);
+	BlockDigest *digest = digests + row % placement->segment.rows * (size_t) placement->shards;
+	uint32_t data = erasure_first_shards(placement->data_shards);
 	uint8_t *bodies[STRIPE_MAX_SHARDS] = {0};
 	StripeStatus status;
 
-	for (int shard = 0; shard < layout->shards; shard++)
+	for (int shard = 0; shard < placement->shards; shard++)
 	{
-		if (shard < layout->data_shards)
+		if (shard < placement->data_shards)
 			bodies[shard] = (uint8_t *) data_body(writer, shard, row);
 		else
-			bodies[shard] = writer->parity.data + (shard - layout->data_shards) * CODED_BODY_BYTES;
+			bodies[shard] =
+				writer->parity.data + (shard - placement->data_shards) * CODED_BODY_BYTES;
 	}
-	status = block_compute(coder, data, erasure_first_shards(layout->shards) & ~data, bodies);
+	status = block_compute(coder, data, erasure_first_shards(placement->shards) & ~data, bodies);
 
-	for (int shard = 0; shard < layout->shards && status == STRIPE_OK; shard++)
+	for (int shard = 0; shard < placement->shards && status == STRIPE_OK; shard++)
 	{
 		status = block_encrypt(coder, shard, row, bodies[shard], output + shard * stride);
 		if (status == STRIPE_OK)
 			status = block_digest(coder, shard, row, output + shard * stride, digest + shard);
 	}
-	if (status == STRIPE_OK && row + 1 == layout_segment_end(layout, segment))
-		status = layout_filter_body(layout, segment, digests,
-									writer->filters.data + segment * FILTER_BODY_BYTES);
+	if (status == STRIPE_OK && row + 1 == placement_segment_end(placement, segment))
+		status = placement_filter_body(placement, segment, digests,
+									   writer->filters.data + segment * FILTER_BODY_BYTES);
 	return status;
 }
 
 static StripeStatus
-write_filter_row(StripeWriter *writer, uint32_t row, uint8_t *output, size_t stride)
+write_filter_blocks(StripeWriter *writer, uint32_t row, uint8_t *output, size_t stride)
 {
-	const Layout *layout = &writer->coder.layout;
-	const uint8_t *body = writer->filters.data + (row - layout->coded_rows) * FILTER_BODY_BYTES;
+	const Placement *placement = &writer->coder.placement;
+	const uint8_t *body = writer->filters.data + (row - placement->coded_rows) * FILTER_BODY_BYTES;
 	StripeStatus status = STRIPE_OK;
 
-	for (int shard = 0; shard < layout->shards && status == STRIPE_OK; shard++)
+	for (int shard = 0; shard < placement->shards && status == STRIPE_OK; shard++)
 		status = block_encrypt(&writer->coder, shard, row, body, output + shard * stride);
 	return status;
 }
@@ -191,8 +193,8 @@ write_filter_row(StripeWriter *writer, uint32_t row, uint8_t *output, size_t str
 StripeStatus
 stripe_writer_next(StripeWriter *writer, StripePiece *piece)
 {
-	const Layout *layout = &writer->coder.layout;
-	uint32_t count = smaller(GROUP_BLOCK_ROWS, layout->rows - writer->next_row);
+	const Placement *placement = &writer->coder.placement;
+	uint32_t count = smaller(GROUP_BLOCK_ROWS, placement->rows - writer->next_row);
 	size_t stride = (size_t) count * STRIPE_BLOCK_SIZE;
 
 	memset(piece, 0, sizeof(*piece));
@@ -205,9 +207,9 @@ stripe_writer_next(StripeWriter *writer, StripePiece *piece)
 	{
 		uint32_t row = writer->next_row + i;
 		uint8_t *output = writer->output.data + (size_t) i * STRIPE_BLOCK_SIZE;
-		StripeStatus status = row < layout->coded_rows ?
-								  write_coded_row(writer, row, output, stride) :
-								  write_filter_row(writer, row, output, stride);
+		StripeStatus status = row < placement->coded_rows ?
+								  code_block_row(writer, row, output, stride) :
+								  write_filter_blocks(writer, row, output, stride);
 
 		if (status != STRIPE_OK)
 			return status;
@@ -215,7 +217,7 @@ stripe_writer_next(StripeWriter *writer, StripePiece *piece)
 
 	piece->block = writer->next_row;
 	piece->count = count;
-	for (int shard = 0; shard < layout->shards; shard++)
+	for (int shard = 0; shard < placement->shards; shard++)
 		piece->shards[shard] = writer->output.data + shard * stride;
 	writer->next_row += count;
 	return STRIPE_OK;

@@ -20,6 +20,7 @@
 #include "utils/typcache.h"
 
 #include "type/item.h"
+#include "type/scalar.h"
 
 /* In the place of the hash of a null part, or of an infinite bound. */
 #define ABSENT_HASH 0

@@ -22,7 +22,7 @@
 #include "utils/timestamp.h"
 
 #include "filter/filter.h"
-#include "type/item.h"
+#include "type/scalar.h"
 
 #define CANONICAL_NAN UINT64CONST(0x7FF8000000000000)
 

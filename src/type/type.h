@@ -12,6 +12,8 @@
 #ifndef DPICS_TYPE_TYPE_H
 #define DPICS_TYPE_TYPE_H
 
-#include "type/value.h" /* what those files share */
+#include "type/hasher.h" /* the families of types */
+#include "type/item.h"	 /* from an SQL value to its hash */
+#include "type/value.h"	 /* flat and expanded filters */
 
 #endif /* DPICS_TYPE_TYPE_H */

@@ -286,7 +286,7 @@ copy_for_cluster(Relation old_table, Relation new_table, Relation index, bool us
 
 	end_heap_rewrite(copy.rewriter);
 	unsealed_index_all(&copy.new_heap);
-	enrol_heads(new_table, horizon);
+	record_missing_lives(new_table, horizon);
 	unsealed_close(&copy.new_heap);
 	resolver_end(&copy.old);
 	ExecDropSingleTupleTableSlot(slot);

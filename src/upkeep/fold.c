@@ -87,7 +87,7 @@ forget_listed(Fold *fold)
 	fold->forgotten += fold->count;
 }
 
-/* The cleanup lock shows that nobody has claimed a row of the page. */
+/* The cleanup lock shows that nobody has pinned a row of the page. */
 static void
 fold_heads_of_page(Fold *fold)
 {

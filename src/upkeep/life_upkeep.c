@@ -43,7 +43,7 @@ enrol_head(HeapTuple tuple, const UnsealedTuple *head, Buffer buffer, void *arg)
 }
 
 void
-enrol_heads(Relation rel, TransactionId horizon)
+record_missing_lives(Relation rel, TransactionId horizon)
 {
 	Enrolment enrolment = {rel, horizon};
 	UnsealedHeap unsealed;
@@ -61,7 +61,7 @@ complete_lives(Relation rel)
 
 	if (lives_are_complete(rel))
 		return;
-	enrol_heads(rel, GetOldestNonRemovableTransactionId(rel));
+	record_missing_lives(rel, GetOldestNonRemovableTransactionId(rel));
 	index_table_exclusive(&table, rel);
 	edit_begin(&edit, &table);
 	edit_raise_format(&edit);

@@ -93,7 +93,7 @@ find_owner(const StorageId *storage, StoredStripe **stripes, int *count)
 	rel = try_relation_open(storage->relation, NoLock);
 	if (rel != NULL && is_dpics_table(rel))
 	{
-		if (!index_table_is_usable(rel))
+		if (!index_table_is_readable(rel))
 			owner = OWNER_UNCERTAIN;
 		else if (index_table_storage(rel, &present) && present.id == storage->id)
 			owner = OWNER_TABLE;

@@ -27,7 +27,7 @@ extern bool fold_parts(Relation rel, TransactionId horizon);
  * Give a life record to each head that lacks one, whether or not the records count as
  * complete.  This needs no more than a lock that keeps VACUUM out.
  */
-extern void enrol_heads(Relation rel, TransactionId horizon);
+extern void record_missing_lives(Relation rel, TransactionId horizon);
 
 /* Remove the life records of dead and folded rows, and freeze the others. */
 extern void settle_lives(Relation rel, TransactionId horizon);

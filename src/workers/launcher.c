@@ -281,7 +281,7 @@ end_visit(Job job, const Lane *lane)
 
 /* Start the job's next visit, or end its pass. */
 static void
-go_on(Job job)
+start_next_visit(Job job)
 {
 	Pass *pass = &passes[job];
 	Database *database;
@@ -358,7 +358,7 @@ attend(void)
 			if (job == JOB_LABEL)
 				look_at_labels();
 			else
-				go_on(job);
+				start_next_visit(job);
 		}
 		next = Min(next, lane_is_busy(job) ? TimestampTzPlusMilliseconds(now, WATCH_TIME) :
 											 next_time(job));

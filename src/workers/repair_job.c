@@ -98,7 +98,7 @@ note_failure(Repair *repair, const StripeCheck *check)
 	ShardSet failed = check->remaining & ~check->away;
 
 	repair->failed |= (failed & ~check->deferred) != 0;
-	if (check->condition == CONDITION_LOST)
+	if (check->status == STATUS_LOST)
 	{
 		strike(LOST_STRIPES);
 		return;
@@ -321,7 +321,7 @@ repair_visit(void)
 
 /* A Step. */
 static bool
-acquit_table(void *arg)
+end_suspicion(void *arg)
 {
 	const Repair *repair = arg;
 	bool busy;
@@ -329,7 +329,7 @@ acquit_table(void *arg)
 
 	if (rel == NULL)
 		return !busy;
-	check_acquit_table(rel, repair->list.stripes, repair->list.count, repair->began);
+	check_end_suspicion(rel, repair->list.stripes, repair->list.count, repair->began);
 	relation_close(rel, AccessShareLock);
 	return true;
 }
@@ -350,7 +350,7 @@ refill_table(Oid relid)
 			complete =
 				dpics_auto_repair && worker_insist(repair_step, &repair, LOCK_TRIES) == STEP_DONE;
 	}
-	complete = complete && worker_insist(acquit_table, &repair, LOCK_TRIES) == STEP_DONE;
+	complete = complete && worker_insist(end_suspicion, &repair, LOCK_TRIES) == STEP_DONE;
 	end_repair(&repair);
 	return complete;
 }

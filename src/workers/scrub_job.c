@@ -76,7 +76,7 @@ scrub_some(void *arg)
 		TimestampTz piece_began = GetCurrentTimestamp();
 		uint32 count = Min(piece_rows(geometry->shards), geometry->blocks - block);
 
-		check_rows(check, block, count);
+		check_block_rows(check, block, count);
 		block += count;
 		progress_advance((int64) count * geometry->shards);
 		pace(piece_began, (int64) count * geometry->shards * STRIPE_BLOCK_SIZE);

@@ -3,8 +3,10 @@
  *		Sealing the tables that have gone quiet, and removing orphaned files.
  *
  * Autovacuum comes only after many writes, so the last rows of a table could wait
- * unsealed for ever, and so could its stubs.  A table is quiet if its write mark is where the previous
- * visit found it.  Between visits, the marks lie in a file for each database.
+ * unsealed for ever, and so could its stubs.  A table's write mark is its next row number,
+ * which stands still while no row is inserted or updated.  The table is quiet if that is
+ * where the previous visit found it.  Between visits, the marks lie in a file for each
+ * database.
  */
 #include "postgres.h"
 

@@ -94,7 +94,7 @@ follow_model(Shards *shards, bool sequential)
 
 	for (uint32_t block = 0; block < shards->geometry.blocks; block++)
 	{
-		any_lost |= stripe_row_is_lost(&shards->info, block, shards_bad(shards, block));
+		any_lost |= stripe_block_row_is_lost(&shards->info, block, shards_bad(shards, block));
 
 		/* What lies past a file's end is gone, as the model assumes once repair has run. */
 		for (int shard = 0; shard < shards->geometry.shards; shard++)

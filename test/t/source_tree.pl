@@ -54,12 +54,18 @@ for my $case (
 	[ 'a variable from above', qr{RowSlotOps: chunk/ may not use src/rows/slot.c}, 'src/chunk/payload.c' => "static void *p = &RowSlotOps;\n" ],
 	[ 'a declaration for a later folder', qr{seal_table: base/ may not use}, 'src/base/row.h' => "extern void seal_table(void);\n" ],
 	[
-		'a circle of calls', qr{circle: am/a.c -> am/b.c -> am/c.c -> am/a.c},
+		'a circle of calls', qr{circle: am/a -> am/b -> am/c -> am/a},
 		'src/am/a.c' => calls('a', 'b'),
 		'src/am/b.c' => calls('b', 'c'),
 		'src/am/c.c' => calls('c', 'a')
 	],
-	[ 'a circle of headers', qr{circle: am/a.h -> am/b.h -> am/a.h}, 'src/am/a.h' => includes('am/b.h'), 'src/am/b.h' => includes('am/a.h') ],
+	[ 'a circle of headers', qr{circle: am/a -> am/b -> am/a}, 'src/am/a.h' => includes('am/b.h'), 'src/am/b.h' => includes('am/a.h') ],
+	[
+		'a circle through an inline function', qr{circle: am/a -> am/b -> am/a},
+		'src/am/a.c' => includes('am/b.h') . calls('a', 'b'),
+		'src/am/b.h' => "static inline void\nb(void)\n{\n\ta();\n}\n"
+	],
+	[ 'a private function', qr{spare_free_all: store/store.h does not offer it}, 'src/am/fetch.c' => calls('f', 'spare_free_all') ],
 	[ 'a folder that is not listed', qr{does not list other/}, 'src/other/other.c' => "\n" ],
 	[ 'a folder within a folder', qr{only one level}, 'src/am/inner/inner.c' => "\n" ],
 	[ 'a folder without its header', qr{other.h: it must begin with}, 'CONTRIBUTING.md' => "| `src/other/` | Does all else. |\n" ],

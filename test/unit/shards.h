@@ -334,14 +334,14 @@ shards_forge(Shards *shards, int shard, uint32_t block, size_t offset, uint8_t d
 {
 	uint8_t *target = shards_block(shards, shard, block);
 	uint8_t body[CODED_BODY_BYTES];
-	Layout layout;
+	Placement placement;
 	BlockCoder coder;
 
-	layout_init(&layout, &shards->info);
-	coder_init(&coder, shards->key, &layout);
+	placement_init(&placement, &shards->info);
+	coder_init(&coder, shards->key, &placement);
 	if (block_decrypt(&coder, shard, block, target, body) == STRIPE_OK)
 	{
-		body[offset % (block < layout.coded_rows ? CODED_BODY_BYTES : FILTER_BODY_BYTES)] ^=
+		body[offset % (block < placement.coded_rows ? CODED_BODY_BYTES : FILTER_BODY_BYTES)] ^=
 			difference;
 		block_encrypt(&coder, shard, block, body, target);
 	}

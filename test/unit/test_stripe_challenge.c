@@ -104,9 +104,9 @@ test_missing_parts(void)
 	tap_ok(verdict_is(reader, 0, 0, UNKNOWN, STRIPE_PROBLEM_NONE) &&
 			   every_flip_is_found(shards, reader, 0, 0, UNKNOWN),
 		   "with no copy left the tag decides, and covers every byte too");
-	tap_ok(!stripe_row_is_lost(&shards->info, last, 0x7) &&
-			   stripe_row_is_lost(&shards->info, last - 1, 0x5) &&
-			   !stripe_row_is_lost(&shards->info, 0, 0x4),
+	tap_ok(!stripe_block_row_is_lost(&shards->info, last, 0x7) &&
+			   stripe_block_row_is_lost(&shards->info, last - 1, 0x5) &&
+			   !stripe_block_row_is_lost(&shards->info, 0, 0x4),
 		   "only coded rows with more than t bad blocks are lost");
 
 	bad[0] = 0x8;

@@ -126,7 +126,7 @@ only_lost_rows_remain(const Shards *shards, StripeStatus status)
 	{
 		uint32_t bad = shards_bad(shards, block);
 
-		if (stripe_row_is_lost(&shards->info, block, bad))
+		if (stripe_block_row_is_lost(&shards->info, block, bad))
 			any_lost = true;
 		else if (bad != 0 && !(any_lost && bad == shards_all(shards)))
 			return false;
