@@ -44,7 +44,10 @@ extern void file_swap_check(List *touched);
 /* For a new one.  A TOAST relation, or the transient table of a rewrite, only follows another. */
 extern void shared_check_relation(Relation rel);
 
-/* For new options.  If the table itself lies on their tablespaces, its statement moves it away or is refused. */
+/*
+ * For new options.  If the table itself lies on their tablespaces,
+ * its statement moves it away or is refused.
+ */
 extern void shared_check_layout(Oid relid, const TableLayout *old, const TableLayout *layout);
 
 /* The name of the tablespace to which a statement moves files, or NULL; and the check after it. */

@@ -56,7 +56,7 @@ do_harm(Shards *shards, const uint8_t *step)
 	uint32_t block = step[2] % shards->geometry.blocks;
 	uint64_t number = bits_load(step + 3, 2);
 	size_t at = shards->info.payload_bytes + number % ((size_t) shards->info.chunks * 8);
-	Layout layout;
+	Placement placement;
 	StreamPlace place;
 
 	switch (step[0] % 8)
@@ -79,8 +79,8 @@ do_harm(Shards *shards, const uint8_t *step)
 			shards_forge(shards, shard, block, number, step[5]);
 			return true;
 		default:
-			layout_init(&layout, &shards->info);
-			place = layout_place(&layout, at / BODY);
+			placement_init(&placement, &shards->info);
+			place = placement_in_stream(&placement, at / BODY);
 			shards_forge(shards, place.shard, place.row, at % BODY, step[5]);
 			return true;
 	}
@@ -143,7 +143,7 @@ parse_directly(const Shards *shards, const uint8_t *data, size_t size)
 
 	compress_unpack(&compressor, data[0] % 4, data + 1, size - 1, unpacked, data[0]);
 	if (size >= DESCRIPTION_BYTES)
-		layout_read_description(data, &info);
+		placement_read_description(data, &info);
 	if (stripe_geometry(&info, &geometry) == STRIPE_OK)
 		insist(geometry.blocks > geometry.coded_blocks &&
 			   geometry.coded_blocks * BODY * info.coding.data_shards > info.payload_bytes);
