@@ -25,9 +25,9 @@ typedef struct RecordKind
 } RecordKind;
 
 static const RecordKind kinds[] = {
-	{WAL_STRIPE, "STRIPE", store_redo, store_wal_describe},
-	{WAL_REMOVE, "REMOVE", store_redo, store_wal_describe},
-	{WAL_PRUNE, "PRUNE", store_redo, store_wal_describe},
+	{WAL_STRIPE, "STRIPE", store_redo_stripe, store_wal_describe},
+	{WAL_REMOVE, "REMOVE", store_redo_removal, store_wal_describe},
+	{WAL_PRUNE, "PRUNE", store_redo_prune, store_wal_describe},
 	{WAL_PUT_WORDS, "PUT_WORDS", word_wal_redo, NULL},
 	{WAL_SET_WORDS, "SET_WORDS", word_wal_redo, NULL},
 	{WAL_MARK_TUPLES, "MARK_TUPLES", tuple_wal_redo, tuple_wal_describe},

@@ -9,6 +9,7 @@
 #include "base/backup.h"		/* whether a base backup is running */
 #include "base/long_value.h"	/* going through a long value without a copy */
 #include "base/method.h"		/* whether a table is a dpics table */
+#include "base/name_list.h"		/* settings that list names */
 #include "base/row.h"			/* row numbers, and their TIDs */
 #include "base/spill.h"			/* bytes that wait in a temporary file */
 #include "base/state_file.h"	/* small checksummed files in the data directory */

@@ -42,7 +42,7 @@ remove_named_storage(Relation rel, void *arg)
 		Removal removal = removal_of_stripe(stripe);
 
 		if (OidIsValid(rel->rd_rel->relrewrite))
-			pending_stripe_at_commit(stripe);
+			pending_removal_at_commit(removal);
 		else
 			tablespaces = removal_add_tablespaces(tablespaces, &removal);
 	}

@@ -17,6 +17,7 @@
 #include "utils/syscache.h"
 #include "utils/varlena.h"
 
+#include "base/base.h"
 #include "disk/stall.h"
 #include "disk/tablespace.h"
 #include "health/health.h"
@@ -25,28 +26,13 @@
 
 static char *offline_tablespaces;
 
-static bool
-check_offline_tablespaces(char **value, void **extra, GucSource source)
-{
-	char *text = pstrdup(*value);
-	List *names;
-	bool valid = SplitIdentifierString(text, ',', &names);
-
-	if (!valid)
-		GUC_check_errdetail("The value must be a list of names, separated by commas.");
-	list_free(names);
-	pfree(text);
-	return valid;
-}
-
 void
 tablespace_init(void)
 {
 	DefineCustomStringVariable(
 		"dpics.offline_tablespaces", "Lists the tablespaces that dpics leaves untouched.",
 		"Reads decode around them, and repair fills in the writes that they miss.",
-		&offline_tablespaces, "", PGC_SIGHUP, GUC_LIST_INPUT, check_offline_tablespaces, NULL,
-		NULL);
+		&offline_tablespaces, "", PGC_SIGHUP, GUC_LIST_INPUT, name_list_check, NULL, NULL);
 }
 
 /* Empty if it is unknown.  What the catalog says is noted for the times without one. */

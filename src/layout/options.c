@@ -40,28 +40,12 @@ static int default_parity;
 
 static void bad_value(Option option, const char *value, const char *detail) pg_attribute_noreturn();
 
-/* The tablespaces themselves may be made later, so only the syntax is checked. */
-static bool
-check_default_tablespaces(char **value, void **extra, GucSource source)
-{
-	char *copy = pstrdup(*value);
-	List *names;
-	bool valid = SplitIdentifierString(copy, ',', &names);
-
-	if (!valid)
-		GUC_check_errdetail("The value must be a list of names, separated by commas.");
-	list_free(names);
-	pfree(copy);
-	return valid;
-}
-
 void
 options_init(void)
 {
-	DefineCustomStringVariable("dpics.default_tablespaces",
-							   "Sets the tablespaces for the shards of new dpics tables.", NULL,
-							   &default_tablespaces, "", PGC_USERSET, GUC_LIST_INPUT,
-							   check_default_tablespaces, NULL, NULL);
+	DefineCustomStringVariable(
+		"dpics.default_tablespaces", "Sets the tablespaces for the shards of new dpics tables.",
+		NULL, &default_tablespaces, "", PGC_USERSET, GUC_LIST_INPUT, name_list_check, NULL, NULL);
 	DefineCustomIntVariable(
 		"dpics.default_parity", "Sets how many tablespaces a new dpics table can lose.", NULL,
 		&default_parity, 2, 1, STRIPE_MAX_SHARDS - 1, PGC_USERSET, 0, NULL, NULL, NULL);

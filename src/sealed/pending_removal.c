@@ -23,7 +23,6 @@
 #include "health/health.h"
 #include "index_table/index_table.h"
 #include "sealed/pending_removal.h"
-#include "store/store.h"
 #include "stripe/stripe.h"
 
 #define PREPARED_PREFIX "prepared_"
@@ -87,9 +86,9 @@ pending_storage_at_commit(StorageId storage, const List *tablespaces)
 }
 
 void
-pending_stripe_at_commit(const StoredStripe *stripe)
+pending_removal_at_commit(Removal removal)
 {
-	add_pending(removal_of_stripe(stripe), GetCurrentSubTransactionId(), REMOVE_AT_COMMIT);
+	add_pending(removal, GetCurrentSubTransactionId(), REMOVE_AT_COMMIT);
 }
 
 /*

@@ -8,15 +8,17 @@
 #include "utils/relcache.h"
 
 #include "base/base.h"
+#include "store/store.h"
 
 extern void pending_init(void);
 
 /*
- * Remove a storage from these tablespaces, or a stripe, if the present subtransaction
- * commits.  With no tablespaces, only what is known of the storage's health goes.
+ * Remove a storage from these tablespaces, or what a Removal names, if the present
+ * subtransaction commits.  With no tablespaces, only what is known of the storage's
+ * health goes.
  */
 extern void pending_storage_at_commit(StorageId storage, const List *tablespaces);
-extern void pending_stripe_at_commit(const StoredStripe *stripe);
+extern void pending_removal_at_commit(Removal removal);
 
 /*
  * This stripe is about to be written.  It goes if the subtransaction "owner"

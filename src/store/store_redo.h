@@ -7,6 +7,8 @@
 
 #include "access/xlogreader.h"
 
-extern void store_redo(XLogReaderState *record);
+extern void store_redo_stripe(XLogReaderState *record);
+extern void store_redo_removal(XLogReaderState *record);
+extern void store_redo_prune(XLogReaderState *record);
 
 #endif /* DPICS_STORE_STORE_REDO_H */

@@ -16,6 +16,7 @@
 #include "catalog/pg_database.h"
 #include "miscadmin.h"
 #include "postmaster/bgworker.h"
+#include "storage/ipc.h"
 #include "storage/lock.h"
 #include "storage/proc.h"
 #include "storage/procarray.h"
@@ -27,6 +28,7 @@
 #include "disk/disk.h"
 #include "health/health.h"
 #include "workers/lane.h"
+#include "workers/workers.h"
 
 /* How long DROP DATABASE waits here for a worker, in steps of 5 ms. */
 #define DROP_PATIENCE 1000
@@ -42,7 +44,13 @@ static BackgroundWorkerHandle *handles[LANES];
 static bool left_behind[LANES];
 
 void
-lanes_attach(void)
+workers_request_memory(void)
+{
+	RequestAddinShmemSpace(sizeof(Lanes));
+}
+
+void
+workers_attach(void)
 {
 	bool found;
 

@@ -76,9 +76,6 @@ typedef struct Lanes
 
 extern Lanes *dpics_lanes;
 
-/* The caller holds AddinShmemInitLock. */
-extern void lanes_attach(void);
-
 /* The rest is for the launcher, but for the hooks that this installs. */
 extern void lanes_install_hooks(void);
 

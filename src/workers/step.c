@@ -27,21 +27,15 @@
 #define LOG_LINES 10
 #define LOG_PERIOD (10 * 60 * 1000)
 
-static volatile Lane *lane;
-
-void
-worker_take_lane(volatile Lane *own)
-{
-	lane = own;
-}
+volatile Lane *worker_lane;
 
 void
 worker_obey(void)
 {
 	CHECK_FOR_INTERRUPTS();
-	if (lane->leave)
+	if (worker_lane->leave)
 	{
-		lane->result = VISIT_INTERRUPTED;
+		worker_lane->result = VISIT_INTERRUPTED;
 		proc_exit(0);
 	}
 	if (ConfigReloadPending)

@@ -20,8 +20,8 @@ typedef enum StepResult
 /* Returns false if it could not get a lock. */
 typedef bool (*Step)(void *arg);
 
-/* Before all else here. */
-extern void worker_take_lane(volatile Lane *own);
+/* This worker's.  It is set before all else here is called. */
+extern volatile Lane *worker_lane;
 
 /* Take in new settings.  If the worker has to leave its database, this does not return. */
 extern void worker_obey(void);

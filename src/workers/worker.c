@@ -23,18 +23,16 @@
 
 extern PGDLLEXPORT void dpics_worker_main(Datum number);
 
-static volatile Lane *lane;
-
 static void
 vacate_lane(int code, Datum arg)
 {
-	lane->pid = 0;
+	worker_lane->pid = 0;
 }
 
 static VisitResult
 do_job(void)
 {
-	switch (lane->job)
+	switch (worker_lane->job)
 	{
 		case JOB_REPAIR:
 			return repair_visit();
@@ -43,28 +41,27 @@ do_job(void)
 		case JOB_SCRUB:
 			return scrub_visit();
 		case JOB_TIDY:
-			return tidy_visit(&lane->visit);
+			return tidy_visit(&worker_lane->visit);
 		default:
-			return label_visit(lane->visit.stamp);
+			return label_visit(worker_lane->visit.stamp);
 	}
 }
 
 void
 dpics_worker_main(Datum number)
 {
-	lane = &dpics_lanes->lanes[DatumGetInt32(number)];
-	worker_take_lane(lane);
+	worker_lane = &dpics_lanes->lanes[DatumGetInt32(number)];
 	HOLD_CANCEL_INTERRUPTS();
 	pqsignal(SIGHUP, SignalHandlerForConfigReload);
 	pqsignal(SIGTERM, die);
 	BackgroundWorkerUnblockSignals();
 
 	on_shmem_exit(vacate_lane, 0);
-	lane->process = (int) (MyProc - ProcGlobal->allProcs);
+	worker_lane->process = (int) (MyProc - ProcGlobal->allProcs);
 	pg_write_barrier();
-	lane->pid = MyProcPid;
+	worker_lane->pid = MyProcPid;
 	stall_set_policy(STALLS_AVOID_OTHERS);
-	BackgroundWorkerInitializeConnectionByOid(lane->visit.database, InvalidOid,
+	BackgroundWorkerInitializeConnectionByOid(worker_lane->visit.database, InvalidOid,
 											  BGWORKER_BYPASS_ALLOWCONN);
 
 	/* The database's owner may have set these for its own sessions. */
@@ -73,7 +70,7 @@ dpics_worker_main(Datum number)
 	SetConfigOption("default_transaction_read_only", "off", PGC_SUSET, PGC_S_OVERRIDE);
 	pgstat_report_activity(STATE_RUNNING, MyBgworkerEntry->bgw_name);
 
-	lane->result = do_job();
+	worker_lane->result = do_job();
 	health_save();
 	proc_exit(0);
 }

@@ -6,7 +6,6 @@
 
 #include "miscadmin.h"
 #include "postmaster/bgworker.h"
-#include "storage/ipc.h"
 
 #include "workers/lane.h"
 #include "workers/settings.h"
@@ -30,16 +29,4 @@ workers_init(void)
 	/* During pg_upgrade, tables and their files do not match yet. */
 	if (!IsBinaryUpgrade)
 		RegisterBackgroundWorker(&launcher);
-}
-
-void
-workers_request_memory(void)
-{
-	RequestAddinShmemSpace(sizeof(Lanes));
-}
-
-void
-workers_attach(void)
-{
-	lanes_attach();
 }

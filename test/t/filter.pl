@@ -5,6 +5,7 @@
 use strict;
 use warnings;
 
+use Dpics::Manual qw(examples_in);
 use Dpics::Test qw(sql_state);
 use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
@@ -22,11 +23,11 @@ sub sql
 	return $node->safe_psql($database // 'postgres', "SET client_encoding = UTF8; $query");
 }
 
-# Run the SQL blocks of a text.  Their lines that start with "-->" are the output.
+# Run some examples as one script.  Their lines that start with "-->" are the output.
 sub examples_hold
 {
-	my ($text, $name) = @_;
-	my $script = join '', $text =~ /^```sql\n(.*?)^```/msg;
+	my ($name, @examples) = @_;
+	my $script = join '', @examples;
 	my @expected = $script =~ /^--> (.*)$/mg;
 
 	cmp_ok(scalar @expected, '>=', 5, "$name has examples");
@@ -34,8 +35,8 @@ sub examples_hold
 	return;
 }
 
-examples_hold(slurp_file('docs/filter.md'), 'the manual');
-examples_hold(slurp_file('docs/format.md') =~ /^## Filters\n(.*?)(?:^## |\z)/ms, 'the format');
+examples_hold('the manual', examples_in('docs/filter.md'));
+examples_hold('the format', examples_in('docs/format.md', 'Filters'));
 
 # The ways out and in.
 sql(q{
