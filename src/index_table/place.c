@@ -22,6 +22,7 @@ typedef struct PlaceSearch
 	RowNumber first;
 	RowNumber last;
 	Place *places;
+	int run; /* the length that find_run() has found */
 } PlaceSearch;
 
 static void
@@ -86,30 +87,62 @@ place_rows(const IndexTable *table, RowNumber first, int count, Place *places)
 	entry_cache_visit(entry_cache_get(table), search.first, search.last, place_entry, &search);
 }
 
+/* How many of "most" rows from this ordinal on are unmoved, before the first that is not. */
+static int
+unmoved_rows(const IndexTable *table, const StripeEntry *entry, uint32 ordinal, int most)
+{
+	int rows = 0;
+
+	while (rows < most)
+	{
+		uint32 at = ordinal + rows;
+		int step = Min(most - rows, (int) (MOVED_PAGE_ROWS - at % MOVED_PAGE_ROWS));
+
+		if (entry->moved[at / MOVED_PAGE_ROWS] != NO_PAGE)
+		{
+			uint64 bits;
+
+			step = Min(step, (int) (64 - at % 64));
+			if ((bits = moved_get(table, entry, at, step)) != 0)
+				return rows + pg_rightmost_one_pos64(bits);
+		}
+		rows += step;
+	}
+	return rows;
+}
+
 static void
 find_run(const StripeEntry *entry, void *arg)
 {
-	const PlaceSearch *search = arg;
+	PlaceSearch *search = arg;
+	RowNumber row = search->first;
+	RowNumber end = Min(search->last, entry->last_row) + 1;
 	uint32 ordinal = 0;
+	MemberWord word;
 
 	if (entry->state != ENTRY_READY)
 		return;
-	for (RowNumber row = search->first; row <= search->last;)
+	while (row < end && members_seek(search->table, entry, row, true, &word) && word.base <= row)
 	{
-		int skip = (int) (row % WORD_ROWS);
-		int count = (int) Min((RowNumber) WORD_ROWS - skip, search->last - row + 1);
-		uint64 wanted = PG_UINT64_MAX >> (WORD_ROWS - count) << skip;
-		MemberWord word;
+		int skip = (int) (row - word.base);
+		uint64 gaps = ~word.bits >> skip;
+		int members = gaps == 0 ? WORD_ROWS - skip : pg_rightmost_one_pos64(gaps);
+		int wanted = (int) Min((RowNumber) members, end - row);
+		int found;
 
-		if (!members_seek(search->table, entry, row, true, &word) || word.base != row - skip ||
-			(word.bits & wanted) != wanted)
-			return;
 		if (row == search->first)
 			ordinal = word.ordinal + pg_popcount64(word.bits & ((UINT64CONST(1) << skip) - 1));
-		if (moved_get(search->table, entry, ordinal + (uint32) (row - search->first), count) != 0)
-			return;
-		row += count;
+		if (members > 0 && entry->members == NO_PAGE)
+			wanted = (int) (end - row);
+		found =
+			unmoved_rows(search->table, entry, ordinal + (uint32) (row - search->first), wanted);
+		row += found;
+		if (found < wanted || gaps != 0)
+			break;
 	}
+	if (row == search->first)
+		return;
+	search->run = (int) (row - search->first);
 	*search->places = (Place){.kind = PLACE_SEALED,
 							  .frozen = entry->frozen,
 							  .ordinal = ordinal,
@@ -118,14 +151,13 @@ find_run(const StripeEntry *entry, void *arg)
 							  .cmin = entry->cmin};
 }
 
-bool
-place_run(const IndexTable *table, RowNumber first, int count, Place *place)
+int
+place_run(const IndexTable *table, RowNumber first, int most, Place *place)
 {
-	PlaceSearch search = {table, first, first + count - 1, place};
+	PlaceSearch search = {table, first, first + most - 1, place};
 
-	place->kind = PLACE_NONE;
-	entry_cache_visit(entry_cache_get(table), search.first, search.last, find_run, &search);
-	return place->kind == PLACE_SEALED;
+	entry_cache_visit(entry_cache_get(table), first, first, find_run, &search);
+	return search.run;
 }
 
 void

@@ -30,8 +30,11 @@ typedef struct Place
 /* The places of "count" consecutive rows. */
 extern void place_rows(const IndexTable *table, RowNumber first, int count, Place *places);
 
-/* Does one stripe hold them all, none of them moved?  Then *place is that of the first. */
-extern bool place_run(const IndexTable *table, RowNumber first, int count, Place *place);
+/*
+ * How many rows from "first" on, up to "most", lie unmoved in one stripe without a gap.
+ * Unless that is 0, *place is that of the first.
+ */
+extern int place_run(const IndexTable *table, RowNumber first, int most, Place *place);
 
 /* Set or clear the moved bit of those among the rows that are sealed.  Needs the exclusive lock. */
 extern void place_put_moved(IndexTable *table, const RowNumber *rows, int count, bool value);

@@ -477,31 +477,31 @@ resolve_require_not_missing(Relation rel, RowNumber row)
 	resolver_end(&resolver);
 }
 
-bool
-resolve_run(Resolver *resolver, RowNumber first, int count)
+int
+resolve_run(Resolver *resolver, RowNumber first, int most)
 {
 	IndexTable table;
-	bool found;
+	int count;
 
 	CHECK_FOR_INTERRUPTS();
 	resolver->count = 0;
 	if (resolver->snapshot->snapshot_type == SNAPSHOT_HISTORIC_MVCC ||
 		!index_table_share(&table, resolver->rel))
-		return false;
+		return 0;
 	resolver->storage = table.meta->storage;
 	check_snapshot_age(resolver->snapshot, resolver->rel, BufferGetPage(table.buffer));
-	found = place_run(&table, first, count, resolver->places);
+	count = place_run(&table, first, most, resolver->places);
 	index_table_release(&table);
-	if (!found)
-		return false;
+	if (count == 0)
+		return 0;
 
 	judge_place(resolver, resolver->places, resolver->rows);
 	if (resolver->rows->state != ROW_VISIBLE || resolver->rows->foreign)
-		return false;
+		return 0;
 	resolver->first = first;
 	resolver->count = count;
 	resolver->is_run = true;
-	return true;
+	return count;
 }
 
 /*

@@ -80,10 +80,10 @@ extern UnsealedHeap *resolver_heap(Resolver *resolver);
 extern void resolve_rows(Resolver *resolver, RowNumber first, int count);
 
 /*
- * The short way for such rows: it answers only if they are all visible, and all
- * lie unmoved in one stripe.  If it returns false, there is no answer.
+ * The short way, which may go past the group: it answers for as many rows as are visible,
+ * and lie unmoved in one stripe without a gap, up to "most".  Returns their number.
  */
-extern bool resolve_run(Resolver *resolver, RowNumber first, int count);
+extern int resolve_run(Resolver *resolver, RowNumber first, int most);
 
 /* A row of the last answer, of either kind. */
 static inline const Row *

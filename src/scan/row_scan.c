@@ -124,13 +124,14 @@ load_group(RowScan *scan, BlockNumber group, bool try_run)
 {
 	RowNumber first = Max(group_first_row(group), scan->first);
 	RowNumber end = Min(group_first_row(group) + GROUP_ROWS, scan->end);
+	int count = first < end ? (int) (end - first) : 0;
 
 	/* Bitmap scans of parallel queries change their snapshot after they begin. */
 	if (scan->base.rs_snapshot != NULL)
 		scan->resolver.snapshot = scan->base.rs_snapshot;
 	scan->resolver.count = 0;
-	if (first < end && !(try_run && resolve_run(&scan->resolver, first, (int) (end - first))))
-		resolve_rows(&scan->resolver, first, (int) (end - first));
+	if (count > 0 && !(try_run && resolve_run(&scan->resolver, first, count) == count))
+		resolve_rows(&scan->resolver, first, count);
 }
 
 void
