@@ -10,7 +10,7 @@ use IO::Handle;
 use List::Util qw(min pairkeys);
 use Time::HiRes qw(time);
 
-our @EXPORT_OK = qw(race report_header report report_factors report_memory);
+our @EXPORT_OK = qw(race report_header report report_factors report_memory report_ratio);
 our %EXPORT_TAGS = (all => \@EXPORT_OK);
 
 # From seconds or bytes to each unit.
@@ -70,7 +70,14 @@ sub _amount
 {
 	my ($value, $unit) = @_;
 
-	return sprintf '%.*f %s', $value < 100 ? 1 : 0, $value, $unit;
+	return sprintf '%.*f %s', $value < 10 ? 2 : $value < 100 ? 1 : 0, $value, $unit;
+}
+
+sub _ratio
+{
+	my ($ratio) = @_;
+
+	return sprintf '%.*f', $ratio < 0.1 ? 3 : 2, $ratio;
 }
 
 sub _meets
@@ -93,12 +100,20 @@ sub report
 	return _row(
 		$title,
 		(map { _amount($_, $unit) } @value{qw(heap dpics)}),
-		sprintf('%.2f', $ratio),
+		_ratio($ratio),
 		$target,
 		$control ? sprintf('%.2f', $control) : '',
 		$results->{rounds} // '',
 		(_meets($ratio, $target) ? 'met' : 'MISSED')
 		  . ($control && _is_noisy($control) ? ', noisy' : ''));
+}
+
+# report_ratio(TITLE, RATIO, TARGET): one that sums up others.
+sub report_ratio
+{
+	my ($title, $ratio, $target) = @_;
+
+	return _row($title, '', '', _ratio($ratio), $target, '', '', _meets($ratio, $target) ? 'met' : 'MISSED');
 }
 
 # report_factors(TITLE, { "heap above", "heap below", "dpics above", "dpics below" }, TARGET): the

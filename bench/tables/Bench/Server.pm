@@ -16,7 +16,7 @@ use Time::HiRes qw(CLOCK_MONOTONIC clock_gettime);
 
 our @EXPORT_OK = qw(
   capture sql time_sql time_and_answer pgbench pgbench_after time_and_memory
-  evict_files make_cold make_warm without_tablespaces time_files);
+  evict_files make_cold make_warm with_settings without_tablespaces time_files);
 our %EXPORT_TAGS = (all => \@EXPORT_OK);
 
 # capture(COMMAND...): all that it prints.  Dies if it fails.
@@ -118,9 +118,14 @@ sub evict_files
 	return;
 }
 
+sub _restart
+{
+	return capture(qw(pg_ctl restart -s -m fast -t 600 -D data -l server.log));
+}
+
 sub make_cold
 {
-	capture(qw(pg_ctl restart -s -m fast -D data -l server.log));
+	_restart();
 	return evict_files();
 }
 
@@ -129,6 +134,24 @@ sub make_warm
 	my @paths = @_;
 
 	return capture(qw(vmtouch -q -t -m 1000G), @paths);
+}
+
+# with_settings(CODE, LINE...): call it on a server that has these lines in its configuration.
+sub with_settings
+{
+	my ($code, @lines) = @_;
+
+	open my $file, '>', 'data/measure.conf' or die "could not write measure.conf: $!\n";
+	print {$file} map { "$_\n" } @lines;
+	close $file or die "could not write measure.conf: $!\n";
+	_restart();
+
+	my $error = eval { $code->(); 1 } ? undef : $@;
+
+	unlink 'data/measure.conf';
+	_restart();
+	croak $error if defined $error;
+	return;
 }
 
 # without_tablespaces(CODE, TABLESPACE...): what CODE returns while their directories are away.
