@@ -117,6 +117,7 @@ vacuum_horizons(Relation rel, VacuumParams *params, TransactionId *xid, MultiXac
 
 /* old_snapshot_threshold has gone, and its SQLSTATE with it. */
 #define check_snapshot_age(snapshot, rel, page) ((void) 0)
+#define snapshots_can_expire() false
 #define SNAPSHOT_TOO_OLD_CODE ERRCODE_T_R_SERIALIZATION_FAILURE
 
 #else
@@ -126,6 +127,7 @@ vacuum_horizons(Relation rel, VacuumParams *params, TransactionId *xid, MultiXac
 #define reindex_toast_first(toast) reindex_relation(toast, 0, &(ReindexParams){0})
 #define lock_is_held LockHeldByMe
 #define check_snapshot_age TestForOldSnapshot
+#define snapshots_can_expire OldSnapshotThresholdActive
 #define SNAPSHOT_TOO_OLD_CODE ERRCODE_SNAPSHOT_TOO_OLD
 #define warn_of_invalid_index(schema, name)                                                        \
 	ereport(WARNING, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),                                       \

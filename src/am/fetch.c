@@ -28,7 +28,7 @@ index_fetch_begin(Relation rel)
 	return &fetch->base;
 }
 
-/* A resolver holds nothing between rows. */
+/* A resolver holds no pin, and what it remembers serves the next rescan too. */
 static void
 index_fetch_reset(IndexFetchTableData *base)
 {
@@ -42,10 +42,8 @@ index_fetch_end(IndexFetchTableData *base)
 }
 
 static bool
-fetch_into(Resolver *resolver, ItemPointer tid, TupleTableSlot *slot)
+fetch_into(Resolver *resolver, RowNumber row, TupleTableSlot *slot)
 {
-	RowNumber row = row_from_tid(tid);
-
 	resolver->rows[0].state = ROW_GONE;
 	if (row == InvalidRowNumber || !resolve_fetch(resolver, row))
 		return false;
@@ -59,14 +57,18 @@ index_fetch_tuple(IndexFetchTableData *base, ItemPointer tid, Snapshot snapshot,
 				  TupleTableSlot *slot, bool *call_again, bool *all_dead)
 {
 	Resolver *resolver = &((IndexFetch *) base)->resolver;
-	bool found;
+	RowNumber row = row_from_tid(tid);
 
 	resolver->snapshot = snapshot;
-	found = fetch_into(resolver, tid, slot);
 	*call_again = false;
 	if (all_dead != NULL)
+		*all_dead = false;
+	if ((row != InvalidRowNumber && resolve_store_known(resolver, row, slot)) ||
+		fetch_into(resolver, row, slot))
+		return true;
+	if (all_dead != NULL)
 		*all_dead = resolver->rows[0].state == ROW_GONE || resolver->rows[0].state == ROW_DEAD;
-	return found;
+	return false;
 }
 
 static bool
@@ -76,7 +78,7 @@ fetch_row_version(Relation rel, ItemPointer tid, Snapshot snapshot, TupleTableSl
 	bool found;
 
 	resolver_init(&resolver, rel, snapshot, false);
-	found = fetch_into(&resolver, tid, slot);
+	found = fetch_into(&resolver, row_from_tid(tid), slot);
 	resolver_end(&resolver);
 	return found;
 }

@@ -14,6 +14,7 @@
 #include "index_table/members.h"	 /* which rows a stripe holds */
 #include "index_table/moved.h"		 /* which of them have a head in the unsealed heap */
 #include "index_table/place.h"		 /* looking rows up, and handing numbers out */
+#include "index_table/span.h"		 /* many rows of one stripe at once */
 #include "index_table/stripe_list.h" /* a table's storage and stripes, for the store */
 #include "index_table/uncommitted.h" /* what must wait until DDL has committed */
 #include "index_table/word_wal.h"	 /* the WAL record for a change of a few words */

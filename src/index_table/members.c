@@ -117,11 +117,12 @@ search_page(const IndexPageHeader *page, RowNumber base)
 	return low;
 }
 
-/* Search a bitmap for a base within its range. */
-static void
+/* Search a bitmap for a base within its range.  Gives up to "most" words of one leaf from there on. */
+static int
 seek_stored(const IndexTable *table, BlockNumber block, RowNumber base, bool forward,
-			MemberWord *word)
+			MemberWord *words, int most)
 {
+	int count = 0;
 	Buffer buffer;
 	const IndexPageHeader *page =
 		index_page_read(table, block, INDEX_PAGE_MEMBER_ROOT, INDEX_PAGE_MEMBER_LEAF, &buffer);
@@ -148,10 +149,13 @@ seek_stored(const IndexTable *table, BlockNumber block, RowNumber base, bool for
 		items = (const MemberItem *) (page + 1);
 		at = 0;
 	}
-	word->base = item_base(&items[at]);
-	word->ordinal = (uint32) (items[at].key & ((1 << ORDINAL_BITS) - 1));
-	word->bits = items[at].value;
+	do
+		words[count++] =
+			(MemberWord){item_base(&items[at]),
+						 (uint32) (items[at].key & ((1 << ORDINAL_BITS) - 1)), items[at].value};
+	while (count < most && ++at < Min((int) page->link, PAGE_ITEMS));
 	UnlockReleaseBuffer(buffer);
+	return count;
 }
 
 bool
@@ -167,7 +171,7 @@ members_seek(const IndexTable *table, const StripeEntry *entry, RowNumber row, b
 	base = Min(Max(base, lowest), highest);
 	if (entry->members != NO_PAGE)
 	{
-		seek_stored(table, entry->members, base, forward, word);
+		seek_stored(table, entry->members, base, forward, word, 1);
 		return true;
 	}
 
@@ -179,6 +183,30 @@ members_seek(const IndexTable *table, const StripeEntry *entry, RowNumber row, b
 	if (base == highest)
 		word->bits &= PG_UINT64_MAX >> (WORD_ROWS - 1 - (entry->last_row - base));
 	return true;
+}
+
+int
+members_read(const IndexTable *table, const StripeEntry *entry, RowNumber first, RowNumber last,
+			 MemberWord *words)
+{
+	RowNumber base = word_base(Max(first, entry->first_row));
+	RowNumber highest = word_base(Min(last, entry->last_row));
+	int count = 0;
+
+	while (base <= highest)
+	{
+		if (entry->members == NO_PAGE)
+			members_seek(table, entry, base, true, &words[count++]);
+		else
+			count += seek_stored(table, entry->members, base, true, &words[count],
+								 (int) ((highest - base) / WORD_ROWS) + 1);
+		if (words[count - 1].base < base)
+			index_page_report_bad(table->rel, entry->members);
+		base = words[count - 1].base + WORD_ROWS;
+	}
+	while (count > 0 && words[count - 1].base > highest)
+		count--;
+	return count;
 }
 
 void

@@ -46,6 +46,10 @@ extern int64 row_list_find(const RowList *list, RowNumber row);
 extern bool members_seek(const IndexTable *table, const StripeEntry *entry, RowNumber row,
 						 bool forward, MemberWord *word);
 
+/* The entry's words from that of "first" to that of "last", for all of which there must be room. */
+extern int members_read(const IndexTable *table, const StripeEntry *entry, RowNumber first,
+						RowNumber last, MemberWord *words);
+
 /* These need the exclusive lock, and an entry that is not active.  They update it. */
 extern void members_write(IndexTable *table, StripeEntry *entry, const RowList *list);
 extern void members_free(IndexTable *table, StripeEntry *entry);

@@ -42,6 +42,35 @@ moved_get(const IndexTable *table, const StripeEntry *entry, uint32 ordinal, int
 	return count < 64 ? bits & ((UINT64CONST(1) << count) - 1) : bits;
 }
 
+bool
+moved_read(const IndexTable *table, const StripeEntry *entry, uint32 first, uint32 last,
+		   uint64 *words)
+{
+	uint64 any = 0;
+
+	if (last >= Min(entry->info.rows, STRIPE_MAX_ROWS))
+		elog(ERROR, "stripe " INT64_FORMAT " has no row %u", entry->number, last);
+	for (uint32 ordinal = first - first % 64; ordinal <= last;)
+	{
+		BlockNumber block = entry->moved[ordinal / MOVED_PAGE_ROWS];
+		uint32 end = Min(last + 1, ordinal - ordinal % MOVED_PAGE_ROWS + MOVED_PAGE_ROWS);
+		const IndexPageHeader *page = NULL;
+		Buffer buffer = InvalidBuffer;
+
+		if (block != NO_PAGE)
+			page = index_page_read(table, block, INDEX_PAGE_MOVED, INDEX_PAGE_MOVED, &buffer);
+		for (; ordinal < end; ordinal += 64)
+		{
+			*words =
+				page == NULL ? 0 : ((const uint64 *) (page + 1))[ordinal % MOVED_PAGE_ROWS / 64];
+			any |= *words++;
+		}
+		if (page != NULL)
+			UnlockReleaseBuffer(buffer);
+	}
+	return any != 0;
+}
+
 static uint32
 count_page(const IndexTable *table, BlockNumber block)
 {

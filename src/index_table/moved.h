@@ -15,6 +15,10 @@
 /* The bits of up to 64 rows from "ordinal" on, the first lowest. */
 extern uint64 moved_get(const IndexTable *table, const StripeEntry *entry, uint32 ordinal,
 						int count);
+
+/* The whole words that hold the bits of these ordinals.  Returns whether any bit in them is set. */
+extern bool moved_read(const IndexTable *table, const StripeEntry *entry, uint32 first, uint32 last,
+					   uint64 *words);
 extern uint32 moved_count(const IndexTable *table, const StripeEntry *entry);
 
 /*

@@ -10,66 +10,9 @@
 
 #include "base/base.h"
 #include "index_table/index_table.h"
+#include "rows/judge.h"
 #include "rows/slot.h"
 #include "unsealed/unsealed.h"
-
-typedef enum RowState
-{
-	ROW_GONE = 0, /* nothing is stored under this number, or only an aborted write */
-	ROW_DEAD,	  /* stored, but no snapshot can see it */
-	ROW_HIDDEN,
-	ROW_MISSING, /* alive, but its head cannot be found; only with missing_ok */
-	ROW_VISIBLE
-} RowState;
-
-typedef struct Row
-{
-	uint8 state;
-	uint8 status;		/* an HTSV_Result, if the resolver has a horizon */
-	bool in_heap;		/* does a head in the unsealed heap have a say? */
-	bool by_life;		/* has its life record decided, for want of a head? */
-	bool foreign;		/* was it written in bulk by a running transaction of another's? */
-	bool deleted_by_us; /* with HEAPTUPLE_DELETE_IN_PROGRESS */
-	uint32 long_length; /* of an unsealed row that is still to be read from its parts */
-	MinimalTuple tuple; /* an unsealed row */
-	RowStamp stamp;
-	TransactionId dirty_xmin; /* what a dirty snapshot is to report */
-	TransactionId dirty_xmax;
-	uint32 dirty_token;
-} Row;
-
-typedef struct Resolver
-{
-	Relation rel;
-	Snapshot snapshot;
-
-	/* With SnapshotAny, a valid horizon gives each row a status, and makes dead rows ROW_DEAD. */
-	TransactionId horizon;
-
-	/* Must be false for resolve_store(). */
-	bool skip_values;
-
-	/* Without this, a missing head raises XX001. */
-	bool missing_ok;
-
-	/* The newest transaction that deleted a row found ROW_DEAD, for conflicts on standbys. */
-	TransactionId removed_xid;
-
-	/* The last answer. */
-	uint64 storage;
-	RowNumber first;
-	int count;
-	bool is_run; /* from resolve_run(): the first place and row speak for all */
-	Place *places;
-	Row *rows;
-
-	MemoryContext home;
-	MemoryContext values; /* made on demand, and reset for each answer */
-	bool unsealed_is_open;
-	UnsealedHeap unsealed;
-	Place one_place;
-	Row one_row;
-} Resolver;
 
 /* The resolver must not be moved.  "groups" makes room for a whole group at a time. */
 extern void resolver_init(Resolver *resolver, Relation rel, Snapshot snapshot, bool groups);
@@ -95,6 +38,12 @@ resolver_row(const Resolver *resolver, int index)
 /* Raise XX001 if the row is alive, and its head cannot be found. */
 extern void resolve_require_not_missing(Relation rel, RowNumber row);
 
+/*
+ * For a scan that fetches many rows: put this one in the slot if its stripe alone shows that it is
+ * visible, which mostly takes no buffer.  False says nothing.  The last answer stays as it is.
+ */
+extern bool resolve_store_known(Resolver *resolver, RowNumber row, TupleTableSlot *slot);
+
 /* Judge one row, and take a predicate lock on it if it is visible. */
 extern bool resolve_fetch(Resolver *resolver, RowNumber row);
 
@@ -110,8 +59,5 @@ extern BlockNumber resolve_next_group(Resolver *resolver, BlockNumber group, boo
 
 /* Likewise forward, the first that has or should have a head. */
 extern BlockNumber resolve_next_group_of_heads(Resolver *resolver, BlockNumber group);
-
-/* Does an MVCC snapshot see the write of this stripe or reservation? */
-extern bool snapshot_sees_place(Snapshot snapshot, const Place *place);
 
 #endif /* DPICS_ROWS_RESOLVE_H */

@@ -21,10 +21,11 @@
 /* The rows that the bitmap has in the scan's present group. */
 typedef struct BitmapGroup
 {
-	bool row_by_row;
+	bool loaded; /* does the resolver's answer cover the group? */
 	bool recheck;
 	bool found;			   /* has the group given a row? */
 	BlockNumber next_used; /* the groups from the present one up to this are empty */
+	int unknown;		   /* how many of the rows so far had to be judged */
 	int next;
 	int count;
 	OffsetNumber offsets[MaxHeapTuplesPerPage];
@@ -55,39 +56,60 @@ enter_group(RowScan *scan, BlockNumber group, const OffsetNumber *offsets, int c
 	bitmap->count = count < 0 ? GROUP_ROWS : count;
 	for (int i = 0; i < bitmap->count; i++)
 		bitmap->offsets[i] = count < 0 ? (OffsetNumber) (i + 1) : offsets[i];
-
-	/* A serializable reader must conflict over the rows that it wants, and no others. */
-	bitmap->row_by_row = bitmap->count <= FEW_ROWS || CheckForSerializableConflictOutNeeded(
-														  scan->base.rs_rd, scan->base.rs_snapshot);
+	bitmap->loaded = false;
+	bitmap->unknown = 0;
 	scan->group = group;
-	if (!bitmap->row_by_row)
-		scan_load_group(scan, group);
+}
+
+/* A serializable reader must conflict over the rows that it wants, and no others. */
+static bool
+pays_to_load_group(const RowScan *scan)
+{
+	const BitmapGroup *bitmap = scan->bitmap;
+
+	/* How many of the rest will have to be judged, going by those so far? */
+	return (bitmap->count - bitmap->next) * bitmap->unknown > FEW_ROWS * bitmap->next &&
+		   !CheckForSerializableConflictOutNeeded(scan->base.rs_rd, scan->base.rs_snapshot);
+}
+
+static bool
+store_if_visible(RowScan *scan, int index, TupleTableSlot *slot)
+{
+	BitmapGroup *bitmap = scan->bitmap;
+	Resolver *resolver = &scan->resolver;
+	RowNumber row = group_first_row(scan->group) + index;
+
+	if (!bitmap->loaded)
+	{
+		if (resolve_store_known(resolver, row, slot))
+			return true;
+		bitmap->unknown++;
+		bitmap->loaded = pays_to_load_group(scan);
+		if (bitmap->loaded)
+			scan_load_group(scan, scan->group);
+	}
+	if (bitmap->loaded ? index >= resolver->count || resolver->rows[index].state != ROW_VISIBLE :
+						 !resolve_fetch(resolver, row))
+		return false;
+	resolve_store(resolver, bitmap->loaded ? index : 0, slot, SEALED_LAZY);
+	return true;
 }
 
 static bool
 next_in_group(RowScan *scan, TupleTableSlot *slot)
 {
 	BitmapGroup *bitmap = scan->bitmap;
-	Resolver *resolver = &scan->resolver;
 
 	while (bitmap != NULL && bitmap->next < bitmap->count)
 	{
 		int index = bitmap->offsets[bitmap->next++] - 1;
 
-		if (bitmap->row_by_row)
+		if (index < GROUP_ROWS && store_if_visible(scan, index, slot))
 		{
-			if (index >= GROUP_ROWS ||
-				!resolve_fetch(resolver, group_first_row(scan->group) + index))
-				continue;
-			index = 0;
+			pgstat_count_heap_fetch(scan->base.rs_rd);
+			bitmap->found = true;
+			return true;
 		}
-		else if (index >= resolver->count || resolver->rows[index].state != ROW_VISIBLE)
-			continue;
-
-		resolve_store(resolver, index, slot, SEALED_LAZY);
-		pgstat_count_heap_fetch(scan->base.rs_rd);
-		bitmap->found = true;
-		return true;
 	}
 	return false;
 }
