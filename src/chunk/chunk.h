@@ -11,6 +11,9 @@
 
 #include "chunk/chunk_format.h" /* the bytes of a chunk */
 #include "chunk/chunk_read.h"	/* a chunk in memory, decoded on demand */
+#include "chunk/decimal.h"		/* numerics as scaled integers */
+#include "chunk/bounds.h"		/* the least and greatest values of a column */
+#include "chunk/vector.h"		/* a column of a chunk, decoded */
 
 /* A stripe takes no more rows once its chunks have this many bytes. */
 #define STRIPE_FULL_BYTES ((uint64) 8 * 1024 * 1024)

@@ -7,10 +7,11 @@
 
 #include "access/tableam.h"
 
-#include "scan/lost_rows.h" /* skipping and counting rows that are lost */
-#include "scan/prefetch.h"	/* keeping bitmap scans from prefetching */
-#include "scan/row_scan.h"	/* sequential scans, and the state of any scan */
-#include "scan/size.h"		/* how many blocks a table says that it has */
+#include "scan/batch_scan.h" /* sealed rows a chunk at a time */
+#include "scan/lost_rows.h"	 /* skipping and counting rows that are lost */
+#include "scan/prefetch.h"	 /* keeping bitmap scans from prefetching */
+#include "scan/row_scan.h"	 /* sequential scans, and the state of any scan */
+#include "scan/size.h"		 /* how many blocks a table says that it has */
 
 /* Each sets its callbacks in the access method's routine. */
 extern void bitmap_callbacks(TableAmRoutine *routine);

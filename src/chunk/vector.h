@@ -1,0 +1,35 @@
+/*
+ * vector.h
+ *		The values of one column of a chunk, side by side.
+ */
+#ifndef DPICS_CHUNK_VECTOR_H
+#define DPICS_CHUNK_VECTOR_H
+
+#include "chunk/chunk_format.h"
+
+/* Some rows of a chunk, by their places in it, ascending. */
+typedef struct Selection
+{
+	int count;
+	uint16 rows[CHUNK_MAX_ROWS];
+} Selection;
+
+typedef enum VectorForm
+{
+	VECTOR_DATUMS,	   /* a value is a Datum; one passed by value is extended by its sign */
+	VECTOR_DICTIONARY, /* it is an index into "entries", which are passed by reference */
+	VECTOR_DECIMALS	   /* it is a numeric times 10 to the "scale", which it has as its own too */
+} VectorForm;
+
+/* Indexed by a row's place in its chunk.  A null has a value that means nothing. */
+typedef struct Vector
+{
+	VectorForm form;
+	const bool *isnull; /* NULL if none is null */
+	const int64 *values;
+	int scale;
+	int nentries;
+	const Datum *entries;
+} Vector;
+
+#endif /* DPICS_CHUNK_VECTOR_H */
