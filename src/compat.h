@@ -55,6 +55,8 @@ typedef TU_UpdateIndexes IndexUpdates;
 #define next_sorted_datum(sort, value, isnull)                                                     \
 	tuplesort_getdatum(sort, true, false, value, isnull, NULL)
 #define INDEX_VACUUM_TABLE(rel) .heaprel = (rel)
+#define buffer_for_tuple(heap, length, map)                                                        \
+	RelationGetBufferForTuple(heap, length, InvalidBuffer, 0, NULL, map, NULL, 0)
 
 static inline void
 vacuum_horizons(Relation rel, VacuumParams *params, TransactionId *xid, MultiXactId *multi)
@@ -88,6 +90,8 @@ typedef bool IndexUpdates;
 #define end_standby_snapshots ResolveRecoveryConflictWithSnapshot
 #define next_sorted_datum(sort, value, isnull) tuplesort_getdatum(sort, true, value, isnull, NULL)
 #define INDEX_VACUUM_TABLE(rel)
+#define buffer_for_tuple(heap, length, map)                                                        \
+	RelationGetBufferForTuple(heap, length, InvalidBuffer, 0, NULL, map, NULL)
 
 static inline void
 vacuum_horizons(Relation rel, VacuumParams *params, TransactionId *xid, MultiXactId *multi)
@@ -133,6 +137,15 @@ vacuum_horizons(Relation rel, VacuumParams *params, TransactionId *xid, MultiXac
 	ereport(WARNING, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),                                       \
 			errmsg("cannot reindex invalid index \"%s.%s\" concurrently, skipping", schema, name))
 
+#endif
+
+/* Changed in both. */
+#if PG_VERSION_NUM >= 170000
+#define search_btree _bt_search
+#elif PG_VERSION_NUM >= 160000
+#define search_btree(...) _bt_search(__VA_ARGS__, NULL)
+#else
+#define search_btree(index, heap, ...) _bt_search(index, __VA_ARGS__, NULL)
 #endif
 
 /* Changed in 18. */

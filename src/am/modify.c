@@ -34,7 +34,7 @@ typedef struct PinnedRow
 	UnsealedHeap unsealed;
 	Buffer buffer; /* invalid if the row is gone */
 	ItemPointerData head;
-	bool added_stub;
+	int added_stubs;
 } PinnedRow;
 
 static bool
@@ -43,63 +43,68 @@ stripe_alone_decides(const Place *place)
 	return place->kind == PLACE_SEALED && !place->moved;
 }
 
-/* A short lock on the row's TID keeps two backends from both adding a stub. */
-static void
-pin_or_add_stub(PinnedRow *pinned)
+/* Returns the epoch. */
+static uint64
+read_place(PinnedRow *pinned)
 {
-	ItemPointerData tid;
+	IndexTable table;
+	uint64 epoch;
 
-	row_to_tid(pinned->row, &tid);
-	LockTuple(pinned->rel, &tid, ExclusiveLock);
-	pinned->buffer = unsealed_pin(&pinned->unsealed, pinned->row, &pinned->head);
-	if (!BufferIsValid(pinned->buffer))
+	pinned->place.kind = PLACE_NONE;
+	if (!index_table_share(&table, pinned->rel))
+		return 0;
+	place_rows(&table, pinned->row, 1, &pinned->place);
+	epoch = table.meta->epoch;
+	index_table_release(&table);
+	return epoch;
+}
+
+/* For a row whose place was read in this epoch.  Returns whether the answer stands. */
+static bool
+pin_by_index(PinnedRow *pinned, uint64 epoch)
+{
+	if (stripe_alone_decides(&pinned->place))
+		pinned->buffer = stub_pin(pinned->rel, &pinned->unsealed, pinned->row, &pinned->head,
+								  &pinned->added_stubs);
+	else
 	{
-		/* Someone may have stubbed and deleted it while we waited. */
-		place_row(pinned->rel, pinned->row, &pinned->place);
-		if (stripe_alone_decides(&pinned->place))
-		{
-			UnsealedHeap *unsealed = &pinned->unsealed;
-
-			uncommitted_check_stub(pinned->rel, unsealed->heap,
-								   unsealed->indexes[unsealed->valid_index]);
-			pinned->buffer = unsealed_add_stub(unsealed, pinned->row, &pinned->head);
-			pinned->added_stub = true;
-		}
+		pinned->buffer = unsealed_pin(&pinned->unsealed, pinned->row, &pinned->head);
+		if (BufferIsValid(pinned->buffer) && place_epoch(pinned->rel) != epoch)
+			life_give_heads_a_say(pinned->rel, &pinned->row, 1);
 	}
-	if (BufferIsValid(pinned->buffer))
-		life_give_head_a_say(pinned->rel, pinned->row);
-	UnlockTuple(pinned->rel, &tid, ExclusiveLock);
+	return BufferIsValid(pinned->buffer) || place_epoch(pinned->rel) == epoch;
 }
 
 static void
 pin_row(PinnedRow *pinned, Relation rel, ItemPointer tid)
 {
+	uint64 epoch;
+
 	pinned->rel = rel;
 	pinned->row = row_from_tid(tid);
-	pinned->buffer = InvalidBuffer;
-	pinned->added_stub = false;
+	pinned->added_stubs = 0;
 	if (pinned->row == InvalidRowNumber)
 		elog(ERROR, "invalid TID for table \"%s\"", RelationGetRelationName(rel));
 	if (write_buffer_holds(rel, pinned->row))
 		write_buffer_flush(rel);
 	unsealed_open(&pinned->unsealed, rel, RowExclusiveLock);
 
-	for (;;)
+	/* A place that is read under the pin needs no second look. */
+	pinned->buffer = unsealed_pin_by_hint(&pinned->unsealed, pinned->row, &pinned->head);
+	epoch = read_place(pinned);
+	if (pinned->place.kind == PLACE_SEALED)
+		stub_note_use(rel, pinned->row);
+	if (BufferIsValid(pinned->buffer))
 	{
-		uint64 epoch = place_epoch(rel);
-
-		CHECK_FOR_INTERRUPTS();
-		place_row(rel, pinned->row, &pinned->place);
 		if (stripe_alone_decides(&pinned->place))
-			pin_or_add_stub(pinned);
-		else
-		{
-			pinned->buffer = unsealed_pin(&pinned->unsealed, pinned->row, &pinned->head);
-			if (BufferIsValid(pinned->buffer) && place_epoch(rel) != epoch)
-				life_give_head_a_say(pinned->rel, pinned->row);
-		}
-		if (BufferIsValid(pinned->buffer) || place_epoch(rel) == epoch)
-			break;
+			life_give_heads_a_say(rel, &pinned->row, 1);
+		return;
+	}
+
+	while (!pin_by_index(pinned, epoch))
+	{
+		CHECK_FOR_INTERRUPTS();
+		epoch = read_place(pinned);
 	}
 	if (!BufferIsValid(pinned->buffer))
 		resolve_require_not_missing(rel, pinned->row);
@@ -206,7 +211,9 @@ complete_speculative(Relation rel, TupleTableSlot *slot, uint32 token, bool succ
 	Buffer buffer;
 
 	unsealed_open(&unsealed, rel, RowExclusiveLock);
-	buffer = unsealed_pin(&unsealed, row_from_tid(&slot->tts_tid), &head);
+	buffer = unsealed_pin_by_hint(&unsealed, row_from_tid(&slot->tts_tid), &head);
+	if (!BufferIsValid(buffer))
+		buffer = unsealed_pin(&unsealed, row_from_tid(&slot->tts_tid), &head);
 	if (!BufferIsValid(buffer))
 		elog(ERROR, "a speculative row of table \"%s\" has vanished", RelationGetRelationName(rel));
 	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
@@ -371,8 +378,8 @@ lock_row(Relation rel, ItemPointer tid, Snapshot snapshot, TupleTableSlot *slot,
 	*tid = reached;
 
 	/* The stub is work for VACUUM as a dead row is, and no other counter tells autovacuum. */
-	if (pinned.added_stub)
-		pgstat_update_heap_dead_tuples(rel, -1);
+	if (pinned.added_stubs > 0)
+		pgstat_update_heap_dead_tuples(rel, -pinned.added_stubs);
 	unpin_row(&pinned);
 	return result;
 }

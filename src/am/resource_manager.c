@@ -32,6 +32,7 @@ static const RecordKind kinds[] = {
 	{WAL_SET_WORDS, "SET_WORDS", word_wal_redo, NULL},
 	{WAL_MARK_TUPLES, "MARK_TUPLES", tuple_wal_redo, tuple_wal_describe},
 	{WAL_HORIZON, "HORIZON", tuple_wal_redo, tuple_wal_describe},
+	{WAL_ADD_STUBS, "ADD_STUBS", tuple_wal_redo, tuple_wal_describe},
 };
 
 static MemoryContext redo_context;

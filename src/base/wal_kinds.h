@@ -23,6 +23,7 @@
 /* unsealed/tuple_wal.c */
 #define WAL_MARK_TUPLES 0x80
 #define WAL_HORIZON 0x90
+#define WAL_ADD_STUBS 0xA0
 
 static inline uint8
 wal_kind(XLogReaderState *record)

@@ -8,6 +8,8 @@
  */
 #include "postgres.h"
 
+#include "utils/rel.h"
+
 #include "index_table/life_tree.h"
 
 /* In a branch, "value" is a page for the rows from "row" on; the first item takes all before too. */
@@ -39,6 +41,18 @@ typedef struct LifePath
 	Buffer buffer;
 	const IndexPageHeader *leaf;
 } LifePath;
+
+/* The item that was last put or changed.  Like the hint for a head, it is checked on the page. */
+typedef struct LifeHint
+{
+	Oid relation;
+	Buffer buffer;
+	BlockNumber block;
+	uint32 slot;
+	RowNumber row;
+} LifeHint;
+
+static LifeHint hint;
 
 static const LifeItem *
 items_of(const IndexPageHeader *page)
@@ -158,28 +172,70 @@ life_tree_next(const IndexTable *table, RowNumber row, bool forward)
 	return InvalidRowNumber;
 }
 
+static void
+set_hint(const IndexTable *table, Buffer buffer, uint32 slot, RowNumber row)
+{
+	hint =
+		(LifeHint){RelationGetRelid(table->rel), buffer, BufferGetBlockNumber(buffer), slot, row};
+}
+
+/* A page leaves the tree and ceases to be a leaf in one step, so any leaf with the row is right. */
+static const LifeItem *
+find_by_hint(const IndexTable *table, RowNumber row, Buffer *buffer)
+{
+	uint64 slot = hint.slot + (row - hint.row);
+	const IndexPageHeader *page;
+
+	if (hint.relation != RelationGetRelid(table->rel) || slot >= PAGE_ITEMS ||
+		!ReadRecentBuffer(RelationFileLocator(table->rel), MAIN_FORKNUM, hint.block, hint.buffer))
+		return NULL;
+	*buffer = hint.buffer;
+	LockBuffer(*buffer, BUFFER_LOCK_EXCLUSIVE);
+	page = (const IndexPageHeader *) PageGetContents(BufferGetPage(*buffer));
+	if (page->kind == INDEX_PAGE_LIFE_LEAF && slot < page->link && items_of(page)[slot].row == row)
+	{
+		hint.slot = (uint32) slot;
+		hint.row = row;
+		return &items_of(page)[slot];
+	}
+	UnlockReleaseBuffer(*buffer);
+	return NULL;
+}
+
+static const LifeItem *
+find_by_descent(const IndexTable *table, RowNumber row, Buffer *buffer)
+{
+	LifePath path;
+
+	descend(table, row, &path);
+	*buffer = path.buffer;
+	for (uint32 slot = path.leaf->link; slot-- > 0;)
+	{
+		if (items_of(path.leaf)[slot].row == row)
+		{
+			lock_leaf_for_change(&path);
+			set_hint(table, path.buffer, slot, row);
+			return &items_of(path.leaf)[slot];
+		}
+	}
+	UnlockReleaseBuffer(path.buffer);
+	return NULL;
+}
+
 bool
 life_tree_change(const IndexTable *table, RowNumber row, uint64 mask, uint64 bits)
 {
-	const LifeItem *found = NULL;
-	LifePath path;
+	const LifeItem *item;
+	Buffer buffer;
 
 	if (table->meta->life_root == NO_PAGE)
 		return false;
-	descend(table, row, &path);
-	for (uint32 i = path.leaf->link; found == NULL && i > 0; i--)
-	{
-		if (items_of(path.leaf)[i - 1].row == row)
-			found = &items_of(path.leaf)[i - 1];
-	}
-	if (found != NULL)
-	{
-		lock_leaf_for_change(&path);
-		word_wal_put(table->rel,
-					 &(WordChange){path.buffer, &found->value, (found->value & ~mask) | bits}, 1);
-	}
-	UnlockReleaseBuffer(path.buffer);
-	return found != NULL;
+	if ((item = find_by_hint(table, row, &buffer)) == NULL &&
+		(item = find_by_descent(table, row, &buffer)) == NULL)
+		return false;
+	word_wal_put(table->rel, &(WordChange){buffer, &item->value, (item->value & ~mask) | bits}, 1);
+	UnlockReleaseBuffer(buffer);
+	return true;
 }
 
 /* The first leaf, or a branch above the present root. */
@@ -268,29 +324,87 @@ make_room(IndexTable *table, RowNumber row, LifePath *path)
 	}
 }
 
+/* The change that gives a leaf so many items. */
+static WordChange
+count_change(const LifePath *path, uint32 count)
+{
+	IndexPageHeader header = {path->leaf->kind, count};
+	WordChange change = {path->buffer, (const uint64 *) path->leaf};
+
+	memcpy(&change.value, &header, sizeof(header));
+	return change;
+}
+
 void
 life_tree_add(IndexTable *table, RowNumber row, uint64 word, const WordChange *along)
 {
-	WordChange changes[WORD_WAL_MAX_CHANGES];
-	IndexPageHeader header;
+	WordChange changes[4];
 	const LifeItem *item;
-	uint64 header_word;
 	LifePath path;
 	int count = 0;
 
 	make_room(table, row, &path);
 	lock_leaf_for_change(&path);
-	header = *path.leaf;
-	item = &items_of(path.leaf)[header.link++];
-	memcpy(&header_word, &header, sizeof(header_word));
+	item = &items_of(path.leaf)[path.leaf->link];
 
 	if (along != NULL)
 		changes[count++] = *along;
 	changes[count++] = (WordChange){path.buffer, &item->row, row};
 	changes[count++] = (WordChange){path.buffer, &item->value, word};
-	changes[count++] = (WordChange){path.buffer, (const uint64 *) path.leaf, header_word};
+	changes[count++] = count_change(&path, path.leaf->link + 1);
 	word_wal_put(table->rel, changes, count);
 	UnlockReleaseBuffer(path.buffer);
+}
+
+/* Put the word for as many of the rows as the first one's leaf takes, and return their number. */
+static int
+put_on_leaf(IndexTable *table, const RowNumber *rows, int count, uint64 word)
+{
+	uint64 span = rows[count - 1] - rows[0] + 1;
+	WordChange changes[2 * GROUP_ROWS + 1];
+	int slots[GROUP_ROWS]; /* of the rows from the first on, or -1 */
+	const LifeItem *items;
+	int nchanges = 0;
+	int done = 0;
+	uint32 used;
+	LifePath path;
+
+	StaticAssertStmt(lengthof(changes) <= WORD_WAL_MAX_CHANGES, "a group must fit in a record");
+	Assert(span <= GROUP_ROWS);
+	make_room(table, rows[0], &path);
+	lock_leaf_for_change(&path);
+	items = items_of(path.leaf);
+	used = path.leaf->link;
+	memset(slots, -1, span * sizeof(int));
+	for (uint32 slot = 0; slot < used; slot++)
+	{
+		if (items[slot].row - rows[0] < span)
+			slots[items[slot].row - rows[0]] = (int) slot;
+	}
+
+	for (; done < count && rows[done] < path.high && used < PAGE_ITEMS; done++)
+	{
+		int *slot = &slots[rows[done] - rows[0]];
+
+		if (*slot < 0)
+		{
+			*slot = (int) used++;
+			changes[nchanges++] = (WordChange){path.buffer, &items[*slot].row, rows[done]};
+		}
+		changes[nchanges++] = (WordChange){path.buffer, &items[*slot].value, word};
+	}
+	changes[nchanges++] = count_change(&path, used);
+	word_wal_put(table->rel, changes, nchanges);
+	set_hint(table, path.buffer, slots[0], rows[0]);
+	UnlockReleaseBuffer(path.buffer);
+	return done;
+}
+
+void
+life_tree_put(IndexTable *table, const RowNumber *rows, int count, uint64 word)
+{
+	for (int done = 0; done < count;)
+		done += put_on_leaf(table, rows + done, count - done, word);
 }
 
 /* Free the page at this depth, and put "heir", or nothing, in its place. */

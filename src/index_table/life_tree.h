@@ -23,6 +23,9 @@ extern bool life_tree_change(const IndexTable *table, RowNumber row, uint64 mask
 /* Give a word to a row that has none.  "along" may be a change of the meta page, for the same record. */
 extern void life_tree_add(IndexTable *table, RowNumber row, uint64 word, const WordChange *along);
 
+/* Give ascending rows of one group this word, whether they have one or not. */
+extern void life_tree_put(IndexTable *table, const RowNumber *rows, int count, uint64 word);
+
 /* Returns the new word, or 0 to remove it.  May read the index table, and write WAL. */
 typedef uint64 (*LifeFilter)(RowNumber row, uint64 word, void *arg);
 

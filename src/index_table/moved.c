@@ -12,6 +12,9 @@
 StaticAssertDecl(MOVED_PAGE_ROWS % 64 == 0 && MOVED_PAGE_ROWS / 8 <= INDEX_PAGE_ROOM,
 				 "dpics needs a server with pages of 8 kB or more");
 
+/* As many as the rows of one group can lie in. */
+#define NEAR_WORDS (GROUP_ROWS / 64 + 1)
+
 static uint64
 read_word(const IndexTable *table, const StripeEntry *entry, uint32 ordinal)
 {
@@ -96,32 +99,56 @@ moved_count(const IndexTable *table, const StripeEntry *entry)
 	return count;
 }
 
-/* The short way for a writer, who sets one bit, mostly on a page that exists. */
+/* The short way for a writer, who sets a few neighbouring bits, mostly on a page that exists. */
 static void
-set_one_bit(IndexTable *table, BlockNumber block, uint32 ordinal)
+set_near_bits(IndexTable *table, BlockNumber block, const uint32 *ordinals, int count)
 {
 	Buffer buffer;
 	const IndexPageHeader *page =
 		index_page_read(table, block, INDEX_PAGE_MOVED, INDEX_PAGE_MOVED, &buffer);
-	const uint64 *word = (const uint64 *) (page + 1) + ordinal % MOVED_PAGE_ROWS / 64;
 	const uint64 *total = (const uint64 *) &table->meta->moved_rows;
-	WordChange changes[] = {{table->buffer, total, *total + 1},
-							{buffer, word, *word | UINT64CONST(1) << (ordinal % 64)}};
+	WordChange changes[1 + NEAR_WORDS] = {{table->buffer, total, *total}};
+	WordChange *last = changes;
+
+	for (int i = 0; i < count; i++)
+	{
+		const uint64 *word = (const uint64 *) (page + 1) + ordinals[i] % MOVED_PAGE_ROWS / 64;
+		uint64 bit = UINT64CONST(1) << (ordinals[i] % 64);
+
+		if (last->word != word)
+			*++last = (WordChange){buffer, word, *word};
+		changes[0].value += (last->value & bit) == 0;
+		last->value |= bit;
+	}
 
 	/* The meta page's lock keeps the page as it is meanwhile. */
 	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
-	if (changes[1].value != *word)
-		word_wal_put(table->rel, changes, lengthof(changes));
+	if (changes[0].value != *total)
+		word_wal_put(table->rel, changes, (int) (last - changes) + 1);
 	UnlockReleaseBuffer(buffer);
+}
+
+/* Do they ascend, within NEAR_WORDS of one page? */
+static bool
+are_near(const uint32 *ordinals, int count)
+{
+	for (int i = 1; i < count; i++)
+	{
+		if (ordinals[i] <= ordinals[i - 1])
+			return false;
+	}
+	return count > 0 && ordinals[count - 1] / 64 - ordinals[0] / 64 < NEAR_WORDS &&
+		   ordinals[count - 1] / MOVED_PAGE_ROWS == ordinals[0] / MOVED_PAGE_ROWS;
 }
 
 void
 moved_put(IndexTable *table, StripeEntry *entry, const uint32 *ordinals, int count, bool value)
 {
-	if (count == 1 && value && entry->moved[ordinals[0] / MOVED_PAGE_ROWS] != NO_PAGE)
+	if (value && are_near(ordinals, count) &&
+		entry->moved[ordinals[0] / MOVED_PAGE_ROWS] != NO_PAGE)
 	{
-		set_one_bit(table, entry->moved[ordinals[0] / MOVED_PAGE_ROWS], ordinals[0]);
+		set_near_bits(table, entry->moved[ordinals[0] / MOVED_PAGE_ROWS], ordinals, count);
 		return;
 	}
 	for (int done = 0; done < count;)

@@ -34,25 +34,38 @@ static void
 apply(Buffer buffer, Size offset, const void *value)
 {
 	memcpy(BufferGetPage(buffer) + offset, value, sizeof(uint64));
-	MarkBufferDirty(buffer);
+}
+
+/* The number of changes from "first" on that have its page. */
+static int
+changes_of_page(const WordChange *changes, int first, int count)
+{
+	int end = first + 1;
+
+	while (end < count && changes[end].buffer == changes[first].buffer)
+		end++;
+	return end - first;
 }
 
 static void
 log_changes(const WordChange *changes, WordRecord *records, int count)
 {
+	Buffer buffers[WORD_WAL_MAX_PAGES];
 	XLogRecPtr lsn;
-	int block = -1;
+	int pages = 0;
 
 	XLogBeginInsert();
-	for (int i = 0; i < count; i++)
+	for (int i = 0, words; i < count; i += words, pages++)
 	{
-		if (i == 0 || changes[i].buffer != changes[i - 1].buffer)
-			XLogRegisterBuffer(++block, changes[i].buffer, REGBUF_STANDARD);
-		XLogRegisterBufData(block, (char *) &records[i], sizeof(WordRecord));
+		Assert(pages < WORD_WAL_MAX_PAGES);
+		words = changes_of_page(changes, i, count);
+		buffers[pages] = changes[i].buffer;
+		XLogRegisterBuffer(pages, buffers[pages], REGBUF_STANDARD);
+		XLogRegisterBufData(pages, (char *) &records[i], (int) (words * sizeof(WordRecord)));
 	}
 	lsn = XLogInsert(DPICS_RMGR_ID, WAL_SET_WORDS);
-	for (int i = 0; i < count; i++)
-		PageSetLSN(BufferGetPage(changes[i].buffer), lsn);
+	for (int i = 0; i < pages; i++)
+		PageSetLSN(BufferGetPage(buffers[i]), lsn);
 }
 
 void
@@ -68,6 +81,8 @@ word_wal_put(Relation rel, const WordChange *changes, int count)
 			(uint16) ((const char *) changes[i].word - BufferGetPage(changes[i].buffer));
 		memcpy(records[i].value, &changes[i].value, sizeof(uint64));
 		apply(changes[i].buffer, records[i].offset, records[i].value);
+		if (i == 0 || changes[i].buffer != changes[i - 1].buffer)
+			MarkBufferDirty(changes[i].buffer);
 	}
 	if (RelationNeedsWAL(rel))
 		log_changes(changes, records, count);
@@ -90,13 +105,14 @@ redo_block(XLogReaderState *record, int block, Buffer buffer)
 			apply(buffer, words[i].offset, words[i].value);
 	}
 	PageSetLSN(BufferGetPage(buffer), record->EndRecPtr);
+	MarkBufferDirty(buffer);
 }
 
 void
 word_wal_redo(XLogReaderState *record)
 {
-	Buffer buffers[WORD_WAL_MAX_CHANGES];
-	int count = Min(XLogRecMaxBlockId(record) + 1, WORD_WAL_MAX_CHANGES);
+	Buffer buffers[WORD_WAL_MAX_PAGES];
+	int count = Min(XLogRecMaxBlockId(record) + 1, WORD_WAL_MAX_PAGES);
 
 	for (int i = 0; i < count; i++)
 	{

@@ -9,7 +9,8 @@
 #include "storage/buf.h"
 #include "utils/relcache.h"
 
-#define WORD_WAL_MAX_CHANGES 4
+#define WORD_WAL_MAX_PAGES 4
+#define WORD_WAL_MAX_CHANGES 520
 
 typedef struct WordChange
 {

@@ -132,8 +132,7 @@ add_unsealed(Slices *slices, UnsealedHeap *unsealed)
 
 	if (unsealed->heap == NULL)
 		return slices;
-	scan =
-		begin_index_scan(unsealed->heap, unsealed->indexes[unsealed->valid_index], SnapshotAny, 0);
+	scan = begin_index_scan(unsealed->heap, unsealed_index(unsealed), SnapshotAny, 0);
 	scan->xs_want_itup = true;
 	index_rescan(scan, NULL, 0, NULL, 0);
 	while (index_getnext_tid(scan, ForwardScanDirection) != NULL)

@@ -139,20 +139,30 @@ life_end(Relation rel, RowNumber row)
 
 /* A record that is left from before the row was folded has no say, and is replaced. */
 void
-life_give_head_a_say(Relation rel, RowNumber row)
+life_give_heads_a_say(Relation rel, const RowNumber *rows, int count)
 {
+	RowNumber unmoved[GROUP_ROWS];
+	Place places[GROUP_ROWS];
+	Life life = {InvalidTransactionId};
 	IndexTable table;
-	Place place;
+	int found = 0;
 
+	Assert(row_group(rows[0]) == row_group(rows[count - 1]));
 	index_table_exclusive(&table, rel);
-	place_rows(&table, row, 1, &place);
-	if (place.kind == PLACE_SEALED && !place.moved)
+	place_rows(&table, rows[0], (int) (rows[count - 1] - rows[0]) + 1, places);
+	for (int i = 0; i < count; i++)
 	{
-		uint64 word = life_to_word((Life){place.frozen ? FrozenTransactionId : place.xmin});
+		const Place *place = &places[rows[i] - rows[0]];
 
-		if (!life_tree_change(&table, row, PG_UINT64_MAX, word))
-			life_tree_add(&table, row, word, NULL);
-		place_put_moved(&table, &row, 1, true);
+		if (place->kind != PLACE_SEALED || place->moved)
+			continue;
+		life.born = place->frozen ? FrozenTransactionId : place->xmin;
+		unmoved[found++] = rows[i];
+	}
+	if (found > 0)
+	{
+		life_tree_put(&table, unmoved, found, life_to_word(life));
+		place_put_moved(&table, unmoved, found, true);
 	}
 	index_table_release(&table);
 }

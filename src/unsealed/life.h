@@ -60,7 +60,10 @@ extern void life_cancel(Relation rel, RowNumber row);
 /* This transaction has deleted or updated the row's head. */
 extern void life_end(Relation rel, RowNumber row);
 
-/* Set the moved bit of a sealed row, whose head the caller has pinned, and record its life. */
-extern void life_give_head_a_say(Relation rel, RowNumber row);
+/*
+ * Set the moved bits of sealed rows, whose heads the caller has pinned, and record their
+ * lives.  The rows ascend within one group, and came from one stripe.
+ */
+extern void life_give_heads_a_say(Relation rel, const RowNumber *rows, int count);
 
 #endif /* DPICS_UNSEALED_LIFE_H */

@@ -3,12 +3,15 @@
  *		Changes to heap tuples for which PostgreSQL has no WAL record that fits.
  *
  * The heap's own records for these need a transaction ID, or make logical
- * decoding look for an insert that it was told to ignore.
+ * decoding look for an insert that it was told to ignore.  That for several
+ * inserts cannot be hidden from decoding at all.
  */
 #include "postgres.h"
 
+#include "access/hio.h"
 #include "access/htup_details.h"
 #include "access/visibilitymap.h"
+#include "access/xact.h"
 #include "access/xlog.h"
 #include "access/xloginsert.h"
 #include "access/xlogutils.h"
@@ -19,6 +22,7 @@
 
 #include "base/base.h"
 #include "unsealed/tuple_wal.h"
+#include "unsealed/unsealed_read.h"
 
 /* The offsets are the data of block 0. */
 typedef struct MarkRecord
@@ -27,6 +31,33 @@ typedef struct MarkRecord
 	uint16 mark;
 	uint16 was_all_visible;
 } MarkRecord;
+
+/* A StubItem for each stub is the data of block 0.  The record's transaction is their xmin. */
+typedef struct StubsRecord
+{
+	BlockNumber group;
+	CommandId cmin;
+	uint16 was_empty;
+	uint16 was_all_visible;
+} StubsRecord;
+
+typedef struct StubItem
+{
+	OffsetNumber offset;
+	uint16 seq;
+} StubItem;
+
+/* What follows a stub's header: the key, and a value of one byte with a short header. */
+typedef struct StubData
+{
+	uint32 group;
+	uint32 seq;
+	uint8 value_header;
+	uint8 kind;
+} StubData;
+
+#define STUB_HEADER_BYTES MAXALIGN(SizeofHeapTupleHeader)
+#define STUB_BYTES (STUB_HEADER_BYTES + offsetof(StubData, kind) + 1)
 
 typedef struct HorizonRecord
 {
@@ -95,6 +126,90 @@ tuple_wal_mark(Relation heap, Buffer buffer, Buffer map, TupleMark mark,
 	END_CRIT_SECTION();
 }
 
+/* Store a stub at its item's offset, or at any if that is invalid.  Returns the offset. */
+static OffsetNumber
+put_stub(Buffer buffer, const StubsRecord *record, TransactionId xid, StubItem item)
+{
+	union
+	{
+		HeapTupleHeaderData header;
+		char bytes[STUB_HEADER_BYTES + sizeof(StubData)];
+	} stub = {.bytes = {0}};
+	StubData data = {record->group, item.seq, .kind = HEAD_STUB};
+	Page page = BufferGetPage(buffer);
+	HeapTupleHeader tuple = &stub.header;
+	OffsetNumber offset;
+
+	SET_VARSIZE_SHORT(&data.value_header, 2);
+	memcpy(stub.bytes + STUB_HEADER_BYTES, &data, sizeof(data));
+	tuple->t_hoff = STUB_HEADER_BYTES;
+	tuple->t_infomask = HEAP_HASVARWIDTH | HEAP_XMAX_INVALID;
+	HeapTupleHeaderSetNatts(tuple, 3);
+	HeapTupleHeaderSetXmin(tuple, xid);
+	HeapTupleHeaderSetCmin(tuple, record->cmin);
+
+	offset = PageAddItem(page, (Item) tuple, STUB_BYTES, item.offset,
+						 item.offset != InvalidOffsetNumber, true);
+	if (offset == InvalidOffsetNumber)
+		elog(PANIC, "no room for a stub");
+	tuple = (HeapTupleHeader) PageGetItem(page, PageGetItemId(page, offset));
+	ItemPointerSet(&tuple->t_ctid, BufferGetBlockNumber(buffer), offset);
+	return offset;
+}
+
+static void
+log_stubs(Buffer buffer, StubsRecord *record, StubItem *items, int count)
+{
+	XLogRecPtr lsn;
+
+	XLogBeginInsert();
+	XLogRegisterData((char *) record, sizeof(*record));
+	XLogRegisterBuffer(0, buffer, REGBUF_STANDARD | (record->was_empty ? REGBUF_WILL_INIT : 0));
+	XLogRegisterBufData(0, (char *) items, (int) (count * sizeof(StubItem)));
+	lsn = XLogInsert(DPICS_RMGR_ID, WAL_ADD_STUBS);
+	PageSetLSN(BufferGetPage(buffer), lsn);
+}
+
+int
+tuple_wal_add_stubs(Relation heap, const RowNumber *rows, int count, CommandId cmin, Buffer *buffer,
+					OffsetNumber *offsets)
+{
+	TransactionId xid = GetCurrentTransactionId();
+	StubsRecord record = {row_group(rows[0]), cmin};
+	StubItem items[GROUP_ROWS];
+	Buffer map = InvalidBuffer;
+	int stored = 0;
+	Page page;
+
+	Assert(count <= GROUP_ROWS && row_group(rows[count - 1]) == record.group);
+	*buffer = buffer_for_tuple(heap, STUB_BYTES, &map);
+	page = BufferGetPage(*buffer);
+	record.was_empty = PageGetMaxOffsetNumber(page) == 0;
+	record.was_all_visible = PageIsAllVisible(page);
+
+	START_CRIT_SECTION();
+	do
+	{
+		items[stored] = (StubItem){InvalidOffsetNumber, rows[stored] % GROUP_ROWS};
+		offsets[stored] = items[stored].offset = put_stub(*buffer, &record, xid, items[stored]);
+	} while (++stored < count && PageGetHeapFreeSpace(page) >= MAXALIGN(STUB_BYTES));
+	if (record.was_all_visible)
+	{
+		PageClearAllVisible(page);
+		visibilitymap_clear(heap, BufferGetBlockNumber(*buffer), map, VISIBILITYMAP_VALID_BITS);
+	}
+	MarkBufferDirty(*buffer);
+	if (RelationNeedsWAL(heap))
+		log_stubs(*buffer, &record, items, stored);
+	END_CRIT_SECTION();
+
+	LockBuffer(*buffer, BUFFER_LOCK_UNLOCK);
+	if (BufferIsValid(map))
+		ReleaseBuffer(map);
+	pgstat_count_heap_insert(heap, stored);
+	return stored;
+}
+
 void
 tuple_wal_horizon(Relation rel, TransactionId xid)
 {
@@ -145,6 +260,34 @@ redo_mark(XLogReaderState *reader)
 		UnlockReleaseBuffer(buffer);
 }
 
+static void
+redo_stubs(XLogReaderState *reader)
+{
+	const StubsRecord *record = (const StubsRecord *) XLogRecGetData(reader);
+	Buffer buffer;
+
+	if (record->was_all_visible)
+		clear_map_bits(reader);
+	if (record->was_empty)
+	{
+		buffer = XLogInitBufferForRedo(reader, 0);
+		PageInit(BufferGetPage(buffer), BLCKSZ, 0);
+	}
+	if (record->was_empty || XLogReadBufferForRedo(reader, 0, &buffer) == BLK_NEEDS_REDO)
+	{
+		Size length;
+		const StubItem *items = (const StubItem *) XLogRecGetBlockData(reader, 0, &length);
+
+		for (Size i = 0; i < length / sizeof(StubItem); i++)
+			put_stub(buffer, record, XLogRecGetXid(reader), items[i]);
+		PageClearAllVisible(BufferGetPage(buffer));
+		PageSetLSN(BufferGetPage(buffer), reader->EndRecPtr);
+		MarkBufferDirty(buffer);
+	}
+	if (BufferIsValid(buffer))
+		UnlockReleaseBuffer(buffer);
+}
+
 void
 tuple_wal_redo(XLogReaderState *record)
 {
@@ -152,6 +295,8 @@ tuple_wal_redo(XLogReaderState *record)
 
 	if (wal_kind(record) == WAL_MARK_TUPLES)
 		redo_mark(record);
+	else if (wal_kind(record) == WAL_ADD_STUBS)
+		redo_stubs(record);
 	else if (InHotStandby)
 		end_standby_snapshots(horizon->xid, horizon->file);
 }
@@ -163,6 +308,8 @@ tuple_wal_describe(StringInfo text, XLogReaderState *record)
 
 	if (wal_kind(record) == WAL_MARK_TUPLES)
 		appendStringInfo(text, "mark %u", ((const MarkRecord *) data)->mark);
+	else if (wal_kind(record) == WAL_ADD_STUBS)
+		appendStringInfo(text, "group %u", ((const StubsRecord *) data)->group);
 	else if (wal_kind(record) == WAL_HORIZON)
 		appendStringInfo(text, "xid %u", ((const HorizonRecord *) data)->xid);
 }

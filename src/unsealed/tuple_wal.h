@@ -11,6 +11,8 @@
 #include "storage/off.h"
 #include "utils/relcache.h"
 
+#include "base/base.h"
+
 typedef enum TupleMark
 {
 	MARK_FROZEN = 1, /* visible to all, whatever becomes of its xmin */
@@ -24,6 +26,13 @@ typedef enum TupleMark
  */
 extern void tuple_wal_mark(Relation heap, Buffer buffer, Buffer map, TupleMark mark,
 						   const OffsetNumber *offsets, int count);
+
+/*
+ * Store stubs, not yet frozen, for as many rows of one group as fit on one page.  Returns
+ * their number, their offsets, and the buffer pinned.
+ */
+extern int tuple_wal_add_stubs(Relation heap, const RowNumber *rows, int count, CommandId cmin,
+							   Buffer *buffer, OffsetNumber *offsets);
 
 /* Rows of this transaction are about to look frozen: end standby snapshots that do not see it. */
 extern void tuple_wal_horizon(Relation rel, TransactionId xid);

@@ -9,7 +9,8 @@
 
 #include "unsealed/life.h"			  /* who made and who ended each row with a head */
 #include "unsealed/life_unrecorded.h" /* the same for the heads of dpics 1.0 */
-#include "unsealed/tuple_wal.h"		  /* the WAL records for marks on the heap's tuples */
+#include "unsealed/stub.h"			  /* giving sealed rows their stubs */
+#include "unsealed/tuple_wal.h"		  /* the WAL records for stubs, and for marks on tuples */
 #include "unsealed/unsealed_read.h"	  /* finding and reading tuples */
 #include "unsealed/unsealed_write.h"  /* adding them */
 

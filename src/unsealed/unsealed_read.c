@@ -2,8 +2,8 @@
  * unsealed_read.c
  *		Reading the unsealed heap.
  *
- * Tuples are found through the TOAST index, but judged by the caller.  Every
- * update changes the key, so there are no HOT chains to follow.  Nothing here
+ * Tuples are found by a hint or through the TOAST index, but judged by the caller.
+ * Every update changes the key, so there are no HOT chains to follow.  Nothing here
  * uses an MVCC snapshot, so no predicate lock lands on the TOAST relation.
  */
 #include "postgres.h"
@@ -20,6 +20,7 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
+#include "unsealed/head_hint.h"
 #include "unsealed/unsealed_read.h"
 
 static bool
@@ -34,22 +35,51 @@ holds_relation_lock(Oid relation, LOCKMODE mode)
 void
 unsealed_open(UnsealedHeap *unsealed, Relation rel, LOCKMODE lockmode)
 {
+	Oid heap = rel->rd_rel->reltoastrelid;
+	bool writing;
+
 	memset(unsealed, 0, sizeof(*unsealed));
-	if (!OidIsValid(rel->rd_rel->reltoastrelid))
+	if (!OidIsValid(heap))
 		return;
 
 	/*
 	 * A writer comes here from a unique check, with an index page locked.  Asking
 	 * for the lock that it already has keeps it from waiting or reading catalogs.
+	 * A reader must ask, since its cursor may outlast the subtransaction that has the lock.
 	 */
-	if (lockmode == AccessShareLock &&
-		holds_relation_lock(rel->rd_rel->reltoastrelid, RowExclusiveLock))
-		lockmode = RowExclusiveLock;
-	unsealed->lockmode = lockmode;
+	writing = holds_relation_lock(heap, RowExclusiveLock);
+	unsealed->lockmode = writing ? RowExclusiveLock : lockmode;
 	unsealed->context = CurrentMemoryContext;
-	unsealed->heap = table_open(rel->rd_rel->reltoastrelid, lockmode);
-	unsealed->valid_index =
-		toast_open_indexes(unsealed->heap, lockmode, &unsealed->indexes, &unsealed->nindexes);
+	unsealed->owner = CurrentResourceOwner;
+	unsealed->heap =
+		table_open(heap, writing && lockmode == RowExclusiveLock ? NoLock : unsealed->lockmode);
+
+	/* With that lock came those of the indexes, which hints may now make needless. */
+	if (!writing)
+		unsealed_open_indexes(unsealed);
+}
+
+void
+unsealed_open_indexes(UnsealedHeap *unsealed)
+{
+	ResourceOwner owner = CurrentResourceOwner;
+	MemoryContext caller;
+
+	if (unsealed->indexes != NULL)
+		return;
+	caller = MemoryContextSwitchTo(unsealed->context);
+	CurrentResourceOwner = unsealed->owner;
+	unsealed->valid = toast_open_indexes(unsealed->heap, unsealed->lockmode,
+											   &unsealed->indexes, &unsealed->nindexes);
+	CurrentResourceOwner = owner;
+	MemoryContextSwitchTo(caller);
+}
+
+Relation
+unsealed_index(UnsealedHeap *unsealed)
+{
+	unsealed_open_indexes(unsealed);
+	return unsealed->indexes[unsealed->valid];
 }
 
 void
@@ -61,7 +91,8 @@ unsealed_close(UnsealedHeap *unsealed)
 		return;
 	if (unsealed->scan != NULL)
 		index_endscan(unsealed->scan);
-	toast_close_indexes(unsealed->indexes, unsealed->nindexes, release);
+	if (unsealed->indexes != NULL)
+		toast_close_indexes(unsealed->indexes, unsealed->nindexes, release);
 	table_close(unsealed->heap, release);
 	unsealed->heap = NULL;
 }
@@ -113,8 +144,8 @@ start_scan(UnsealedHeap *unsealed, BlockNumber group, int32 low, int32 high)
 	ScanKeyData keys[3];
 
 	if (unsealed->scan == NULL)
-		unsealed->scan = begin_index_scan(unsealed->heap, unsealed->indexes[unsealed->valid_index],
-										  SnapshotAny, lengthof(keys));
+		unsealed->scan =
+			begin_index_scan(unsealed->heap, unsealed_index(unsealed), SnapshotAny, lengthof(keys));
 	ScanKeyInit(&keys[0], 1, BTEqualStrategyNumber, F_OIDEQ, ObjectIdGetDatum(group));
 	ScanKeyInit(&keys[1], 2, BTGreaterEqualStrategyNumber, F_INT4GE, Int32GetDatum(low));
 	ScanKeyInit(&keys[2], 2, BTLessEqualStrategyNumber, F_INT4LE, Int32GetDatum(high));
@@ -163,6 +194,7 @@ static void
 visit_keys(UnsealedHeap *unsealed, BlockNumber group, int32 low, int32 high, TupleVisitor visitor,
 		   void *arg)
 {
+	bool one_head = low == high && high < GROUP_ROWS;
 	IndexScanDesc scan;
 	Buffer buffer = InvalidBuffer;
 	ItemPointerData last = {0};
@@ -199,6 +231,8 @@ visit_keys(UnsealedHeap *unsealed, BlockNumber group, int32 low, int32 high, Tup
 				report_stray_entry(scan, tid);
 			else
 			{
+				if (one_head)
+					head_hint_found(unsealed->heap, parsed.row, tid, buffer);
 				visitor(&tuple, &parsed, buffer, arg);
 				low = scan->xactStartedInRecovery ? low : (int32) seq;
 				last = *tid;
@@ -211,13 +245,66 @@ visit_keys(UnsealedHeap *unsealed, BlockNumber group, int32 low, int32 high, Tup
 	MemoryContextSwitchTo(caller);
 }
 
+/*
+ * Returns the share-locked buffer of a row's head, if a hint leads to it.  The index leads
+ * to no other: a row never has two heads that count.
+ */
+static Buffer
+follow_hint(UnsealedHeap *unsealed, RowNumber row, HeapTuple tuple, UnsealedTuple *parsed)
+{
+	int guesses[HEAD_GUESSES];
+	Buffer buffer;
+
+	if (unsealed->heap == NULL)
+		return InvalidBuffer;
+	buffer = head_hint_pin(unsealed->heap, row, guesses);
+	if (!BufferIsValid(buffer))
+		return InvalidBuffer;
+	heap_page_prune_opt(unsealed->heap, buffer);
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	tuple->t_tableOid = RelationGetRelid(unsealed->heap);
+	for (int i = 0; i < HEAD_GUESSES; i++)
+	{
+		if (guesses[i] < FirstOffsetNumber)
+			continue;
+		ItemPointerSet(&tuple->t_self, BufferGetBlockNumber(buffer), guesses[i]);
+		if (tuple_in_buffer(buffer, tuple) && unsealed_parse(tuple->t_data, parsed) &&
+			parsed->row == row && parsed->part == 0)
+		{
+			head_hint_found(unsealed->heap, row, &tuple->t_self, buffer);
+			return buffer;
+		}
+	}
+	UnlockReleaseBuffer(buffer);
+	return InvalidBuffer;
+}
+
+static bool
+visit_by_hint(UnsealedHeap *unsealed, RowNumber row, TupleVisitor visitor, void *arg)
+{
+	HeapTupleData tuple;
+	UnsealedTuple parsed;
+	Buffer buffer = follow_hint(unsealed, row, &tuple, &parsed);
+	MemoryContext caller;
+
+	if (!BufferIsValid(buffer))
+		return false;
+	caller = MemoryContextSwitchTo(unsealed->context);
+	visitor(&tuple, &parsed, buffer, arg);
+	MemoryContextSwitchTo(caller);
+	UnlockReleaseBuffer(buffer);
+	return true;
+}
+
 void
 unsealed_visit(UnsealedHeap *unsealed, RowNumber first, int count, TupleVisitor visitor, void *arg)
 {
 	int32 low = (int32) (first % GROUP_ROWS);
 
 	Assert(low + count <= GROUP_ROWS);
-	visit_keys(unsealed, row_group(first), low, low + count - 1, visitor, arg);
+	if (count > 1 || !visit_by_hint(unsealed, first, visitor, arg))
+		visit_keys(unsealed, row_group(first), low, low + count - 1, visitor, arg);
 }
 
 void
@@ -280,9 +367,25 @@ Buffer
 unsealed_pin(UnsealedHeap *unsealed, RowNumber row, ItemPointer tid)
 {
 	PinnedHead pinned = {InvalidBuffer, tid};
+	int32 seq = (int32) (row % GROUP_ROWS);
 
-	unsealed_visit(unsealed, row, 1, pin_head, &pinned);
+	visit_keys(unsealed, row_group(row), seq, seq, pin_head, &pinned);
 	return pinned.buffer;
+}
+
+Buffer
+unsealed_pin_by_hint(UnsealedHeap *unsealed, RowNumber row, ItemPointer tid)
+{
+	HeapTupleData tuple;
+	UnsealedTuple parsed;
+	Buffer buffer = follow_hint(unsealed, row, &tuple, &parsed);
+
+	if (BufferIsValid(buffer))
+	{
+		*tid = tuple.t_self;
+		LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+	}
+	return buffer;
 }
 
 RowNumber
@@ -316,7 +419,7 @@ unsealed_next_group(UnsealedHeap *unsealed, BlockNumber group, bool forward)
 
 	if (unsealed->heap == NULL)
 		return InvalidBlockNumber;
-	index = unsealed->indexes[unsealed->valid_index];
+	index = unsealed_index(unsealed);
 	ScanKeyInit(&key, 1, forward ? BTGreaterEqualStrategyNumber : BTLessEqualStrategyNumber,
 				forward ? F_OIDGE : F_OIDLE, ObjectIdGetDatum(group));
 	scan = begin_index_scan(unsealed->heap, index, SnapshotAny, 1);

@@ -13,6 +13,7 @@
 
 #include "access/genam.h"
 #include "access/heapam.h"
+#include "utils/resowner.h"
 
 #include "base/base.h"
 
@@ -30,13 +31,14 @@ typedef enum HeadKind
 
 typedef struct UnsealedHeap
 {
-	Relation heap; /* NULL while a table is being made, and has no TOAST relation yet */
-	Relation *indexes;
+	Relation heap;	   /* NULL while a table is being made, and has no TOAST relation yet */
+	Relation *indexes; /* NULL until they are opened */
 	int nindexes;
-	int valid_index;
+	int valid; /* use unsealed_index() */
 	LOCKMODE lockmode;
 	IndexScanDesc scan;
 	MemoryContext context; /* the one it was opened in */
+	ResourceOwner owner;   /* likewise */
 } UnsealedHeap;
 
 /* A tuple of the unsealed heap, taken apart.  It points into the tuple. */
@@ -59,9 +61,16 @@ head_is_stub(const UnsealedTuple *head)
 typedef void (*TupleVisitor)(HeapTuple tuple, const UnsealedTuple *parsed, Buffer buffer,
 							 void *arg);
 
-/* AccessShareLock goes at close; RowExclusiveLock stays until the transaction ends. */
+/*
+ * AccessShareLock goes at close.  RowExclusiveLock stays until the transaction ends; who asks
+ * for that closes the heap again before the subtransaction ends.
+ */
 extern void unsealed_open(UnsealedHeap *unsealed, Relation rel, LOCKMODE lockmode);
 extern void unsealed_close(UnsealedHeap *unsealed);
+
+/* A transaction that has written to the heap opens its indexes only when it needs them. */
+extern void unsealed_open_indexes(UnsealedHeap *unsealed);
+extern Relation unsealed_index(UnsealedHeap *unsealed);
 
 /* Returns false for a tuple that does not count: a forgotten one, or an unfinished stub. */
 extern bool unsealed_parse(HeapTupleHeader tuple, UnsealedTuple *parsed);
@@ -83,6 +92,9 @@ extern void unsealed_visit_page(UnsealedHeap *unsealed, Buffer buffer, TupleVisi
 
 /* Find a row's head and pin its page, which keeps it from being folded.  Else InvalidBuffer. */
 extern Buffer unsealed_pin(UnsealedHeap *unsealed, RowNumber row, ItemPointer tid);
+
+/* The same without the index, so that InvalidBuffer proves nothing. */
+extern Buffer unsealed_pin_by_hint(UnsealedHeap *unsealed, RowNumber row, ItemPointer tid);
 
 /* The row whose head lies at this TID, or InvalidRowNumber.  Sets *xmin if asked. */
 extern RowNumber unsealed_row_at(UnsealedHeap *unsealed, ItemPointer tid, TransactionId *xmin);

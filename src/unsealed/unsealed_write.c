@@ -14,7 +14,8 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "unsealed/tuple_wal.h"
+#include "unsealed/head_hint.h"
+#include "unsealed/unsealed_index.h"
 #include "unsealed/unsealed_write.h"
 
 /* The most bytes of a row that one tuple carries, beside the key, a varlena header and a kind. */
@@ -123,13 +124,6 @@ unsealed_free_flat(FlatRow *flat)
 		pfree(flat->stand_ins);
 }
 
-static void
-make_key(RowNumber row, uint32 part, Datum *values)
-{
-	values[0] = ObjectIdGetDatum(row_group(row));
-	values[1] = Int32GetDatum((int32) (part * GROUP_ROWS + (uint32) (row % GROUP_ROWS)));
-}
-
 /* "kind" is 0 for a part other than the head. */
 static HeapTuple
 form_tuple(UnsealedHeap *unsealed, RowNumber row, uint32 part, char kind, const void *bytes,
@@ -144,7 +138,7 @@ form_tuple(UnsealedHeap *unsealed, RowNumber row, uint32 part, char kind, const 
 		*next++ = kind;
 	memcpy(next, bytes, length);
 	SET_VARSIZE(data.data, next + length - data.data);
-	make_key(row, part, values);
+	unsealed_key(row, part, values);
 	values[2] = PointerGetDatum(data.data);
 	return heap_form_tuple(RelationGetDescr(unsealed->heap), values, isnull);
 }
@@ -165,22 +159,6 @@ unsealed_form_history(UnsealedHeap *unsealed, RowNumber row)
 	return form_tuple(unsealed, row, 0, HEAD_HISTORY, "", 0);
 }
 
-/* Keys are unique by construction; a check would only trip over forgotten stubs. */
-static void
-index_tuple(UnsealedHeap *unsealed, RowNumber row, uint32 part, ItemPointer tid)
-{
-	Datum values[2];
-	bool isnull[2] = {false};
-
-	make_key(row, part, values);
-	for (int i = 0; i < unsealed->nindexes; i++)
-	{
-		if (unsealed->indexes[i]->rd_index->indisready)
-			index_insert(unsealed->indexes[i], values, isnull, tid, unsealed->heap, UNIQUE_CHECK_NO,
-						 false, NULL);
-	}
-}
-
 /* REINDEX would leave out deleted tuples: it takes a new relation for one that nobody else reads. */
 void
 unsealed_index_all(UnsealedHeap *unsealed)
@@ -193,7 +171,7 @@ unsealed_index_all(UnsealedHeap *unsealed)
 		UnsealedTuple parsed;
 
 		if (unsealed_parse(tuple->t_data, &parsed))
-			index_tuple(unsealed, parsed.row, parsed.part, &tuple->t_self);
+			unsealed_index_tuple(unsealed, parsed.row, parsed.part, &tuple->t_self);
 	}
 	table_endscan(scan);
 }
@@ -220,7 +198,7 @@ write_part(PartWriter *writer)
 	CHECK_FOR_INTERRUPTS();
 	heap_insert(writer->unsealed->heap, stored, writer->cid,
 				writer->options | HEAP_INSERT_NO_LOGICAL, NULL);
-	index_tuple(writer->unsealed, writer->row, part, &stored->t_self);
+	unsealed_index_tuple(writer->unsealed, writer->row, part, &stored->t_self);
 	heap_freetuple(stored);
 	writer->used = 0;
 }
@@ -265,6 +243,13 @@ insert_parts(UnsealedHeap *unsealed, RowNumber row, const FlatRow *flat, Command
 		write_part(&writer);
 }
 
+static void
+index_head(UnsealedHeap *unsealed, RowNumber row, ItemPointer tid)
+{
+	unsealed_index_tuple(unsealed, row, 0, tid);
+	head_hint_stored(unsealed->heap, row, tid);
+}
+
 /* The head is indexed last, so whoever finds it by its number finds the whole row. */
 void
 unsealed_insert(UnsealedHeap *unsealed, RowNumber row, const FlatRow *flat, CommandId cid,
@@ -280,7 +265,7 @@ unsealed_insert(UnsealedHeap *unsealed, RowNumber row, const FlatRow *flat, Comm
 		options |= HEAP_INSERT_SPECULATIVE;
 	}
 	heap_insert(unsealed->heap, head, cid, options | HEAP_INSERT_NO_LOGICAL, NULL);
-	index_tuple(unsealed, row, 0, &head->t_self);
+	index_head(unsealed, row, &head->t_self);
 	heap_freetuple(head);
 }
 
@@ -328,29 +313,8 @@ unsealed_update(UnsealedHeap *unsealed, ItemPointer old_tid, RowNumber row, cons
 							HeapTupleHeaderGetRawXmax(head->t_data), cid};
 		if (row_length(flat) > PART_BYTES)
 			insert_parts(unsealed, row, flat, cid, 0);
-		index_tuple(unsealed, row, 0, &head->t_self);
+		index_head(unsealed, row, &head->t_self);
 	}
 	heap_freetuple(head);
 	return result;
-}
-
-/* The stub is frozen only once it is indexed: until then, an error or a crash leaves it dead. */
-Buffer
-unsealed_add_stub(UnsealedHeap *unsealed, RowNumber row, ItemPointer tid)
-{
-	HeapTuple stub = form_tuple(unsealed, row, 0, HEAD_STUB, "", 0);
-	OffsetNumber offset;
-	Buffer buffer;
-
-	heap_insert(unsealed->heap, stub, GetCurrentCommandId(false), HEAP_INSERT_NO_LOGICAL, NULL);
-	*tid = stub->t_self;
-	heap_freetuple(stub);
-	index_tuple(unsealed, row, 0, tid);
-
-	offset = ItemPointerGetOffsetNumber(tid);
-	buffer = ReadBuffer(unsealed->heap, ItemPointerGetBlockNumber(tid));
-	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
-	tuple_wal_mark(unsealed->heap, buffer, InvalidBuffer, MARK_FROZEN, &offset, 1);
-	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
-	return buffer;
 }

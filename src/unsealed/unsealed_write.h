@@ -33,9 +33,6 @@ extern TM_Result unsealed_update(UnsealedHeap *unsealed, ItemPointer old_tid, Ro
 								 const FlatRow *flat, CommandId cid, Snapshot crosscheck, bool wait,
 								 LockTupleMode mode, TM_FailureData *failure, RowStamp *stamp);
 
-/* Add a frozen stub, and return its buffer pinned.  The row has no head, and can get none. */
-extern Buffer unsealed_add_stub(UnsealedHeap *unsealed, RowNumber row, ItemPointer tid);
-
 /* A HEAD_HISTORY tuple, not yet stored. */
 extern HeapTuple unsealed_form_history(UnsealedHeap *unsealed, RowNumber row);
 

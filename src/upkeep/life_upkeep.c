@@ -36,9 +36,8 @@ enrol_head(HeapTuple tuple, const UnsealedTuple *head, Buffer buffer, void *arg)
 	place_rows(&table, head->row, 1, &place);
 	life = life_of_head(tuple, head, buffer, &place, enrolment->horizon);
 	life_tree_get(&table, head->row, 1, &word);
-	if (word == 0 && TransactionIdIsValid(life.born) &&
-		!life_tree_change(&table, head->row, PG_UINT64_MAX, life_to_word(life)))
-		life_tree_add(&table, head->row, life_to_word(life), NULL);
+	if (word == 0 && TransactionIdIsValid(life.born))
+		life_tree_put(&table, &head->row, 1, life_to_word(life));
 	index_table_release(&table);
 }
 

@@ -102,10 +102,9 @@ is(messages($node, 'VACUUM t'), '', 'without a word from VACUUM');
 	my $heap = unsealed_heap($node);
 	my $rows = sql('SELECT count(*) FROM twin');
 
-	sql(qq{
-		SELECT FROM t WHERE id > 100 FOR KEY SHARE;
-		SELECT heap_force_kill('$heap', array_agg(ctid)) FROM $heap});
-	my $lost = sql('SELECT count(*) FROM twin WHERE id > 100');
+	sql('SELECT FROM t WHERE id > 100 FOR KEY SHARE');
+	my $lost = sql("SELECT count(*) FROM $heap");
+	sql("SELECT heap_force_kill('$heap', array_agg(ctid)) FROM $heap");
 	my @files = tablespace_files($node);
 
 	like(messages($node, 'VACUUM t'), qr/$lost rows of table "t" are missing/, 'killed stubs are missed');

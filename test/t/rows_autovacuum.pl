@@ -91,7 +91,7 @@ for my $probe (qw(probe1 probe2))
 	comes_true($probe, 'sealed_rows = 1', 'the workers have come by');
 }
 my $before = sql($vacuums);
-is(sql("BEGIN; INSERT INTO child SELECT generate_series(1, 100); SELECT count(*) FROM $heap; COMMIT"),
+is(sql("BEGIN; INSERT INTO child SELECT generate_series(1, 10000, 100); SELECT count(*) FROM $heap; COMMIT"),
 	100, 'checks of a foreign key leave stubs');
 ok($node->poll_query_until('postgres', "SELECT count(*) = 0 FROM $heap"), 'which go unasked');
 is(sql($vacuums), $before, 'though they are too few for autovacuum');
