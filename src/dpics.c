@@ -75,6 +75,7 @@ _PG_init(void)
 	pointer_results_init();
 	lost_rows_init();
 	insert_init();
+	superseded_init();
 	write_buffer_init();
 	ddl_init();
 	lasting_init();

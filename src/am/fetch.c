@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "utils/memutils.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
@@ -12,9 +13,11 @@
 #include "rows/rows.h"
 #include "unsealed/unsealed.h"
 
+/* A unique check makes one of these for each version of its key, and mostly needs no resolver. */
 typedef struct IndexFetch
 {
 	IndexFetchTableData base;
+	bool has_resolver;
 	Resolver resolver;
 } IndexFetch;
 
@@ -24,7 +27,7 @@ index_fetch_begin(Relation rel)
 	IndexFetch *fetch = palloc(sizeof(IndexFetch));
 
 	fetch->base.rel = rel;
-	resolver_init(&fetch->resolver, rel, NULL, false);
+	fetch->has_resolver = false;
 	return &fetch->base;
 }
 
@@ -37,8 +40,21 @@ index_fetch_reset(IndexFetchTableData *base)
 static void
 index_fetch_end(IndexFetchTableData *base)
 {
-	resolver_end(&((IndexFetch *) base)->resolver);
-	pfree(base);
+	IndexFetch *fetch = (IndexFetch *) base;
+
+	if (fetch->has_resolver)
+		resolver_end(&fetch->resolver);
+	pfree(fetch);
+}
+
+static pg_noinline void
+make_resolver(IndexFetch *fetch)
+{
+	MemoryContext caller = MemoryContextSwitchTo(GetMemoryChunkContext(fetch));
+
+	resolver_init(&fetch->resolver, fetch->base.rel, NULL, false);
+	fetch->has_resolver = true;
+	MemoryContextSwitchTo(caller);
 }
 
 static bool
@@ -56,15 +72,26 @@ static bool
 index_fetch_tuple(IndexFetchTableData *base, ItemPointer tid, Snapshot snapshot,
 				  TupleTableSlot *slot, bool *call_again, bool *all_dead)
 {
-	Resolver *resolver = &((IndexFetch *) base)->resolver;
+	IndexFetch *fetch = (IndexFetch *) base;
+	Resolver *resolver = &fetch->resolver;
 	RowNumber row = row_from_tid(tid);
+	Known known;
 
-	resolver->snapshot = snapshot;
 	*call_again = false;
 	if (all_dead != NULL)
 		*all_dead = false;
-	if ((row != InvalidRowNumber && resolve_store_known(resolver, row, slot)) ||
-		fetch_into(resolver, row, slot))
+	if (!fetch->has_resolver)
+	{
+		if (superseded_hides(base->rel, row, snapshot))
+			return false;
+		make_resolver(fetch);
+	}
+
+	resolver->snapshot = snapshot;
+	known = row == InvalidRowNumber ? KNOWN_NOTHING : resolve_known(resolver, row, slot);
+	if (known != KNOWN_NOTHING)
+		return known == KNOWN_VISIBLE;
+	if (fetch_into(resolver, row, slot))
 		return true;
 	if (all_dead != NULL)
 		*all_dead = resolver->rows[0].state == ROW_GONE || resolver->rows[0].state == ROW_DEAD;
@@ -167,10 +194,11 @@ index_delete_tuples(Relation rel, TM_IndexDeleteOp *operation)
 	for (int i = 0; i < operation->ndeltids; i++)
 	{
 		TM_IndexStatus *status = &operation->status[operation->deltids[i].id];
+		RowNumber row = row_from_tid(&operation->deltids[i].tid);
 
 		if (operation->bottomup && !status->promising)
 			continue;
-		if (!row_is_visible(&resolver, row_from_tid(&operation->deltids[i].tid)) &&
+		if (!superseded_hides(rel, row, SnapshotSelf) && !row_is_visible(&resolver, row) &&
 			resolver.rows[0].state != ROW_HIDDEN)
 			status->knowndeletable = true;
 		if (status->knowndeletable)

@@ -15,6 +15,7 @@
 #include "am/callbacks.h"
 #include "ddl/ddl.h"
 #include "index_table/index_table.h"
+#include "rows/rows.h"
 #include "sealed/sealed.h"
 
 static void
@@ -48,6 +49,7 @@ static void
 truncate_in_place(Relation rel)
 {
 	ddl_drop_storage(rel);
+	superseded_forget(rel);
 	RelationTruncate(rel, 0);
 	index_table_create(rel);
 }

@@ -14,6 +14,7 @@
 #include "utils/snapmgr.h"
 
 #include "rows/judge.h"
+#include "rows/superseded.h"
 #include "sealed/sealed.h"
 
 bool
@@ -202,6 +203,10 @@ judge_head(HeapTuple tuple, const UnsealedTuple *head, Buffer buffer, void *arg)
 
 	row->in_heap = true;
 	row->state = judge_tuple(resolver, tuple, buffer, row);
+
+	/* A key has many versions only among the rows that updates wrote. */
+	if (row->state == ROW_HIDDEN && resolver->note_superseded && !head_is_stub(head))
+		superseded_note(resolver->rel, head->row, tuple->t_data);
 	if (row->state != ROW_VISIBLE)
 		return;
 	if (!head_is_stub(head) || !HeapTupleHeaderXminFrozen(tuple->t_data))

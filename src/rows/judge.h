@@ -50,6 +50,9 @@ typedef struct Resolver
 	/* Without this, a missing head raises XX001. */
 	bool missing_ok;
 
+	/* For scans of an index, which meet the same superseded versions again and again. */
+	bool note_superseded;
+
 	/* The newest transaction that deleted a row found ROW_DEAD, for conflicts on standbys. */
 	TransactionId removed_xid;
 

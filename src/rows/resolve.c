@@ -6,6 +6,8 @@
  * two, a row may be sealed and its tuple folded away, and would then be missed.
  * Every such step advances the index table's epoch before the tuple goes, so
  * an answer that needed the heap stands only if the epoch has not moved.
+ * A single row whose head was found needs no such check: it has no other head,
+ * and one that is being folded says what the stripe says.
  *
  * A moved bit may be set behind our back without harm: whatever is done to the
  * row next is done by a transaction that had not committed when we looked.
@@ -24,6 +26,7 @@
 #include "utils/snapmgr.h"
 
 #include "rows/resolve.h"
+#include "rows/superseded.h"
 #include "rows/visible_rows.h"
 #include "sealed/sealed.h"
 
@@ -115,6 +118,9 @@ consult_heap(Resolver *resolver, Doubts *doubts)
 	bool stands;
 
 	unsealed_visit(resolver_heap(resolver), resolver->first, resolver->count, judge_head, resolver);
+	if (resolver->count == 1 && resolver->rows->in_heap && !resolver->rows->foreign &&
+		resolver->places->kind != PLACE_RESERVED)
+		return true;
 	if (doubts->unrecorded)
 		derive_lives(resolver, derived);
 	if (!index_table_share(&table, resolver->rel))
@@ -231,16 +237,19 @@ needs_predicate_locks(const Resolver *resolver)
 		   CheckForSerializableConflictOutNeeded(resolver->rel, resolver->snapshot);
 }
 
-bool
-resolve_store_known(Resolver *resolver, RowNumber row, TupleTableSlot *slot)
+Known
+resolve_known(Resolver *resolver, RowNumber row, TupleTableSlot *slot)
 {
 	SealedAddress address;
 	RowStamp stamp;
 
+	if (superseded_hides(resolver->rel, row, resolver->snapshot))
+		return KNOWN_HIDDEN;
+	resolver->note_superseded = true;
 	if (needs_predicate_locks(resolver) || !recall(resolver, row, &address, &stamp))
-		return false;
+		return KNOWN_NOTHING;
 	slot_store_sealed(slot, resolver->rel, &address, &stamp, SEALED_LAZY);
-	return true;
+	return KNOWN_VISIBLE;
 }
 
 /*

@@ -38,11 +38,18 @@ resolver_row(const Resolver *resolver, int index)
 /* Raise XX001 if the row is alive, and its head cannot be found. */
 extern void resolve_require_not_missing(Relation rel, RowNumber row);
 
+typedef enum Known
+{
+	KNOWN_NOTHING, /* the row has to be judged */
+	KNOWN_HIDDEN,  /* but not dead to all */
+	KNOWN_VISIBLE  /* and put in the slot */
+} Known;
+
 /*
- * For a scan that fetches many rows: put this one in the slot if its stripe alone shows that it is
- * visible, which mostly takes no buffer.  False says nothing.  The last answer stays as it is.
+ * The short way for a row that an index has found, which mostly takes no buffer: see
+ * visible_rows.h and superseded.h.  The last answer stays as it is.
  */
-extern bool resolve_store_known(Resolver *resolver, RowNumber row, TupleTableSlot *slot);
+extern Known resolve_known(Resolver *resolver, RowNumber row, TupleTableSlot *slot);
 
 /* Judge one row, and take a predicate lock on it if it is visible. */
 extern bool resolve_fetch(Resolver *resolver, RowNumber row);

@@ -14,5 +14,6 @@
 #include "rows/row_counts.h"	/* counting rows by where they lie */
 #include "rows/running_query.h" /* which queries get pointers */
 #include "rows/slot.h"			/* the tuple slot */
+#include "rows/superseded.h"	/* versions that are known to have ended */
 
 #endif /* DPICS_ROWS_ROWS_H */

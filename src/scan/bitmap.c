@@ -81,8 +81,10 @@ store_if_visible(RowScan *scan, int index, TupleTableSlot *slot)
 
 	if (!bitmap->loaded)
 	{
-		if (resolve_store_known(resolver, row, slot))
-			return true;
+		Known known = resolve_known(resolver, row, slot);
+
+		if (known != KNOWN_NOTHING)
+			return known == KNOWN_VISIBLE;
 		bitmap->unknown++;
 		bitmap->loaded = pays_to_load_group(scan);
 		if (bitmap->loaded)
