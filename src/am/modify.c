@@ -11,112 +11,18 @@
 #include "access/sysattr.h"
 #include "access/xact.h"
 #include "pgstat.h"
-#include "storage/lmgr.h"
 #include "storage/predicate.h"
 #include "utils/datum.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
 #include "am/callbacks.h"
+#include "am/pinned_row.h"
 #include "base/base.h"
 #include "guard/guard.h"
 #include "index_table/index_table.h"
 #include "rows/rows.h"
-#include "sealed/sealed.h"
 #include "unsealed/unsealed.h"
-
-/* A row whose head has a say, and keeps it while it is pinned: folding takes a cleanup lock. */
-typedef struct PinnedRow
-{
-	Relation rel;
-	RowNumber row;
-	Place place;
-	UnsealedHeap unsealed;
-	Buffer buffer; /* invalid if the row is gone */
-	ItemPointerData head;
-	int added_stubs;
-} PinnedRow;
-
-static bool
-stripe_alone_decides(const Place *place)
-{
-	return place->kind == PLACE_SEALED && !place->moved;
-}
-
-/* Returns the epoch. */
-static uint64
-read_place(PinnedRow *pinned)
-{
-	IndexTable table;
-	uint64 epoch;
-
-	pinned->place.kind = PLACE_NONE;
-	if (!index_table_share(&table, pinned->rel))
-		return 0;
-	place_rows(&table, pinned->row, 1, &pinned->place);
-	epoch = table.meta->epoch;
-	index_table_release(&table);
-	return epoch;
-}
-
-/* For a row whose place was read in this epoch.  Returns whether the answer stands. */
-static bool
-pin_by_index(PinnedRow *pinned, uint64 epoch)
-{
-	if (stripe_alone_decides(&pinned->place))
-		pinned->buffer = stub_pin(pinned->rel, &pinned->unsealed, pinned->row, &pinned->head,
-								  &pinned->added_stubs);
-	else
-	{
-		pinned->buffer = unsealed_pin(&pinned->unsealed, pinned->row, &pinned->head);
-		if (BufferIsValid(pinned->buffer) && place_epoch(pinned->rel) != epoch)
-			life_give_heads_a_say(pinned->rel, &pinned->row, 1);
-	}
-	return BufferIsValid(pinned->buffer) || place_epoch(pinned->rel) == epoch;
-}
-
-static void
-pin_row(PinnedRow *pinned, Relation rel, ItemPointer tid)
-{
-	uint64 epoch;
-
-	pinned->rel = rel;
-	pinned->row = row_from_tid(tid);
-	pinned->added_stubs = 0;
-	if (pinned->row == InvalidRowNumber)
-		elog(ERROR, "invalid TID for table \"%s\"", RelationGetRelationName(rel));
-	if (write_buffer_holds(rel, pinned->row))
-		write_buffer_flush(rel);
-	unsealed_open(&pinned->unsealed, rel, RowExclusiveLock);
-
-	/* A place that is read under the pin needs no second look. */
-	pinned->buffer = unsealed_pin_by_hint(&pinned->unsealed, pinned->row, &pinned->head);
-	epoch = read_place(pinned);
-	if (pinned->place.kind == PLACE_SEALED)
-		stub_note_use(rel, pinned->row);
-	if (BufferIsValid(pinned->buffer))
-	{
-		if (stripe_alone_decides(&pinned->place))
-			life_give_heads_a_say(rel, &pinned->row, 1);
-		return;
-	}
-
-	while (!pin_by_index(pinned, epoch))
-	{
-		CHECK_FOR_INTERRUPTS();
-		epoch = read_place(pinned);
-	}
-	if (!BufferIsValid(pinned->buffer))
-		resolve_require_not_missing(rel, pinned->row);
-}
-
-static void
-unpin_row(PinnedRow *pinned)
-{
-	if (BufferIsValid(pinned->buffer))
-		ReleaseBuffer(pinned->buffer);
-	unsealed_close(&pinned->unsealed);
-}
 
 /* What the heap cannot tell from a stub, which is frozen whoever wrote the stripe. */
 static TM_Result
@@ -259,8 +165,9 @@ delete_row(Relation rel, ItemPointer tid, CommandId cid, Snapshot snapshot, Snap
 
 /* The weaker lock will do, unless a column changes that a foreign key could refer to. */
 static LockTupleMode
-update_lock_mode(Relation rel, ItemPointer tid, TupleTableSlot *new_row)
+update_lock_mode(PinnedRow *pinned, TupleTableSlot *new_row)
 {
+	Relation rel = pinned->rel;
 	Bitmapset *keys = RelationGetIndexAttrBitmap(rel, INDEX_ATTR_BITMAP_KEY);
 	TupleTableSlot *old_row;
 	bool same;
@@ -268,7 +175,7 @@ update_lock_mode(Relation rel, ItemPointer tid, TupleTableSlot *new_row)
 	if (bms_is_empty(keys))
 		return LockTupleNoKeyExclusive;
 	old_row = MakeSingleTupleTableSlot(RelationGetDescr(rel), &RowSlotOps);
-	same = table_tuple_fetch_row_version(rel, tid, SnapshotAny, old_row);
+	same = store_pinned_row(pinned, old_row);
 
 	for (int bit = -1; same && (bit = bms_next_member(keys, bit)) >= 0;)
 	{
@@ -301,8 +208,8 @@ update_row(Relation rel, ItemPointer tid, TupleTableSlot *slot, CommandId cid, S
 	TM_Result result;
 
 	publication_check_change(rel);
-	*mode = update_lock_mode(rel, tid, slot);
 	pin_row(&pinned, rel, tid);
+	*mode = update_lock_mode(&pinned, slot);
 	result = check_pinned(&pinned, cid, crosscheck, failure);
 	refuse_invisible(result);
 	if (result == TM_Ok)
@@ -332,26 +239,20 @@ update_row(Relation rel, ItemPointer tid, TupleTableSlot *slot, CommandId cid, S
 	return result;
 }
 
-/* Lock the pinned head, or its latest version.  pinned->row becomes the one reached. */
+/* Lock the latest version of a row that has been updated.  pinned->row becomes the one reached. */
 static TM_Result
-lock_head(PinnedRow *pinned, Snapshot snapshot, CommandId cid, LockTupleMode mode,
-		  LockWaitPolicy policy, uint8 flags, TM_FailureData *failure)
+lock_last_version(PinnedRow *pinned, Snapshot snapshot, CommandId cid, LockTupleMode mode,
+				  LockWaitPolicy policy, uint8 flags, TM_FailureData *failure)
 {
 	Relation heap = pinned->unsealed.heap;
 	TupleTableSlot *locked = table_slot_create(heap, NULL);
+	ItemPointerData head = pinned->head;
 	TM_Result result;
 
-	/* The heap's own error for NOWAIT would name the TOAST relation. */
 	ItemPointerSetInvalid(&failure->ctid);
-	result = table_tuple_lock(heap, &pinned->head, snapshot, locked, cid, mode,
-							  policy == LockWaitError ? LockWaitSkip : policy, flags, failure);
-	if (result == TM_WouldBlock && policy == LockWaitError)
-		ereport(ERROR, (errcode(ERRCODE_LOCK_NOT_AVAILABLE),
-						errmsg("could not obtain lock on row in relation \"%s\"",
-							   RelationGetRelationName(pinned->rel))));
-
+	result = table_tuple_lock(heap, &head, snapshot, locked, cid, mode, policy, flags, failure);
 	if (failure->traversed && !TTS_EMPTY(locked))
-		pinned->row = unsealed_row_at(&pinned->unsealed, &pinned->head, NULL);
+		pinned->row = unsealed_row_at(&pinned->unsealed, &head, NULL);
 	if (result == TM_Ok && failure->traversed)
 		row_to_tid(pinned->row, &failure->ctid);
 	translate_failure(pinned, result, failure);
@@ -360,12 +261,42 @@ lock_head(PinnedRow *pinned, Snapshot snapshot, CommandId cid, LockTupleMode mod
 }
 
 static TM_Result
+lock_head(PinnedRow *pinned, Snapshot snapshot, CommandId cid, LockTupleMode mode,
+		  LockWaitPolicy policy, uint8 flags, TM_FailureData *failure)
+{
+	/* The heap's own error for NOWAIT would name the TOAST relation. */
+	LockWaitPolicy quiet = policy == LockWaitError ? LockWaitSkip : policy;
+	HeapTupleData tuple = {.t_self = pinned->head};
+	TM_Result result;
+	Buffer buffer;
+
+	ItemPointerSetInvalid(&failure->ctid);
+	failure->traversed = false;
+	result =
+		heap_lock_tuple(pinned->unsealed.heap, &tuple, cid, mode, quiet,
+						(flags & TUPLE_LOCK_FLAG_LOCK_UPDATE_IN_PROGRESS) != 0, &buffer, failure);
+	ReleaseBuffer(buffer);
+	if (result == TM_Updated && (flags & TUPLE_LOCK_FLAG_FIND_LAST_VERSION))
+		result = lock_last_version(pinned, snapshot, cid, mode, quiet, flags, failure);
+	else
+		translate_failure(pinned, result, failure);
+
+	if (result == TM_WouldBlock && policy == LockWaitError)
+		ereport(ERROR, (errcode(ERRCODE_LOCK_NOT_AVAILABLE),
+						errmsg("could not obtain lock on row in relation \"%s\"",
+							   RelationGetRelationName(pinned->rel))));
+	return result;
+}
+
+static TM_Result
 lock_row(Relation rel, ItemPointer tid, Snapshot snapshot, TupleTableSlot *slot, CommandId cid,
 		 LockTupleMode mode, LockWaitPolicy policy, uint8 flags, TM_FailureData *failure)
 {
+	RowNumber first = row_from_tid(tid);
 	PinnedRow pinned;
 	TM_Result result;
 	ItemPointerData reached;
+	bool found;
 
 	pin_row(&pinned, rel, tid);
 	result = check_pinned(&pinned, cid, InvalidSnapshot, failure);
@@ -373,7 +304,9 @@ lock_row(Relation rel, ItemPointer tid, Snapshot snapshot, TupleTableSlot *slot,
 		result = lock_head(&pinned, snapshot, cid, mode, policy, flags, failure);
 
 	row_to_tid(pinned.row, &reached);
-	if (!table_tuple_fetch_row_version(rel, &reached, SnapshotAny, slot) && result == TM_Ok)
+	found = pinned.row == first ? store_pinned_row(&pinned, slot) :
+								  table_tuple_fetch_row_version(rel, &reached, SnapshotAny, slot);
+	if (!found && result == TM_Ok)
 		elog(ERROR, "a locked row of table \"%s\" has vanished", RelationGetRelationName(rel));
 	*tid = reached;
 

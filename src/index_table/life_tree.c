@@ -238,6 +238,39 @@ life_tree_change(const IndexTable *table, RowNumber row, uint64 mask, uint64 bit
 	return true;
 }
 
+void
+life_tree_change_group(const IndexTable *table, BlockNumber group, bool *wanted, uint64 mask,
+					   uint64 bits)
+{
+	RowNumber first = group_first_row(group);
+	LifePath path;
+
+	if (table->meta->life_root == NO_PAGE)
+		return;
+	for (RowNumber row = first; row < first + GROUP_ROWS; row = path.high)
+	{
+		WordChange changes[GROUP_ROWS];
+		int count = 0;
+
+		descend(table, row, &path);
+		lock_leaf_for_change(&path);
+		for (uint32 slot = 0; slot < path.leaf->link; slot++)
+		{
+			const LifeItem *item = &items_of(path.leaf)[slot];
+
+			if (item->row - first < GROUP_ROWS && wanted[item->row - first])
+			{
+				wanted[item->row - first] = false;
+				changes[count++] =
+					(WordChange){path.buffer, &item->value, (item->value & ~mask) | bits};
+			}
+		}
+		if (count > 0)
+			word_wal_put(table->rel, changes, count);
+		UnlockReleaseBuffer(path.buffer);
+	}
+}
+
 /* The first leaf, or a branch above the present root. */
 static void
 add_root(IndexTable *table)
@@ -255,14 +288,12 @@ add_root(IndexTable *table)
 	edit_finish(&edit);
 }
 
-static int
-compare_items(const void *a, const void *b)
-{
-	RowNumber left = ((const LifeItem *) a)->row;
-	RowNumber right = ((const LifeItem *) b)->row;
-
-	return (left > right) - (left < right);
-}
+#define ST_SORT sort_items
+#define ST_ELEMENT_TYPE LifeItem
+#define ST_COMPARE(a, b) (((a)->row > (b)->row) - ((a)->row < (b)->row))
+#define ST_SCOPE static
+#define ST_DEFINE
+#include "lib/sort_template.h"
 
 /* Split the full page at this depth, whose parent has room, to make way for "row". */
 static void
@@ -285,7 +316,7 @@ split_page(IndexTable *table, const LifePath *path, int depth, RowNumber row)
 
 	items = (LifeItem *) (left + 1);
 	if (left->kind == INDEX_PAGE_LIFE_LEAF)
-		qsort(items, PAGE_ITEMS, sizeof(LifeItem), compare_items);
+		sort_items(items, PAGE_ITEMS);
 	border = items[kept].row;
 
 	/* Rows mostly come in order, and then leave full leaves behind. */

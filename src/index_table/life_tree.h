@@ -20,6 +20,10 @@ extern RowNumber life_tree_next(const IndexTable *table, RowNumber row, bool for
 /* Replace the bits in "mask" of a row's word, if it has one.  A share lock will do. */
 extern bool life_tree_change(const IndexTable *table, RowNumber row, uint64 mask, uint64 bits);
 
+/* Likewise for the wanted rows of a group.  Those without a word stay wanted. */
+extern void life_tree_change_group(const IndexTable *table, BlockNumber group, bool *wanted,
+								   uint64 mask, uint64 bits);
+
 /* Give a word to a row that has none.  "along" may be a change of the meta page, for the same record. */
 extern void life_tree_add(IndexTable *table, RowNumber row, uint64 word, const WordChange *along);
 

@@ -1,6 +1,6 @@
 /*
  * write_hooks.c
- *		When write buffers are flushed or dropped.
+ *		When write buffers, and the ends of lives, are flushed or dropped.
  *
  * A buffer ends with its statement, so that a failure to write shards is that
  * statement's.  It never outlives a change of the table's shape or storage, as
@@ -15,6 +15,7 @@
 
 #include "sealed/write_buffer.h"
 #include "sealed/write_hooks.h"
+#include "unsealed/unsealed.h"
 
 static ExecutorFinish_hook_type next_executor_finish;
 static ProcessUtility_hook_type next_process_utility;
@@ -24,7 +25,10 @@ executor_finish(QueryDesc *query)
 {
 	(next_executor_finish ? next_executor_finish : standard_ExecutorFinish)(query);
 	if (query->operation != CMD_SELECT || query->plannedstmt->hasModifyingCTE)
+	{
 		write_buffer_flush_command(query->estate->es_output_cid);
+		life_flush();
+	}
 }
 
 static void
@@ -40,7 +44,10 @@ process_utility(PlannedStmt *statement, const char *text, bool read_only,
 		!IsA(node, TransactionStmt) && !IsA(node, VariableSetStmt) && !IsA(node, NotifyStmt);
 
 	if (flush)
+	{
 		write_buffer_flush_all();
+		life_flush();
+	}
 	(next_process_utility ? next_process_utility : standard_ProcessUtility)(
 		statement, text, read_only, context, parameters, environment, destination, completion);
 	if (flush)
@@ -52,9 +59,15 @@ static void
 on_transaction(XactEvent event, void *arg)
 {
 	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
+	{
 		write_buffer_flush_all();
+		life_flush();
+	}
 	else if (event == XACT_EVENT_ABORT)
+	{
 		write_buffer_discard(TopSubTransactionId);
+		life_discard();
+	}
 }
 
 static void

@@ -6,11 +6,27 @@
  */
 #include "postgres.h"
 
+#include "access/relation.h"
 #include "access/xact.h"
+#include "utils/rel.h"
 
 #include "unsealed/life.h"
+#include "unsealed/walk.h"
 
 #define ENDED_MASK life_to_word((Life){0, MaxTransactionId})
+
+/* Rows of one group that a transaction has ended, whose records do not say so yet. */
+typedef struct Endings
+{
+	Oid relation;
+	RelFileLocator file;
+	TransactionId xid;
+	BlockNumber group;
+	int count;
+	bool ended[GROUP_ROWS];
+} Endings;
+
+static Endings endings;
 
 LifeState
 life_state(Life life)
@@ -121,10 +137,10 @@ life_cancel(Relation rel, RowNumber row)
 	change_record(rel, row, PG_UINT64_MAX, 0);
 }
 
-void
-life_end(Relation rel, RowNumber row)
+static void
+record_end(Relation rel, RowNumber row, TransactionId xid)
 {
-	uint64 word = life_to_word((Life){FrozenTransactionId, GetCurrentTransactionId()});
+	uint64 word = life_to_word((Life){FrozenTransactionId, xid});
 	IndexTable table;
 
 	if (change_record(rel, row, ENDED_MASK, word & ENDED_MASK))
@@ -135,6 +151,75 @@ life_end(Relation rel, RowNumber row)
 	if (!life_tree_change(&table, row, ENDED_MASK, word & ENDED_MASK))
 		life_tree_add(&table, row, word, NULL);
 	index_table_release(&table);
+}
+
+/* After an error, this can be done again. */
+static void
+record_endings(Relation rel)
+{
+	RowNumber first = group_first_row(endings.group);
+	bool left[GROUP_ROWS];
+	IndexTable table;
+
+	memcpy(left, endings.ended, sizeof(left));
+	if (index_table_share(&table, rel))
+	{
+		life_tree_change_group(&table, endings.group, left, ENDED_MASK,
+							   life_to_word((Life){0, endings.xid}));
+		index_table_release(&table);
+	}
+	for (int i = 0; i < GROUP_ROWS; i++)
+	{
+		if (left[i])
+			record_end(rel, first + i, endings.xid);
+	}
+}
+
+/*
+ * Once their subtransaction has aborted, the rows may have been ended by another.  A table
+ * goes or gets a new file between two flushes only where no savepoint can bring it back.
+ */
+void
+life_flush(void)
+{
+	Relation rel;
+
+	if (endings.count == 0)
+		return;
+	if (TransactionIdIsCurrentTransactionId(endings.xid) &&
+		(rel = try_relation_open(endings.relation, AccessShareLock)) != NULL)
+	{
+		if (RelFileLocatorEquals(endings.file, RelationFileLocator(rel)))
+			record_endings(rel);
+		relation_close(rel, AccessShareLock);
+	}
+	life_discard();
+}
+
+void
+life_discard(void)
+{
+	endings.count = 0;
+}
+
+void
+life_end(Relation rel, RowNumber row)
+{
+	TransactionId xid = GetCurrentTransactionId();
+
+	if (walk_ahead(rel) == 0)
+	{
+		record_end(rel, row, xid);
+		return;
+	}
+	if (endings.count == 0 || endings.xid != xid || endings.group != row_group(row) ||
+		!RelFileLocatorEquals(endings.file, RelationFileLocator(rel)))
+	{
+		life_flush();
+		endings = (Endings){RelationGetRelid(rel), RelationFileLocator(rel), xid, row_group(row)};
+	}
+	endings.ended[row % GROUP_ROWS] = true;
+	endings.count++;
 }
 
 /* A record that is left from before the row was folded has no say, and is replaced. */

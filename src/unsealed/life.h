@@ -57,8 +57,15 @@ extern RowNumber life_begin(Relation rel);
 /* That row is not to be after all. */
 extern void life_cancel(Relation rel, RowNumber row);
 
-/* This transaction has deleted or updated the row's head. */
+/*
+ * This transaction has deleted or updated the row's head.  Nobody needs the record to say
+ * so before the commit, so it may wait for its neighbours until life_flush().
+ */
 extern void life_end(Relation rel, RowNumber row);
+
+/* The first is due before a commit, and before any utility statement; the second at an abort. */
+extern void life_flush(void);
+extern void life_discard(void);
 
 /*
  * Set the moved bits of sealed rows, whose heads the caller has pinned, and record their

@@ -12,7 +12,6 @@
  */
 #include "postgres.h"
 
-#include "access/xact.h"
 #include "storage/bufmgr.h"
 #include "storage/lmgr.h"
 #include "utils/rel.h"
@@ -23,29 +22,7 @@
 #include "unsealed/stub.h"
 #include "unsealed/tuple_wal.h"
 #include "unsealed/unsealed_index.h"
-
-/*
- * A step to the next row earns what it falls short of EVEN_STEP, and a longer one costs
- * its excess.  So the stubs that go unused at the end are at most 3/8 of those in use.
- */
-#define EVEN_STEP 4
-#define CREDIT_PER_STUB 8
-#define MAX_CREDIT (GROUP_ROWS * CREDIT_PER_STUB)
-#define MIN_AHEAD 4
-
-#define WALKS 16
-
-/* A transaction's way through the sealed rows of a table. */
-typedef struct Walk
-{
-	Oid relation;
-	TransactionId xid;
-	RowNumber row; /* the last */
-	bool forward;
-	int credit;
-} Walk;
-
-static Walk walks[WALKS];
+#include "unsealed/walk.h"
 
 /* Consecutive rows of one group, and what is known of them. */
 typedef struct Window
@@ -56,42 +33,15 @@ typedef struct Window
 	Place places[GROUP_ROWS];
 } Window;
 
-static Walk *
-walk_of(Relation rel)
-{
-	return &walks[RelationGetRelid(rel) % WALKS];
-}
-
-void
-stub_note_use(Relation rel, RowNumber row)
-{
-	Walk *walk = walk_of(rel);
-	TransactionId xid = GetTopTransactionIdIfAny();
-	int64 step = (int64) (row > walk->row ? row - walk->row : walk->row - row);
-
-	if (walk->relation != RelationGetRelid(rel) || walk->xid != xid || !TransactionIdIsValid(xid))
-		*walk = (Walk){RelationGetRelid(rel), xid, row};
-	else if (step > 0)
-	{
-		walk->credit = (int) Max(0, Min(walk->credit + EVEN_STEP - step, (int64) MAX_CREDIT));
-		walk->forward = row > walk->row;
-		walk->row = row;
-	}
-}
-
-/* The row, and those that are likely to be needed next. */
+/* The row, and those of its group that are likely to be needed next. */
 static void
 choose_window(Relation rel, RowNumber row, Window *window)
 {
-	const Walk *walk = walk_of(rel);
 	int before = (int) (row % GROUP_ROWS);
-	int ahead = walk->credit / CREDIT_PER_STUB;
+	int ahead = Max(-before, Min(walk_ahead(rel), GROUP_ROWS - 1 - before));
 
-	if (ahead < MIN_AHEAD)
-		ahead = 0;
-	ahead = Min(ahead, walk->forward ? GROUP_ROWS - 1 - before : before);
-	window->first = walk->forward ? row : row - ahead;
-	window->count = ahead + 1;
+	window->first = ahead < 0 ? row + ahead : row;
+	window->count = abs(ahead) + 1;
 	memset(window->barred, 0, window->count * sizeof(bool));
 }
 

@@ -8,9 +8,6 @@
 #include "base/base.h"
 #include "unsealed/unsealed_read.h"
 
-/* This transaction is about to lock or change a sealed row.  Tells which stubs it will need. */
-extern void stub_note_use(Relation rel, RowNumber row);
-
 /*
  * Like unsealed_pin(), for a row that was just seen to be sealed and unmoved.
  * Its head gets a say, and is added if there is none.  Returns InvalidBuffer if the

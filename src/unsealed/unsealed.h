@@ -13,5 +13,6 @@
 #include "unsealed/tuple_wal.h"		  /* the WAL records for stubs, and for marks on tuples */
 #include "unsealed/unsealed_read.h"	  /* finding and reading tuples */
 #include "unsealed/unsealed_write.h"  /* adding them */
+#include "unsealed/walk.h"			  /* whether a transaction works through neighbouring rows */
 
 #endif /* DPICS_UNSEALED_UNSEALED_H */

@@ -69,8 +69,8 @@ unsealed_open_indexes(UnsealedHeap *unsealed)
 		return;
 	caller = MemoryContextSwitchTo(unsealed->context);
 	CurrentResourceOwner = unsealed->owner;
-	unsealed->valid = toast_open_indexes(unsealed->heap, unsealed->lockmode,
-											   &unsealed->indexes, &unsealed->nindexes);
+	unsealed->valid = toast_open_indexes(unsealed->heap, unsealed->lockmode, &unsealed->indexes,
+										 &unsealed->nindexes);
 	CurrentResourceOwner = owner;
 	MemoryContextSwitchTo(caller);
 }
@@ -386,6 +386,19 @@ unsealed_pin_by_hint(UnsealedHeap *unsealed, RowNumber row, ItemPointer tid)
 		LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 	}
 	return buffer;
+}
+
+void
+unsealed_visit_pinned(UnsealedHeap *unsealed, Buffer buffer, ItemPointer tid, TupleVisitor visitor,
+					  void *arg)
+{
+	HeapTupleData tuple = {.t_self = *tid, .t_tableOid = RelationGetRelid(unsealed->heap)};
+	UnsealedTuple parsed;
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	if (tuple_in_buffer(buffer, &tuple) && unsealed_parse(tuple.t_data, &parsed))
+		visitor(&tuple, &parsed, buffer, arg);
+	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 }
 
 RowNumber

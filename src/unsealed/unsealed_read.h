@@ -96,6 +96,10 @@ extern Buffer unsealed_pin(UnsealedHeap *unsealed, RowNumber row, ItemPointer ti
 /* The same without the index, so that InvalidBuffer proves nothing. */
 extern Buffer unsealed_pin_by_hint(UnsealedHeap *unsealed, RowNumber row, ItemPointer tid);
 
+/* Visit the head that either has found, in the present memory context. */
+extern void unsealed_visit_pinned(UnsealedHeap *unsealed, Buffer buffer, ItemPointer tid,
+								  TupleVisitor visitor, void *arg);
+
 /* The row whose head lies at this TID, or InvalidRowNumber.  Sets *xmin if asked. */
 extern RowNumber unsealed_row_at(UnsealedHeap *unsealed, ItemPointer tid, TransactionId *xmin);
 
