@@ -38,6 +38,37 @@ static KnownFile whole_files[KNOWN_FILES];
 /* Files without a meta page whose tables were seen to be empty, which takes a look at the disks. */
 static KnownFile empty_files[KNOWN_FILES];
 
+/* The buffers in which pages were last found, which saves a search of the shared table. */
+#define KNOWN_BUFFERS 256
+
+/* That short way does not count as a use of the buffer, so now and then it is not taken. */
+#define READS_PER_SEARCH 32
+
+typedef struct KnownBuffer
+{
+	Buffer buffer;
+	int reads_left;
+} KnownBuffer;
+
+static KnownBuffer known_buffers[KNOWN_BUFFERS];
+
+static Buffer
+pin_page(Relation rel, BlockNumber block)
+{
+	KnownBuffer *known = &known_buffers[(RelationGetRelid(rel) * 37 + block) % KNOWN_BUFFERS];
+
+	if (known->reads_left > 0 &&
+		ReadRecentBuffer(RelationFileLocator(rel), MAIN_FORKNUM, block, known->buffer))
+	{
+		known->reads_left--;
+		pgstat_count_buffer_read(rel);
+		pgstat_count_buffer_hit(rel);
+	}
+	else
+		*known = (KnownBuffer){ReadBuffer(rel, block), READS_PER_SEARCH};
+	return known->buffer;
+}
+
 static IndexPageHeader *
 page_header(Page page)
 {
@@ -94,7 +125,7 @@ lock_first_block(IndexTable *table, Relation rel, int mode)
 	Page page;
 
 	table->rel = rel;
-	table->buffer = ReadBuffer(rel, META_BLOCK);
+	table->buffer = pin_page(rel, META_BLOCK);
 	LockBuffer(table->buffer, mode);
 	page = BufferGetPage(table->buffer);
 	table->meta = (const IndexMeta *) page_header(page);
@@ -361,7 +392,7 @@ index_page_read(const IndexTable *table, BlockNumber block, IndexPageKind kind,
 
 	if (block == META_BLOCK || block >= table->meta->pages)
 		index_page_report_bad(table->rel, block);
-	*buffer = ReadBuffer(table->rel, block);
+	*buffer = pin_page(table->rel, block);
 	LockBuffer(*buffer, BUFFER_LOCK_SHARE);
 	header = page_header(BufferGetPage(*buffer));
 	if (header->kind != kind && header->kind != other_kind)

@@ -166,13 +166,27 @@ place_put_moved(IndexTable *table, const RowNumber *rows, int count, bool value)
 	uint32 *ordinals = palloc(count * sizeof(uint32));
 	int waiting = 0;
 	StripeEntry entry = {0};
+	Place places[GROUP_ROWS];
+	RowNumber first = 0;
+	int placed = 0;
 
 	/* Consecutive rows of one stripe share a record. */
 	for (int i = 0; i < count; i++)
 	{
 		Place place;
 
-		place_rows(table, rows[i], 1, &place);
+		/* Neighbours are placed together. */
+		if (rows[i] - first >= (RowNumber) placed)
+		{
+			first = rows[i];
+			placed = 1;
+			for (int next = i + 1; next < count && rows[next] > rows[next - 1] &&
+								   row_group(rows[next]) == row_group(first);
+				 next++)
+				placed = (int) (rows[next] - first) + 1;
+			place_rows(table, first, placed, places);
+		}
+		place = places[rows[i] - first];
 		if (place.kind != PLACE_SEALED || place.moved == value)
 			continue;
 		if (place.stripe != entry.number)
