@@ -11,6 +11,7 @@
 #include "unsealed/life_unrecorded.h" /* the same for the heads of dpics 1.0 */
 #include "unsealed/stub.h"			  /* giving sealed rows their stubs */
 #include "unsealed/tuple_wal.h"		  /* the WAL records for stubs, and for marks on tuples */
+#include "unsealed/unsealed_heap.h"	  /* opening it */
 #include "unsealed/unsealed_read.h"	  /* finding and reading tuples */
 #include "unsealed/unsealed_write.h"  /* adding them */
 #include "unsealed/walk.h"			  /* whether a transaction works through neighbouring rows */

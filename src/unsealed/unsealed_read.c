@@ -10,8 +10,6 @@
 
 #include "access/relscan.h"
 #include "access/stratnum.h"
-#include "access/table.h"
-#include "access/toast_internals.h"
 #include "access/xlog.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
@@ -21,81 +19,8 @@
 #include "utils/snapmgr.h"
 
 #include "unsealed/head_hint.h"
+#include "unsealed/unsealed_index.h"
 #include "unsealed/unsealed_read.h"
-
-static bool
-holds_relation_lock(Oid relation, LOCKMODE mode)
-{
-	LOCKTAG tag;
-
-	SET_LOCKTAG_RELATION(tag, MyDatabaseId, relation);
-	return lock_is_held(&tag, mode);
-}
-
-void
-unsealed_open(UnsealedHeap *unsealed, Relation rel, LOCKMODE lockmode)
-{
-	Oid heap = rel->rd_rel->reltoastrelid;
-	bool writing;
-
-	memset(unsealed, 0, sizeof(*unsealed));
-	if (!OidIsValid(heap))
-		return;
-
-	/*
-	 * A writer comes here from a unique check, with an index page locked.  Asking
-	 * for the lock that it already has keeps it from waiting or reading catalogs.
-	 * A reader must ask, since its cursor may outlast the subtransaction that has the lock.
-	 */
-	writing = holds_relation_lock(heap, RowExclusiveLock);
-	unsealed->lockmode = writing ? RowExclusiveLock : lockmode;
-	unsealed->context = CurrentMemoryContext;
-	unsealed->owner = CurrentResourceOwner;
-	unsealed->heap =
-		table_open(heap, writing && lockmode == RowExclusiveLock ? NoLock : unsealed->lockmode);
-
-	/* With that lock came those of the indexes, which hints may now make needless. */
-	if (!writing)
-		unsealed_open_indexes(unsealed);
-}
-
-void
-unsealed_open_indexes(UnsealedHeap *unsealed)
-{
-	ResourceOwner owner = CurrentResourceOwner;
-	MemoryContext caller;
-
-	if (unsealed->indexes != NULL)
-		return;
-	caller = MemoryContextSwitchTo(unsealed->context);
-	CurrentResourceOwner = unsealed->owner;
-	unsealed->valid = toast_open_indexes(unsealed->heap, unsealed->lockmode, &unsealed->indexes,
-										 &unsealed->nindexes);
-	CurrentResourceOwner = owner;
-	MemoryContextSwitchTo(caller);
-}
-
-Relation
-unsealed_index(UnsealedHeap *unsealed)
-{
-	unsealed_open_indexes(unsealed);
-	return unsealed->indexes[unsealed->valid];
-}
-
-void
-unsealed_close(UnsealedHeap *unsealed)
-{
-	LOCKMODE release = unsealed->lockmode == AccessShareLock ? AccessShareLock : NoLock;
-
-	if (unsealed->heap == NULL)
-		return;
-	if (unsealed->scan != NULL)
-		index_endscan(unsealed->scan);
-	if (unsealed->indexes != NULL)
-		toast_close_indexes(unsealed->indexes, unsealed->nindexes, release);
-	table_close(unsealed->heap, release);
-	unsealed->heap = NULL;
-}
 
 bool
 unsealed_parse(HeapTupleHeader tuple, UnsealedTuple *parsed)
@@ -245,56 +170,77 @@ visit_keys(UnsealedHeap *unsealed, BlockNumber group, int32 low, int32 high, Tup
 	MemoryContextSwitchTo(caller);
 }
 
-/*
- * Returns the share-locked buffer of a row's head, if a hint leads to it.  The index leads
- * to no other: a row never has two heads that count.
- */
-static Buffer
-follow_hint(UnsealedHeap *unsealed, RowNumber row, HeapTuple tuple, UnsealedTuple *parsed)
-{
-	int guesses[HEAD_GUESSES];
-	Buffer buffer;
-
-	if (unsealed->heap == NULL)
-		return InvalidBuffer;
-	buffer = head_hint_pin(unsealed->heap, row, guesses);
-	if (!BufferIsValid(buffer))
-		return InvalidBuffer;
-	heap_page_prune_opt(unsealed->heap, buffer);
-
-	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	tuple->t_tableOid = RelationGetRelid(unsealed->heap);
-	for (int i = 0; i < HEAD_GUESSES; i++)
-	{
-		if (guesses[i] < FirstOffsetNumber)
-			continue;
-		ItemPointerSet(&tuple->t_self, BufferGetBlockNumber(buffer), guesses[i]);
-		if (tuple_in_buffer(buffer, tuple) && unsealed_parse(tuple->t_data, parsed) &&
-			parsed->row == row && parsed->part == 0)
-		{
-			head_hint_found(unsealed->heap, row, &tuple->t_self, buffer);
-			return buffer;
-		}
-	}
-	UnlockReleaseBuffer(buffer);
-	return InvalidBuffer;
-}
-
+/* Visit what lies at this offset of a share-locked page, if it is the row's head. */
 static bool
-visit_by_hint(UnsealedHeap *unsealed, RowNumber row, TupleVisitor visitor, void *arg)
+visit_if_head(UnsealedHeap *unsealed, RowNumber row, Buffer buffer, int offset,
+			  TupleVisitor visitor, void *arg)
 {
-	HeapTupleData tuple;
+	HeapTupleData tuple = {.t_tableOid = RelationGetRelid(unsealed->heap)};
 	UnsealedTuple parsed;
-	Buffer buffer = follow_hint(unsealed, row, &tuple, &parsed);
 	MemoryContext caller;
 
-	if (!BufferIsValid(buffer))
+	if (offset < FirstOffsetNumber)
 		return false;
+	ItemPointerSet(&tuple.t_self, BufferGetBlockNumber(buffer), offset);
+	if (!tuple_in_buffer(buffer, &tuple) || !unsealed_parse(tuple.t_data, &parsed) ||
+		parsed.row != row || parsed.part != 0)
+		return false;
+
+	head_hint_found(unsealed->heap, row, &tuple.t_self, buffer);
 	caller = MemoryContextSwitchTo(unsealed->context);
 	visitor(&tuple, &parsed, buffer, arg);
 	MemoryContextSwitchTo(caller);
-	UnlockReleaseBuffer(buffer);
 	return true;
+}
+
+/* Returns whether a hint led to the head.  The index leads to no other: a row never has two. */
+static bool
+visit_by_hint(UnsealedHeap *unsealed, RowNumber row, TupleVisitor visitor, void *arg)
+{
+	int guesses[HEAD_GUESSES];
+	Buffer buffer = head_hint_pin(unsealed->heap, row, guesses);
+	bool found = false;
+
+	if (!BufferIsValid(buffer))
+		return false;
+	heap_page_prune_opt(unsealed->heap, buffer);
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	for (int i = 0; !found && i < HEAD_GUESSES; i++)
+		found = visit_if_head(unsealed, row, buffer, guesses[i], visitor, arg);
+	UnlockReleaseBuffer(buffer);
+	return found;
+}
+
+static bool
+is_pruned(Buffer buffer, OffsetNumber offset)
+{
+	Page page = BufferGetPage(buffer);
+
+	return offset <= PageGetMaxOffsetNumber(page) && ItemIdIsDead(PageGetItemId(page, offset));
+}
+
+/* A glance at the index mostly settles it.  Only a scan can tell that an entry is stray. */
+static void
+visit_by_index(UnsealedHeap *unsealed, RowNumber row, TupleVisitor visitor, void *arg)
+{
+	int32 seq = (int32) (row % GROUP_ROWS);
+	ItemPointerData tid;
+	HeadEntries entries = unsealed_index_glance(unsealed, row, &tid);
+	bool settled = entries == ENTRIES_NONE;
+
+	if (entries == ENTRIES_ONE)
+	{
+		Buffer buffer = ReadBuffer(unsealed->heap, ItemPointerGetBlockNumber(&tid));
+		OffsetNumber offset = ItemPointerGetOffsetNumber(&tid);
+
+		heap_page_prune_opt(unsealed->heap, buffer);
+		LockBuffer(buffer, BUFFER_LOCK_SHARE);
+		settled =
+			is_pruned(buffer, offset) || visit_if_head(unsealed, row, buffer, offset, visitor, arg);
+		UnlockReleaseBuffer(buffer);
+	}
+	if (!settled)
+		visit_keys(unsealed, row_group(row), seq, seq, visitor, arg);
 }
 
 void
@@ -303,8 +249,10 @@ unsealed_visit(UnsealedHeap *unsealed, RowNumber first, int count, TupleVisitor 
 	int32 low = (int32) (first % GROUP_ROWS);
 
 	Assert(low + count <= GROUP_ROWS);
-	if (count > 1 || !visit_by_hint(unsealed, first, visitor, arg))
+	if (count > 1)
 		visit_keys(unsealed, row_group(first), low, low + count - 1, visitor, arg);
+	else if (unsealed->heap != NULL && !visit_by_hint(unsealed, first, visitor, arg))
+		visit_by_index(unsealed, first, visitor, arg);
 }
 
 void
@@ -367,25 +315,20 @@ Buffer
 unsealed_pin(UnsealedHeap *unsealed, RowNumber row, ItemPointer tid)
 {
 	PinnedHead pinned = {InvalidBuffer, tid};
-	int32 seq = (int32) (row % GROUP_ROWS);
 
-	visit_keys(unsealed, row_group(row), seq, seq, pin_head, &pinned);
+	if (unsealed->heap != NULL)
+		visit_by_index(unsealed, row, pin_head, &pinned);
 	return pinned.buffer;
 }
 
 Buffer
 unsealed_pin_by_hint(UnsealedHeap *unsealed, RowNumber row, ItemPointer tid)
 {
-	HeapTupleData tuple;
-	UnsealedTuple parsed;
-	Buffer buffer = follow_hint(unsealed, row, &tuple, &parsed);
+	PinnedHead pinned = {InvalidBuffer, tid};
 
-	if (BufferIsValid(buffer))
-	{
-		*tid = tuple.t_self;
-		LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
-	}
-	return buffer;
+	if (unsealed->heap != NULL)
+		visit_by_hint(unsealed, row, pin_head, &pinned);
+	return pinned.buffer;
 }
 
 void

@@ -13,9 +13,9 @@
 
 #include "access/genam.h"
 #include "access/heapam.h"
-#include "utils/resowner.h"
 
 #include "base/base.h"
+#include "unsealed/unsealed_heap.h"
 
 #define UNSEALED_DAMAGE_HINT                                                                       \
 	"REINDEX the table.  If that does not help, restore its TOAST relation from a backup."
@@ -28,18 +28,6 @@ typedef enum HeadKind
 	HEAD_STUB,	   /* the row is in a stripe; the stub counts once it is frozen */
 	HEAD_HISTORY   /* likewise, but with the xmin that the row had before a CLUSTER */
 } HeadKind;
-
-typedef struct UnsealedHeap
-{
-	Relation heap;	   /* NULL while a table is being made, and has no TOAST relation yet */
-	Relation *indexes; /* NULL until they are opened */
-	int nindexes;
-	int valid; /* use unsealed_index() */
-	LOCKMODE lockmode;
-	IndexScanDesc scan;
-	MemoryContext context; /* the one it was opened in */
-	ResourceOwner owner;   /* likewise */
-} UnsealedHeap;
 
 /* A tuple of the unsealed heap, taken apart.  It points into the tuple. */
 typedef struct UnsealedTuple
@@ -60,17 +48,6 @@ head_is_stub(const UnsealedTuple *head)
 /* Called with the buffer share-locked, in the heap's memory context. */
 typedef void (*TupleVisitor)(HeapTuple tuple, const UnsealedTuple *parsed, Buffer buffer,
 							 void *arg);
-
-/*
- * AccessShareLock goes at close.  RowExclusiveLock stays until the transaction ends; who asks
- * for that closes the heap again before the subtransaction ends.
- */
-extern void unsealed_open(UnsealedHeap *unsealed, Relation rel, LOCKMODE lockmode);
-extern void unsealed_close(UnsealedHeap *unsealed);
-
-/* A transaction that has written to the heap opens its indexes only when it needs them. */
-extern void unsealed_open_indexes(UnsealedHeap *unsealed);
-extern Relation unsealed_index(UnsealedHeap *unsealed);
 
 /* Returns false for a tuple that does not count: a forgotten one, or an unfinished stub. */
 extern bool unsealed_parse(HeapTupleHeader tuple, UnsealedTuple *parsed);
