@@ -21,6 +21,9 @@
 #error "dpics needs PostgreSQL 15 or later"
 #endif
 
+/* The serialized states of sum() and avg(), as kernel/transition.c writes them. */
+#define SUM_STATES_ARE_KNOWN (PG_VERSION_NUM < 190000)
+
 /* Changed in 16. */
 #if PG_VERSION_NUM >= 160000
 
@@ -33,6 +36,7 @@
 	object_aclcheck(TableSpaceRelationId, oid, role, mode)
 #define pg_tablespace_ownercheck(oid, role) object_ownercheck(TableSpaceRelationId, oid, role)
 #define promote_file_exists() false
+#define planner_group_clauses(root) ((root)->processed_groupClause)
 #define ROWS_RETURNED counts.tuples_returned
 #define rows_written(stats)                                                                        \
 	((stats)->tuples_inserted + (stats)->tuples_updated + (stats)->tuples_deleted)
@@ -77,6 +81,7 @@ typedef RelFileNode RelFileLocator;
 #define RelationFileLocator(rel) ((rel)->rd_node)
 
 #define promote_file_exists() (PromoteTriggerFile != NULL && access(PromoteTriggerFile, F_OK) == 0)
+#define planner_group_clauses(root) ((root)->parse->groupClause)
 #define ROWS_RETURNED t_counts.t_tuples_returned
 #define rows_written(stats)                                                                        \
 	((stats)->n_tuples_inserted + (stats)->n_tuples_updated + (stats)->n_tuples_deleted)
@@ -150,6 +155,9 @@ vacuum_horizons(Relation rel, VacuumParams *params, TransactionId *xid, MultiXac
 
 /* Changed in 18. */
 #if PG_VERSION_NUM >= 180000
+
+#include "commands/explain_format.h"
+#include "commands/explain_state.h"
 
 #define TABLE_ITERATES_BITMAP
 #define pg_attribute_noreturn() __attribute__((noreturn))

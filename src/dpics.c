@@ -14,6 +14,7 @@
 #include "audit/audit.h"
 #include "ddl/ddl.h"
 #include "index_table/index_table.h"
+#include "node/node.h"
 #include "query/query.h"
 #include "rows/rows.h"
 #include "scan/scan.h"
@@ -69,9 +70,10 @@ _PG_init(void)
 	store_init();
 	resource_manager_init();
 	handler_init();
-	count_init();
 	entry_cache_init();
 	index_choice_init();
+	scan_path_init();
+	aggregate_path_init();
 	pointer_results_init();
 	lost_rows_init();
 	insert_init();

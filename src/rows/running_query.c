@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "executor/nodeAgg.h"
+#include "nodes/extensible.h"
 #include "nodes/nodeFuncs.h"
 #include "tcop/pquery.h"
 #include "utils/fmgroids.h"
@@ -25,6 +26,16 @@ aggregate_holds_rows(const AggState *aggregate)
 			return true;
 	}
 	return aggregate->aggstrategy != AGG_PLAIN;
+}
+
+/* The aggregate node has groups only if the Finalize Aggregate above it has. */
+static bool
+is_own_node(const CustomScanState *node)
+{
+	const char *name = node->methods->CustomName;
+
+	return strcmp(name, SCAN_NODE_NAME) == 0 || strcmp(name, AGGREGATE_NODE_NAME) == 0 ||
+		   strcmp(name, COUNT_NODE_NAME) == 0;
 }
 
 static bool
@@ -54,6 +65,9 @@ holds_rows(PlanState *node, void *arg)
 			break;
 		case T_AggState:
 			holds = aggregate_holds_rows((AggState *) node);
+			break;
+		case T_CustomScanState:
+			holds = !is_own_node((CustomScanState *) node);
 			break;
 		case T_IndexScanState:
 			holds = ((IndexScanState *) node)->iss_NumOrderByKeys > 0;

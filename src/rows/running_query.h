@@ -7,6 +7,11 @@
 
 #include "executor/execdesc.h"
 
+/* The plan nodes of dpics. */
+#define SCAN_NODE_NAME "dpics scan"
+#define AGGREGATE_NODE_NAME "dpics aggregate"
+#define COUNT_NODE_NAME "dpics count"
+
 typedef struct RunningQuery
 {
 	QueryDesc *query;

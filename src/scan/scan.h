@@ -19,7 +19,4 @@ extern void sample_callbacks(TableAmRoutine *routine);
 extern void index_build_callbacks(TableAmRoutine *routine);
 extern void estimate_callbacks(TableAmRoutine *routine);
 
-/* Install the planner's hook for count(*), at preload. */
-extern void count_init(void);
-
 #endif /* DPICS_SCAN_SCAN_H */

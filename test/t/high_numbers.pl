@@ -53,6 +53,8 @@ add_rows(30_001, 30_500, 'twin', @tables);
 
 my $digest = 'count(*), sum(id), sum(k)';
 my $bitmap = 'SET enable_seqscan = off; SET enable_indexscan = off;';
+my $plain = 'SET dpics.enable_scan = off;';
+my $by_node = 'SET dpics.min_scan_rows = 0;';
 my $by_index = 'SET enable_seqscan = off; SET enable_bitmapscan = off;';
 my $parallel = q{
 	SET max_parallel_workers_per_gather = 2; SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0;
@@ -106,8 +108,10 @@ for my $table (@tables)
 		ANALYZE $table});
 	is(sql_state($node, "SELECT bt_index_parent_check('${table}_k', true)"), '00000', 'a parallel build is whole');
 
-	scan_agrees($table, '', "SELECT $digest FROM %s", qr/Seq Scan/);
-	scan_agrees($table, $parallel, "SELECT $digest FROM %s", qr/Parallel Seq Scan/);
+	scan_agrees($table, $plain, "SELECT $digest FROM %s", qr/Seq Scan/);
+	scan_agrees($table, "$plain $parallel", "SELECT $digest FROM %s", qr/Parallel Seq Scan/);
+	scan_agrees($table, $by_node, "SELECT $digest FROM %s", qr/dpics scan/);
+	scan_agrees($table, "$by_node $parallel", "SELECT $digest FROM %s", qr/Parallel Custom Scan/);
 	scan_agrees($table, $by_index, "SELECT $digest FROM %s WHERE id BETWEEN 14000 AND 16000", qr/Index Scan/);
 	scan_agrees($table, $by_index, 'SELECT sum(k) FROM %s WHERE k = 1', qr/Index Only Scan/);
 	scan_agrees($table, $bitmap, "SELECT $digest FROM %s WHERE k < 20", qr/Heap Blocks: exact/);

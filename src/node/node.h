@@ -1,0 +1,11 @@
+/*
+ * node.h
+ *		Plans and runs the nodes that scan and aggregate a table in batches.
+ */
+#ifndef DPICS_NODE_NODE_H
+#define DPICS_NODE_NODE_H
+
+#include "node/aggregate_path.h" /* offering the aggregate node to the planner */
+#include "node/scan_path.h"		 /* and the scan node */
+
+#endif /* DPICS_NODE_NODE_H */
