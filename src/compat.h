@@ -168,8 +168,8 @@ vacuum_horizons(Relation rel, VacuumParams *params, TransactionId *xid, MultiXac
 #define name_parallel_scan(scan, rel) ((scan)->phs_locator = (rel)->rd_locator)
 #define report_vacuum(relation, live, dead, start)                                                 \
 	pgstat_report_vacuum(relation, false, live, dead, start)
-#define update_relation_stats(rel, pages, rows, indexed, xid, multi)                               \
-	vac_update_relstats(rel, pages, rows, 0, 0, indexed, xid, multi, NULL, NULL, false)
+#define update_relation_stats(rel, pages, rows, visible, indexed, xid, multi)                      \
+	vac_update_relstats(rel, pages, rows, visible, 0, indexed, xid, multi, NULL, NULL, false)
 
 /* The room that a caller wants ahead of a minimal tuple, as a further parameter and argument. */
 #define EXTRA_ROOM_PARAMETER , Size extra
@@ -188,8 +188,8 @@ vacuum_horizons(Relation rel, VacuumParams *params, TransactionId *xid, MultiXac
 #define name_parallel_scan(scan, rel) ((scan)->phs_relid = RelationGetRelid(rel))
 #define report_vacuum(relation, live, dead, start)                                                 \
 	((void) (start), pgstat_report_vacuum(relation, false, live, dead))
-#define update_relation_stats(rel, pages, rows, indexed, xid, multi)                               \
-	vac_update_relstats(rel, pages, rows, 0, indexed, xid, multi, NULL, NULL, false)
+#define update_relation_stats(rel, pages, rows, visible, indexed, xid, multi)                      \
+	vac_update_relstats(rel, pages, rows, visible, indexed, xid, multi, NULL, NULL, false)
 
 #define EXTRA_ROOM_PARAMETER
 #define EXTRA_ROOM_ARGUMENT

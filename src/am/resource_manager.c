@@ -33,6 +33,7 @@ static const RecordKind kinds[] = {
 	{WAL_MARK_TUPLES, "MARK_TUPLES", tuple_wal_redo, tuple_wal_describe},
 	{WAL_HORIZON, "HORIZON", tuple_wal_redo, tuple_wal_describe},
 	{WAL_ADD_STUBS, "ADD_STUBS", tuple_wal_redo, tuple_wal_describe},
+	{WAL_MAP_GROUPS, "MAP_GROUPS", all_visible_redo, NULL},
 };
 
 static MemoryContext redo_context;

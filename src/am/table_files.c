@@ -7,6 +7,7 @@
 #include "access/multixact.h"
 #include "catalog/pg_am.h"
 #include "catalog/storage.h"
+#include "catalog/storage_xlog.h"
 #include "catalog/toasting.h"
 #include "storage/smgr.h"
 #include "utils/rel.h"
@@ -65,6 +66,14 @@ copy_data(Relation rel, const RelFileLocator *file)
 	copy = RelationCreateStorage(*file, rel->rd_rel->relpersistence, true);
 	FlushRelationBuffers(rel);
 	RelationCopyStorage(RelationGetSmgr(rel), copy, MAIN_FORKNUM, rel->rd_rel->relpersistence);
+	if (smgrexists(RelationGetSmgr(rel), VISIBILITYMAP_FORKNUM))
+	{
+		smgrcreate(copy, VISIBILITYMAP_FORKNUM, false);
+		if (RelationIsPermanent(rel))
+			log_smgrcreate(file, VISIBILITYMAP_FORKNUM);
+		RelationCopyStorage(RelationGetSmgr(rel), copy, VISIBILITYMAP_FORKNUM,
+							rel->rd_rel->relpersistence);
+	}
 	RelationDropStorage(rel);
 	smgrclose(copy);
 }

@@ -25,6 +25,9 @@
 #define WAL_HORIZON 0x90
 #define WAL_ADD_STUBS 0xA0
 
+/* unsealed/all_visible.c */
+#define WAL_MAP_GROUPS 0xB0
+
 static inline uint8
 wal_kind(XLogReaderState *record)
 {

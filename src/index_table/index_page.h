@@ -74,7 +74,8 @@ typedef struct IndexMeta
 	BlockNumber pages; /* in use or on the free list; the fork may be longer */
 
 	BlockNumber life_root;
-	uint32 lives_complete; /* does every head that has a say have a life record? */
+	uint32 lives_complete;	   /* does every head that has a say have a life record? */
+	BlockNumber mapped_groups; /* no bit of the visibility map was ever set from this one on */
 } IndexMeta;
 
 /* The index table, with its meta page locked. */

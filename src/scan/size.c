@@ -35,8 +35,15 @@ static const char *const file_readers[] = {"pageinspect", "pg_prewarm", "pg_visi
 static needs_fmgr_hook_type next_needs_fmgr_hook;
 static fmgr_hook_type next_fmgr_hook;
 
-/* Is a function of theirs running? */
-static bool in_file_reader;
+typedef enum FileUse
+{
+	FILE_UNUSED,
+	FILE_READ,
+	FILE_TAKEN_FOR_HEAP /* pg_check_visible() judges tuples on each page whose bit is set */
+} FileUse;
+
+/* What does the running function do with it? */
+static FileUse file_use;
 
 static Oid last_asked;
 static SampledSize last_answer;
@@ -54,35 +61,41 @@ library_reads_files(const char *path)
 	return false;
 }
 
-static bool
-function_reads_files(Oid function)
+static char *
+function_text(HeapTuple tuple, AttrNumber attribute)
+{
+	bool isnull;
+	Datum value = SysCacheGetAttr(PROCOID, tuple, attribute, &isnull);
+
+	return isnull ? pstrdup("") : TextDatumGetCString(value);
+}
+
+static FileUse
+function_file_use(Oid function)
 {
 	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
-	bool reads = false;
+	FileUse use = FILE_UNUSED;
 
 	if (!HeapTupleIsValid(tuple))
-		return false;
+		return FILE_UNUSED;
 	if (((Form_pg_proc) GETSTRUCT(tuple))->prolang == ClanguageId)
 	{
-		bool isnull;
-		Datum library = SysCacheGetAttr(PROCOID, tuple, Anum_pg_proc_probin, &isnull);
+		char *path = function_text(tuple, Anum_pg_proc_probin);
+		char *symbol = function_text(tuple, Anum_pg_proc_prosrc);
 
-		if (!isnull)
-		{
-			char *path = TextDatumGetCString(library);
-
-			reads = library_reads_files(path);
-			pfree(path);
-		}
+		if (library_reads_files(path))
+			use = strcmp(symbol, "pg_check_visible") == 0 ? FILE_TAKEN_FOR_HEAP : FILE_READ;
+		pfree(path);
+		pfree(symbol);
 	}
 	ReleaseSysCache(tuple);
-	return reads;
+	return use;
 }
 
 static bool
 needs_watching(Oid function)
 {
-	return function_reads_files(function) ||
+	return function_file_use(function) != FILE_UNUSED ||
 		   (next_needs_fmgr_hook != NULL && next_needs_fmgr_hook(function));
 }
 
@@ -90,18 +103,18 @@ needs_watching(Oid function)
 static void
 watch_function(FmgrHookEventType event, FmgrInfo *function, Datum *arg)
 {
-	in_file_reader = false;
+	file_use = FILE_UNUSED;
 	if (next_fmgr_hook != NULL)
 		next_fmgr_hook(event, function, arg);
 	if (event == FHET_START)
-		in_file_reader = function_reads_files(function->fn_oid);
+		file_use = function_file_use(function->fn_oid);
 }
 
 /* Autoprewarm's workers call no function. */
 static bool
 caller_reads_file(void)
 {
-	return in_file_reader ||
+	return file_use == FILE_READ ||
 		   (MyBgworkerEntry != NULL && library_reads_files(MyBgworkerEntry->bgw_library_name));
 }
 
@@ -163,6 +176,8 @@ fit_for_prefetching(Relation rel, BlockNumber pages)
 static uint64
 relation_size(Relation rel, ForkNumber fork)
 {
+	if (fork == MAIN_FORKNUM && file_use == FILE_TAKEN_FOR_HEAP)
+		return 0;
 	if (fork != MAIN_FORKNUM || caller_reads_file())
 		return table_block_relation_size(rel, fork);
 

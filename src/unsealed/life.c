@@ -10,6 +10,7 @@
 #include "access/xact.h"
 #include "utils/rel.h"
 
+#include "unsealed/all_visible.h"
 #include "unsealed/life.h"
 #include "unsealed/walk.h"
 
@@ -246,6 +247,7 @@ life_give_heads_a_say(Relation rel, const RowNumber *rows, int count)
 	}
 	if (found > 0)
 	{
+		all_visible_clear(&table, row_group(rows[0]));
 		life_tree_put(&table, unmoved, found, life_to_word(life));
 		place_put_moved(&table, unmoved, found, true);
 	}

@@ -7,6 +7,7 @@
 #ifndef DPICS_UNSEALED_UNSEALED_H
 #define DPICS_UNSEALED_UNSEALED_H
 
+#include "unsealed/all_visible.h"	  /* the map of the groups in which no head has a say */
 #include "unsealed/life.h"			  /* who made and who ended each row with a head */
 #include "unsealed/life_unrecorded.h" /* the same for the heads of dpics 1.0 */
 #include "unsealed/stub.h"			  /* giving sealed rows their stubs */

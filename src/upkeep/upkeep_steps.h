@@ -54,4 +54,24 @@ extern void remove_garbage(Relation rel, Garbage garbage);
 /* Both at once. */
 extern void clear_away_stripes(Relation rel);
 
+typedef struct SettledGroup
+{
+	BlockNumber group;
+	int rows;
+} SettledGroup;
+
+/* Groups that all snapshots see alike, but whose dead numbers may still be in an index. */
+typedef struct WaitingGroups
+{
+	SettledGroup *groups;
+	int64 count;
+	int64 room;
+} WaitingGroups;
+
+/* Set the visibility map's bits for the groups without a dead number, and list the others. */
+extern WaitingGroups map_whole_groups(Relation rel, int64 live_rows);
+
+/* Set theirs, if all indexes have been cleared of dead numbers since, and free the list. */
+extern void map_waiting_groups(Relation rel, WaitingGroups waiting, bool indexes_passed);
+
 #endif /* DPICS_UPKEEP_UPKEEP_STEPS_H */

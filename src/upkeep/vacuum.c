@@ -10,6 +10,7 @@
 
 #include "access/multixact.h"
 #include "access/table.h"
+#include "access/visibilitymap.h"
 #include "access/xact.h"
 #include "commands/progress.h"
 #include "commands/vacuum.h"
@@ -24,6 +25,9 @@
 #include "upkeep/try_step.h"
 #include "upkeep/upkeep.h"
 #include "upkeep/upkeep_steps.h"
+
+/* Groups for the visibility map are worth a pass over the indexes if they are this share. */
+#define WAITING_SHARE 0.02
 
 static bool
 is_shard_failure(int sqlstate)
@@ -137,15 +141,24 @@ truncate_unsealed(Relation rel, VacuumParams *params, BufferAccessStrategy strat
 		vacuum_unsealed(rel, params, true, strategy);
 }
 
+typedef struct GoneTest
+{
+	Resolver resolver;
+	Buffer map;
+} GoneTest;
+
 /* An index entry is made after its row, so a row that is not there now has gone for good. */
 static bool
 row_is_gone(ItemPointer tid, void *arg)
 {
-	Resolver *resolver = arg;
+	GoneTest *test = arg;
+	Resolver *resolver = &test->resolver;
 	RowNumber row = row_from_tid(tid);
 
 	if (row == InvalidRowNumber)
 		return true;
+	if (VM_ALL_VISIBLE(resolver->rel, row_group(row), &test->map))
+		return false;
 	resolve_rows(resolver, row, 1);
 	return resolver->rows[0].state == ROW_GONE;
 }
@@ -164,7 +177,7 @@ cleanup_step(Relation rel, void *arg)
 	IndexBulkDeleteResult *stats = index_vacuum_cleanup(&pass->info, pass->stats);
 
 	if (stats != NULL && !stats->estimated_count)
-		update_relation_stats(pass->info.index, stats->num_pages, stats->num_index_tuples, false,
+		update_relation_stats(pass->info.index, stats->num_pages, stats->num_index_tuples, 0, false,
 							  InvalidTransactionId, InvalidMultiXactId);
 }
 
@@ -179,22 +192,28 @@ vacuum_index(Relation rel, Relation index, bool remove, double rows, BufferAcces
 
 	if (remove)
 	{
-		Resolver resolver;
+		GoneTest test = {.map = InvalidBuffer};
 
 		/* The callback runs with an index page locked, which is no time to open a relation. */
-		resolver_init(&resolver, rel, SnapshotAny, false);
-		resolver.skip_values = true;
-		resolver.missing_ok = true;
-		resolver_heap(&resolver);
-		pass.stats = index_bulk_delete(&pass.info, NULL, row_is_gone, &resolver);
-		resolver_end(&resolver);
+		resolver_init(&test.resolver, rel, SnapshotAny, false);
+		test.resolver.skip_values = true;
+		test.resolver.missing_ok = true;
+		resolver_heap(&test.resolver);
+		pass.stats = index_bulk_delete(&pass.info, NULL, row_is_gone, &test);
+		resolver_end(&test.resolver);
+		if (BufferIsValid(test.map))
+			ReleaseBuffer(test.map);
 	}
 	try_step(rel, cleanup_step, &pass, is_shard_failure);
 }
 
-/* Indexes need a pass only if the number of dead row numbers has changed since the last. */
-static void
-vacuum_indexes(Relation rel, const RowCounts *counts, BufferAccessStrategy strategy)
+/*
+ * Indexes need a pass only if the number of dead row numbers has changed since the last.
+ * That is a guess, so the visibility map asks for one of its own.  Returns whether there was one.
+ */
+static bool
+vacuum_indexes(Relation rel, const RowCounts *counts, int64 waiting_groups,
+			   BufferAccessStrategy strategy)
 {
 	int64 live = counts->sealed_rows + counts->unsealed_rows;
 	int64 dead = 0;
@@ -207,7 +226,8 @@ vacuum_indexes(Relation rel, const RowCounts *counts, BufferAccessStrategy strat
 	if (index_table_share(&table, rel))
 	{
 		dead = (int64) table.meta->next_row - live - counts->other_versions;
-		remove = dead != table.meta->cleaned_rows;
+		remove = dead != table.meta->cleaned_rows ||
+				 (double) waiting_groups * GROUP_ROWS > WAITING_SHARE * (double) live;
 		index_table_release(&table);
 	}
 
@@ -218,12 +238,13 @@ vacuum_indexes(Relation rel, const RowCounts *counts, BufferAccessStrategy strat
 	vac_close_indexes(nindexes, indexes, NoLock);
 
 	if (!remove)
-		return;
+		return false;
 	index_table_exclusive(&table, rel);
 	edit_begin(&edit, &table);
 	edit.meta->cleaned_rows = dead;
 	edit_finish(&edit);
 	index_table_release(&table);
+	return true;
 }
 
 static void
@@ -236,6 +257,9 @@ vacuum_table(Relation rel, VacuumParams *params, BufferAccessStrategy strategy)
 	RowCounts counts;
 	int64 live;
 	bool has_parts;
+	WaitingGroups waiting;
+	bool indexes_passed = false;
+	BlockNumber all_visible;
 
 	pgstat_progress_start_command(PROGRESS_COMMAND_VACUUM, RelationGetRelid(rel));
 	vacuum_horizons(rel, params, &sealing.horizon, &oldest_multi);
@@ -246,7 +270,8 @@ vacuum_table(Relation rel, VacuumParams *params, BufferAccessStrategy strategy)
 	freeze_stripes(rel, sealing.horizon);
 	settle_lives(rel, sealing.horizon);
 	update_relation_stats(rel, rel->rd_rel->relpages, rel->rd_rel->reltuples,
-						  rel->rd_rel->relhasindex, sealing.horizon, oldest_multi);
+						  rel->rd_rel->relallvisible, rel->rd_rel->relhasindex, sealing.horizon,
+						  oldest_multi);
 
 	try_upkeep(rel, clear_step, &garbage);
 	try_upkeep(rel, seal_step, &sealing);
@@ -263,10 +288,13 @@ vacuum_table(Relation rel, VacuumParams *params, BufferAccessStrategy strategy)
 	if (counts.missing_rows > 0)
 		row_counts_report_missing(rel, counts.missing_rows, WARNING);
 	live = counts.sealed_rows + counts.unsealed_rows;
+	waiting = map_whole_groups(rel, live);
 	if (params->index_cleanup != VACOPTVALUE_DISABLED)
-		vacuum_indexes(rel, &counts, strategy);
+		indexes_passed = vacuum_indexes(rel, &counts, waiting.count, strategy);
+	map_waiting_groups(rel, waiting, indexes_passed);
 
-	update_relation_stats(rel, RelationGetNumberOfBlocks(rel), (double) live,
+	visibilitymap_count(rel, &all_visible, NULL);
+	update_relation_stats(rel, RelationGetNumberOfBlocks(rel), (double) live, all_visible,
 						  rel->rd_rel->relhasindex && RelationGetIndexList(rel) != NIL,
 						  sealing.horizon, oldest_multi);
 	report_vacuum(RelationGetRelid(rel), live, counts.other_versions, start);

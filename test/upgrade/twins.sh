@@ -42,11 +42,13 @@ create_twin_schemas() {
 	shop -c 'CREATE SCHEMA coded' -c 'CREATE SCHEMA heaps'
 }
 
-# twin_rows SCHEMA: for each table, a digest by a scan and one through the index, or the errors.
+# twin_rows SCHEMA: for each table, a digest by a scan and one through the index, each also of
+# the ids alone, which the visibility map may vouch for.  Or the errors.
 twin_rows() {
 	in_schema "$1" -v ON_ERROR_STOP=0 -v VERBOSITY=terse 2>&1 <<-'SQL'
 		SELECT format('SET enable_seqscan = %s; SET enable_indexscan = %s', by_scan, NOT by_scan),
-		       format('SELECT %1$L, count(*), sum(hashtext(x::text)) FROM %1$I AS x WHERE id > 0', relname)
+		       format('SELECT %1$L, count(*), sum(hashtext(x::text)) FROM %1$I AS x WHERE id > 0', relname),
+		       format('SELECT count(*), sum(id) FROM %I WHERE id > 0', relname)
 		FROM pg_class, unnest('{true,false}'::boolean[]) AS by_scan
 		WHERE relnamespace = current_schema::regnamespace AND relkind IN ('r', 'm')
 		ORDER BY relname, by_scan \gexec

@@ -21,6 +21,7 @@ step begin	{ BEGIN; }
 step repeatable	{ BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 'taken' AS snapshot; }
 step serializable { BEGIN ISOLATION LEVEL SERIALIZABLE; }
 step total	{ SELECT count(n), sum(id) FROM t WHERE id > 0; }
+step only	{ SELECT count(*) FROM t WHERE id BETWEEN 1 AND 9; }
 step declare	{ DECLARE c CURSOR FOR SELECT * FROM t WHERE id > 0; MOVE 50 IN c; }
 step rest	{ MOVE 247 IN c; FETCH ALL FROM c; }
 step declare_one { DECLARE c CURSOR FOR SELECT n FROM t WHERE id = 0; }
@@ -40,6 +41,7 @@ step direct	{ SET dpics.direct_write_threshold = 0; }
 step load	{ INSERT INTO t SELECT generate_series(301, 400); }
 step w_add	{ INSERT INTO t SELECT max(id) + generate_series(1001, 1010) FROM t; }
 step delete	{ DELETE FROM t WHERE id = 299; }
+step delete_5	{ DELETE FROM t WHERE id = 5; }
 step bump	{ UPDATE t SET n = n + 1 WHERE id = 0; }
 step remove	{ DELETE FROM t WHERE id = 0; }
 step w_commit	{ COMMIT; }
@@ -47,6 +49,7 @@ step w_rollback	{ ROLLBACK; }
 
 session holder
 step hold	{ BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 'taken' AS snapshot; }
+step vacuum	{ VACUUM t; }
 step release	{ COMMIT; }
 
 # A stripe that the snapshot does not see is not remembered, running or committed.
@@ -63,6 +66,10 @@ permutation begin declare delete rest total commit
 # A serializable reader conflicts over a remembered row, whether it is read first or changed first.
 permutation serializable w_read total delete write w_commit commit
 permutation serializable w_read declare delete rest write w_commit commit
+
+# Likewise over a row that the visibility map vouches for.
+permutation vacuum serializable w_read only delete_5 write w_commit commit
+permutation vacuum serializable w_read delete_5 only write w_commit commit
 
 # An older snapshot of the same backend sees a version that a newer one has found superseded.
 permutation begin bump declare_one bump bump one one fetch_one commit
