@@ -92,7 +92,7 @@ audit_family(Audit *audit, int64 *unsealed_rows)
 
 		if (unsealed_rows != NULL)
 		{
-			row_counts_get(lfirst(cell), &counts);
+			row_counts_of_heads(lfirst(cell), &counts);
 			if (counts.missing_rows > 0)
 				row_counts_report_missing(lfirst(cell), counts.missing_rows, ERROR);
 			*unsealed_rows += counts.unsealed_rows;
@@ -236,17 +236,15 @@ report_no_stripe(Relation rel, int64 number)
 static const StoredStripe *
 stripe_argument(FunctionCallInfo fcinfo, Relation rel)
 {
-	int count;
-	StoredStripe *stripes = index_table_stripes(rel, false, &count);
+	StoredStripe *stripe = palloc(sizeof(StoredStripe));
+	int64 number;
 
 	require_argument(fcinfo, 1, "stripe");
-	for (int i = 0; i < count; i++)
-	{
-		if (stripes[i].number == PG_GETARG_INT64(1))
-			return &stripes[i];
-	}
-	report_no_stripe(rel, PG_GETARG_INT64(1));
-	pg_unreachable();
+	number = PG_GETARG_INT64(1);
+	if (number < 1 || !index_table_next_stripe(rel, false, number - 1, stripe) ||
+		stripe->number != number)
+		report_no_stripe(rel, number);
+	return stripe;
 }
 
 static int32
@@ -288,11 +286,10 @@ dpics_shards(PG_FUNCTION_ARGS)
 {
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
 	Relation rel = target_open_single(table_argument(fcinfo), RIGHT_CHECK);
-	int count;
-	StoredStripe *stripes = index_table_stripes(rel, false, &count);
+	StoredStripe *stripe = palloc0(sizeof(StoredStripe));
 
 	InitMaterializedSRF(fcinfo, 0);
-	for (const StoredStripe *stripe = stripes; stripe < stripes + count; stripe++)
+	while (index_table_next_stripe(rel, false, stripe->number, stripe))
 	{
 		int shards = stored_shards(stripe);
 

@@ -64,18 +64,17 @@ static List *
 add_old_stripes(List *old, Relation rel)
 {
 	TableLayout layout;
-	int count;
-	StoredStripe *stripes = index_table_stripes(rel, false, &count);
+	StoredStripe stripe = {.number = 0};
 
 	options_get_layout(rel, &layout);
-	for (const StoredStripe *stripe = stripes; stripe < stripes + count; stripe++)
+	while (index_table_next_stripe(rel, false, stripe.number, &stripe))
 	{
 		OldStripe *entry;
 
-		if (stripe_has_layout(stripe, &layout))
+		if (stripe_has_layout(&stripe, &layout))
 			continue;
 		entry = palloc(sizeof(OldStripe));
-		*entry = (OldStripe){stripe->storage.relation, stripe->number, stored_blocks(stripe)};
+		*entry = (OldStripe){stripe.storage.relation, stripe.number, stored_blocks(&stripe)};
 		old = lappend(old, entry);
 	}
 	return old;
@@ -83,7 +82,7 @@ add_old_stripes(List *old, Relation rel)
 
 /* Rewrite a stripe, in a memory context that goes with it.  Returns whether that was needed. */
 static bool
-rewrite_one(Oid named, const OldStripe *stripe)
+rewrite_one(Oid named, const OldStripe *stripe, bool is_first)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "dpics rewrite", ALLOCSET_DEFAULT_SIZES);
@@ -94,7 +93,7 @@ rewrite_one(Oid named, const OldStripe *stripe)
 	if (rel != NULL)
 	{
 		PushActiveSnapshot(GetTransactionSnapshot());
-		changed = rewrite_stripe(rel, stripe->number);
+		changed = rewrite_stripe(rel, stripe->number, is_first);
 		PopActiveSnapshot();
 		relation_close(rel, NoLock);
 	}
@@ -108,6 +107,7 @@ static bool
 rewrite_pass(Oid named, List *tables, bool commit)
 {
 	List *old = NIL;
+	Oid previous = InvalidOid;
 	bool changed = false;
 	ListCell *cell;
 
@@ -128,7 +128,8 @@ rewrite_pass(Oid named, List *tables, bool commit)
 		const OldStripe *stripe = lfirst(cell);
 
 		CHECK_FOR_INTERRUPTS();
-		changed |= rewrite_one(named, stripe);
+		changed |= rewrite_one(named, stripe, stripe->relid != previous);
+		previous = stripe->relid;
 		progress_advance(stripe->blocks);
 		if (commit)
 			SPI_commit();

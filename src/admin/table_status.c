@@ -135,8 +135,7 @@ void
 table_status_get(StatusTotals *totals, Relation rel, TableStatus *table)
 {
 	const TableLayout *layout = &table->layout;
-	const StoredStripe *stripes = NULL;
-	int count = 0;
+	StoredStripe stripe = {.number = 0};
 
 	*table = (TableStatus){.sound = index_table_is_readable(rel), .can_lose = STRIPE_MAX_SHARDS};
 	options_get_layout(rel, &table->layout);
@@ -145,15 +144,10 @@ table_status_get(StatusTotals *totals, Relation rel, TableStatus *table)
 	add_bad_shards(table, layout->coding.parity_shards,
 				   add_tablespaces(totals, layout->tablespaces, options_shards(layout), table));
 
-	if (table->sound)
-		stripes = index_table_stripes(rel, false, &count);
-	else
+	if (!table->sound)
 		table->status = STATUS_LOST;
-	for (int i = 0; i < count; i++)
-	{
-		CHECK_FOR_INTERRUPTS();
-		add_stripe(totals, rel, &stripes[i], table);
-	}
+	while (table->sound && index_table_next_stripe(rel, false, stripe.number, &stripe))
+		add_stripe(totals, rel, &stripe, table);
 	if (table->status == STATUS_LOST)
 		table->can_lose = 0;
 }

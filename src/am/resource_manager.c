@@ -30,6 +30,7 @@ static const RecordKind kinds[] = {
 	{WAL_PRUNE, "PRUNE", store_redo_prune, store_wal_describe},
 	{WAL_PUT_WORDS, "PUT_WORDS", word_wal_redo, NULL},
 	{WAL_SET_WORDS, "SET_WORDS", word_wal_redo, NULL},
+	{WAL_EDIT_PAGES, "EDIT_PAGES", edit_wal_redo, NULL},
 	{WAL_MARK_TUPLES, "MARK_TUPLES", tuple_wal_redo, tuple_wal_describe},
 	{WAL_HORIZON, "HORIZON", tuple_wal_redo, tuple_wal_describe},
 	{WAL_ADD_STUBS, "ADD_STUBS", tuple_wal_redo, tuple_wal_describe},

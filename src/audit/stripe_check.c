@@ -413,25 +413,23 @@ void
 check_end_suspicion(Relation rel, const StoredStripe *checked, int nchecked, HealthTime since)
 {
 	StorageId storage;
-	int count;
 	int next = 0;
-	StoredStripe *stripes;
+	StoredStripe stripe = {.number = 0};
 
 	if (!index_table_storage(rel, &storage) || (nchecked > 0 && checked->storage.id != storage.id))
 		return;
 
 	/* Stripes that were uncommitted, or came since, inherit the suspicion. */
-	stripes = index_table_stripes(rel, true, &count);
-	for (int i = 0; i < count; i++)
+	while (index_table_next_stripe(rel, true, stripe.number, &stripe))
 	{
 		StripeHealth health;
 
-		while (next < nchecked && checked[next].number < stripes[i].number)
+		while (next < nchecked && checked[next].number < stripe.number)
 			next++;
-		if (next < nchecked && checked[next].number == stripes[i].number)
+		if (next < nchecked && checked[next].number == stripe.number)
 			continue;
-		health_of_stripe(&stripes[i], &health);
-		health_keep_suspicion(&stripes[i], &health);
+		health_of_stripe(&stripe, &health);
+		health_keep_suspicion(&stripe, &health);
 	}
 	health_note_storage_checked(&storage, since);
 }

@@ -1,10 +1,6 @@
 /*
  * table_audit.c
  *		Checking a random sample of the blocks of some tables, or all of them.
- *
- * The blocks are numbered table by table, stripe by stripe and row by row, and
- * one sample is drawn from all those numbers.  So each block is as likely as any
- * other, and a partitioned table takes no more reads than a plain one.
  */
 #include "postgres.h"
 
@@ -15,6 +11,7 @@
 #include "utils/rel.h"
 #include "utils/timestamp.h"
 
+#include "audit/audit_scope.h"
 #include "audit/progress.h"
 #include "audit/stripe_repair.h"
 #include "audit/table_audit.h"
@@ -26,13 +23,6 @@
 #include "layout/layout.h"
 #include "stripe/stripe.h"
 
-typedef struct AuditedTable
-{
-	Relation rel;
-	StoredStripe *stripes;
-	int count;
-} AuditedTable;
-
 typedef struct Sample
 {
 	uint64 *numbers; /* rising; NULL stands for every block */
@@ -40,28 +30,6 @@ typedef struct Sample
 	uint64 next;		/* the first of them that has not been checked */
 	uint64 stripe_base; /* the number of the present stripe's first block */
 } Sample;
-
-static bool
-strong_random(void *arg, void *buffer, size_t size)
-{
-	CHECK_FOR_INTERRUPTS();
-	return pg_strong_random(buffer, size);
-}
-
-static Sample
-draw_sample(const Audit *audit)
-{
-	uint64 blocks = audit->blocks_total;
-	Sample sample = {.size = sample_size(blocks, audit->confidence, audit->damage)};
-
-	if (sample.size == blocks)
-		return sample;
-	sample.numbers = palloc_extended(sample.size * sizeof(uint64), MCXT_ALLOC_HUGE);
-	if (!sample_draw(blocks, sample.size, strong_random, NULL, sample.numbers))
-		ereport(ERROR, errcode(ERRCODE_INTERNAL_ERROR),
-				errmsg("could not draw random blocks for an audit"));
-	return sample;
-}
 
 /* Challenge the stripe's part of the sample, and return its size. */
 static int64
@@ -164,15 +132,15 @@ static List *
 add_tablespaces(List *tablespaces, const AuditedTable *table)
 {
 	TableLayout layout;
+	ListCell *cell;
 
 	options_get_layout(table->rel, &layout);
 	for (int shard = 0; shard < options_shards(&layout); shard++)
 		tablespaces = list_append_unique_oid(tablespaces, layout.tablespaces[shard]);
-	for (const StoredStripe *stripe = table->stripes; stripe < table->stripes + table->count;
-		 stripe++)
+	foreach (cell, table->layouts)
 	{
-		if (memcmp(stripe->tablespaces, layout.tablespaces, sizeof(layout.tablespaces)) == 0)
-			continue;
+		const StoredStripe *stripe = lfirst(cell);
+
 		for (int shard = 0; shard < stored_shards(stripe); shard++)
 			tablespaces = list_append_unique_oid(tablespaces, stripe->tablespaces[shard]);
 	}
@@ -195,37 +163,35 @@ judge_tablespaces(const List *tablespaces)
 void
 audit_run(Audit *audit, List *tables)
 {
-	int ntables = list_length(tables);
-	AuditedTable *audited = palloc(ntables * sizeof(AuditedTable));
+	AuditScope scope = {palloc0(list_length(tables) * sizeof(AuditedTable)), list_length(tables)};
 	List *tablespaces = NIL;
 	List *faulty;
 	HealthTime began;
 	Sample sample;
 
-	for (int i = 0; i < ntables; i++)
+	for (int i = 0; i < scope.ntables; i++)
 	{
-		AuditedTable *table = &audited[i];
+		AuditedTable *table = &scope.tables[i];
 
 		table->rel = list_nth(tables, i);
-		index_table_check_pages(table->rel);
-		table->stripes = index_table_stripes(table->rel, false, &table->count);
-		for (int j = 0; j < table->count; j++)
-			audit->blocks_total += stored_blocks(&table->stripes[j]);
+		table->layouts = index_table_layouts(table->rel, false);
 		tablespaces = add_tablespaces(tablespaces, table);
 	}
 	faulty = judge_tablespaces(tablespaces);
 	began = health_now();
 
-	sample = draw_sample(audit);
+	scope_choose(&scope, audit->confidence, audit->damage, faulty == NIL);
+	audit->blocks_total = scope.blocks_total;
+	sample = (Sample){scope.sample, scope.size};
 	progress_begin(audit->command, audit->relid, sample.size);
-	for (int i = 0; i < ntables; i++)
+	for (int i = 0; i < scope.ntables; i++)
 	{
-		const AuditedTable *table = &audited[i];
-		ShardSet *well_sized = NULL;
+		const AuditedTable *table = &scope.tables[i];
+		const ShardSet *well_sized = table->well_sized;
 		StorageId storage;
 
 		/* A full check takes long, and looks at each file when its turn comes. */
-		if (sample.numbers != NULL)
+		if (sample.numbers != NULL && well_sized == NULL)
 			well_sized = storage_files_well_sized(table->stripes, table->count);
 		for (int j = 0; j < table->count; j++)
 		{
@@ -233,7 +199,7 @@ audit_run(Audit *audit, List *tables)
 			audit_stripe(audit, &table->stripes[j], well_sized != NULL ? well_sized[j] : 0,
 						 &sample);
 		}
-		if (sample.numbers == NULL || audit->repair)
+		if (scope.has_all_stripes && (sample.numbers == NULL || audit->repair))
 			check_end_suspicion(table->rel, table->stripes, table->count, began);
 		if (index_table_storage(table->rel, &storage))
 			health_note_audit(&storage, GetCurrentTimestamp());

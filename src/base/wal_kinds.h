@@ -20,6 +20,9 @@
 #define WAL_PUT_WORDS 0x30
 #define WAL_SET_WORDS 0x40
 
+/* index_table/edit_wal.c */
+#define WAL_EDIT_PAGES 0x50
+
 /* unsealed/tuple_wal.c */
 #define WAL_MARK_TUPLES 0x80
 #define WAL_HORIZON 0x90

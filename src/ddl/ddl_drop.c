@@ -31,15 +31,13 @@ remove_named_storage(Relation rel, void *arg)
 {
 	List *tablespaces = NIL;
 	StorageId storage;
-	StoredStripe *stripes;
-	int count;
+	StoredStripe stripe = {.number = 0};
 
 	if (!index_table_storage(rel, &storage))
 		return;
-	stripes = index_table_stripes(rel, true, &count);
-	for (const StoredStripe *stripe = stripes; stripe < stripes + count; stripe++)
+	while (index_table_next_stripe(rel, true, stripe.number, &stripe))
 	{
-		Removal removal = removal_of_stripe(stripe);
+		Removal removal = removal_of_stripe(&stripe);
 
 		if (OidIsValid(rel->rd_rel->relrewrite))
 			pending_removal_at_commit(removal);
@@ -47,8 +45,7 @@ remove_named_storage(Relation rel, void *arg)
 			tablespaces = removal_add_tablespaces(tablespaces, &removal);
 	}
 	pending_storage_at_commit(storage, tablespaces);
-	lasting_before_removal(rel, storage.id, stripes, count);
-	pfree(stripes);
+	lasting_before_removal(rel, storage.id);
 }
 
 /* Returns false if the index table cannot be read, which must not keep the table from going. */

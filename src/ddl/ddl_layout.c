@@ -116,17 +116,17 @@ bool
 ddl_uses_tablespace(Relation rel, Oid tablespace)
 {
 	TableLayout layout;
-	StoredStripe *stripes;
-	int count;
+	ListCell *cell;
 
 	options_get_layout(rel, &layout);
 	if (options_name_tablespace(&layout, tablespace))
 		return true;
 
-	stripes = index_table_stripes(rel, true, &count);
-	for (int i = 0; i < count; i++)
+	foreach (cell, index_table_layouts(rel, true))
 	{
-		memcpy(layout.tablespaces, stripes[i].tablespaces, sizeof(layout.tablespaces));
+		const StoredStripe *stripe = lfirst(cell);
+
+		memcpy(layout.tablespaces, stripe->tablespaces, sizeof(layout.tablespaces));
 		if (options_name_tablespace(&layout, tablespace))
 			return true;
 	}

@@ -1,9 +1,8 @@
 /*
  * storage_files.c
- *		A quick look at the kind and size of all shard files of a table.
+ *		A quick look at the kind and size of many shard files of a table.
  *
- * This is the one part of a sampled audit that grows with the table.  So a folder
- * is opened once for many files, which then take one system call each.
+ * A folder is opened once for many files, which then take one system call each.
  */
 #include "postgres.h"
 

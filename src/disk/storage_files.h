@@ -1,6 +1,6 @@
 /*
  * storage_files.h
- *		A quick look at the kind and size of all shard files of a table.
+ *		A quick look at the kind and size of many shard files of a table.
  */
 #ifndef DPICS_DISK_STORAGE_FILES_H
 #define DPICS_DISK_STORAGE_FILES_H

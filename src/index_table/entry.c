@@ -3,18 +3,18 @@
  *		Storing the entries of the index table.
  *
  * Entry pages form a chain from the meta page, and are never freed.  Their
- * free slots form another.
+ * free slots form another.  An entry, its items in the trees and its share of the
+ * sums change in one WAL record.
  */
 #include "postgres.h"
 
 #include "access/transam.h"
 #include "access/xact.h"
+#include "common/hashfn.h"
 #include "miscadmin.h"
 #include "storage/procarray.h"
 
 #include "index_table/entry.h"
-
-#define PAGE_ENTRIES (INDEX_PAGE_ROOM / sizeof(StripeEntry))
 
 StaticAssertDecl(sizeof(StripeEntry) == 248, "the stored entry has no padding");
 
@@ -50,6 +50,52 @@ writer_fate(TransactionId xmin, bool frozen)
 	return TransactionIdDidCommit(xmin) ? WRITER_COMMITTED : WRITER_ABORTED;
 }
 
+void
+entry_read(const IndexTable *table, const TreeItem *item, StripeEntry *entry)
+{
+	BlockNumber block = (BlockNumber) (item->target >> 32);
+	uint32 slot = (uint32) item->target;
+	Buffer buffer;
+	const StripeEntry *stored =
+		(const StripeEntry *) (index_page_read(table, block, INDEX_PAGE_ENTRIES, INDEX_PAGE_ENTRIES,
+											   &buffer) +
+							   1);
+
+	if (slot >= PAGE_ENTRIES || stored[slot].state == ENTRY_FREE ||
+		stored[slot].number != item->stripe)
+		index_page_report_bad(table->rel, block);
+	*entry = stored[slot];
+	UnlockReleaseBuffer(buffer);
+}
+
+int
+entry_read_page(const IndexTable *table, BlockNumber *block, StripeEntry entries[PAGE_ENTRIES])
+{
+	Buffer buffer;
+	const IndexPageHeader *page =
+		index_page_read(table, *block, INDEX_PAGE_ENTRIES, INDEX_PAGE_ENTRIES, &buffer);
+	const StripeEntry *stored = (const StripeEntry *) (page + 1);
+	int count = 0;
+
+	for (Size i = 0; i < PAGE_ENTRIES; i++)
+	{
+		if (stored[i].state != ENTRY_FREE)
+			entries[count++] = stored[i];
+	}
+	*block = page->link;
+	UnlockReleaseBuffer(buffer);
+	return count;
+}
+
+static int
+compare_numbers(const void *a, const void *b)
+{
+	int64 left = ((const StripeEntry *) a)->number;
+	int64 right = ((const StripeEntry *) b)->number;
+
+	return (left > right) - (left < right);
+}
+
 StripeEntry *
 entry_read_all(const IndexTable *table, int *count)
 {
@@ -59,25 +105,76 @@ entry_read_all(const IndexTable *table, int *count)
 	*count = 0;
 	for (BlockNumber block = table->meta->entry_page; block != NO_PAGE;)
 	{
-		Buffer buffer;
-		const IndexPageHeader *page =
-			index_page_read(table, block, INDEX_PAGE_ENTRIES, INDEX_PAGE_ENTRIES, &buffer);
-		const StripeEntry *stored = (const StripeEntry *) (page + 1);
-
 		if (*count + PAGE_ENTRIES > room)
 		{
 			room *= 2;
 			entries = repalloc_huge(entries, room * sizeof(StripeEntry));
 		}
-		for (Size i = 0; i < PAGE_ENTRIES; i++)
-		{
-			if (stored[i].state != ENTRY_FREE)
-				entries[(*count)++] = stored[i];
-		}
-		block = page->link;
-		UnlockReleaseBuffer(buffer);
+		*count += entry_read_page(table, &block, entries + *count);
 	}
+	qsort(entries, *count, sizeof(StripeEntry), compare_numbers);
 	return entries;
+}
+
+/* 0 for a stripe that this release cannot read. */
+static int64
+blocks_of(const StripeEntry *entry)
+{
+	StripeGeometry geometry;
+
+	if (stripe_geometry(&entry->info, &geometry) != STRIPE_OK)
+		return 0;
+	return (int64) geometry.blocks * geometry.shards;
+}
+
+static void
+add_to_sums(EntrySums *sums, const StripeEntry *entry, int64 sign)
+{
+	if (entry->state != ENTRY_READY)
+		return;
+	sums->stripes += sign;
+	sums->rows += sign * entry->info.rows;
+	sums->frozen_rows += entry->frozen ? sign * entry->info.rows : 0;
+	sums->logical_bytes += sign * (int64) entry->logical_bytes;
+	sums->blocks += sign * blocks_of(entry);
+	sums->with_successor += entry->replaced_by != 0 ? sign : 0;
+}
+
+EntrySums
+entry_sum_up(const StripeEntry *entries, int count)
+{
+	EntrySums sums = {0};
+
+	for (int i = 0; i < count; i++)
+		add_to_sums(&sums, &entries[i], 1);
+	return sums;
+}
+
+TreeItem
+entry_item(const StripeEntry *entry, EntryOrder order)
+{
+	TreeItem item = {.stripe = entry->number, .target = entry->address};
+
+	if (order == BY_ROW)
+	{
+		item.key = entry->first_row;
+		item.reach = entry->last_row;
+		item.weight = entry->info.rows;
+	}
+	else if (order == BY_NUMBER)
+	{
+		item.key = item.reach = entry->number;
+		item.weight = blocks_of(entry);
+	}
+	else
+	{
+		/* Hash indexes store this function's results too, so they never change. */
+		uint64 hash = hash_bytes_extended((const unsigned char *) entry->tablespaces,
+										  sizeof(entry->tablespaces), 0);
+
+		item.key = item.reach = hash >> 1;
+	}
+	return item;
 }
 
 void
@@ -107,6 +204,31 @@ add_entry_page(IndexEdit *edit)
 	edit->meta->free_entry = make_address(block, 0);
 }
 
+static void
+store_entry(IndexEdit *edit, StripeEntry *stored, const StripeEntry *entry)
+{
+	add_to_sums(&edit->meta->sums, stored, -1);
+	add_to_sums(&edit->meta->sums, entry, 1);
+	*stored = *entry;
+}
+
+/* Does it have an item in this tree for as long as it exists? */
+static bool
+has_own_item(const StripeEntry *entry, EntryOrder order)
+{
+	return (entry->state == ENTRY_RESERVED) == (order == BY_ROW);
+}
+
+void
+entry_put_items(IndexEdit *edit, const StripeEntry *entry)
+{
+	for (int order = 0; order < ENTRY_ORDERS; order++)
+	{
+		if (has_own_item(entry, order))
+			entry_tree_put(edit, order, entry_item(entry, order));
+	}
+}
+
 void
 entry_add(IndexEdit *edit, StripeEntry *entry)
 {
@@ -122,7 +244,8 @@ entry_add(IndexEdit *edit, StripeEntry *entry)
 	if (stored->state != ENTRY_FREE)
 		elog(ERROR, "the free list of an index table has an entry in use");
 	edit->meta->free_entry = stored->address;
-	*stored = *entry;
+	store_entry(edit, stored, entry);
+	entry_put_items(edit, entry);
 }
 
 /* The stored form of an entry, which the caller's copy must still stand for. */
@@ -140,7 +263,11 @@ edit_same_entry(IndexEdit *edit, const StripeEntry *entry)
 void
 entry_put(IndexEdit *edit, const StripeEntry *entry)
 {
-	*edit_same_entry(edit, entry) = *entry;
+	store_entry(edit, edit_same_entry(edit, entry), entry);
+
+	/* A reservation may have grown. */
+	if (entry->state == ENTRY_RESERVED)
+		entry_put_items(edit, entry);
 }
 
 void
@@ -148,8 +275,12 @@ entry_free(IndexEdit *edit, const StripeEntry *entry)
 {
 	StripeEntry *stored = edit_same_entry(edit, entry);
 
-	memset(stored, 0, sizeof(*stored));
-	stored->address = edit->meta->free_entry;
+	for (int order = 0; order < ENTRY_ORDERS; order++)
+	{
+		if (has_own_item(stored, order))
+			entry_tree_remove(edit, order, entry_item(stored, order));
+	}
+	store_entry(edit, stored, &(StripeEntry){.address = edit->meta->free_entry});
 	edit->meta->free_entry = entry->address;
 }
 
@@ -173,6 +304,6 @@ entry_abandon(IndexTable *table, StripeEntry *entry)
 	stored = edit_same_entry(&edit, entry);
 	entry->state = ENTRY_WRITING;
 	entry->xmin = FrozenTransactionId; /* the real one may be too old to look up */
-	*stored = *entry;
+	store_entry(&edit, stored, entry);
 	edit_finish(&edit);
 }

@@ -6,6 +6,7 @@
 #define DPICS_INDEX_TABLE_ENTRY_H
 
 #include "base/base.h"
+#include "index_table/entry_tree.h"
 #include "index_table/index_page.h"
 #include "stripe/stripe.h"
 
@@ -41,6 +42,8 @@ typedef struct StripeEntry
 	uint32 unused;
 } StripeEntry;
 
+#define PAGE_ENTRIES (INDEX_PAGE_ROOM / sizeof(StripeEntry))
+
 /* What has become of the transaction that wrote an entry. */
 typedef enum WriterFate
 {
@@ -52,16 +55,39 @@ typedef enum WriterFate
 
 extern WriterFate writer_fate(TransactionId xmin, bool frozen);
 
-/* All entries but the free ones, in no order, palloc'd. */
+/* The entry that an item of a tree leads to. */
+extern void entry_read(const IndexTable *table, const TreeItem *item, StripeEntry *entry);
+
+/*
+ * Copy the entries of one page but the free ones, return how many, and advance *block.
+ * The first page is the meta page's "entry_page".  The lock may be released in between:
+ * each entry that is there all the time is met once.
+ */
+extern int entry_read_page(const IndexTable *table, BlockNumber *block,
+						   StripeEntry entries[PAGE_ENTRIES]);
+
+/* All of them, by stripe number, palloc'd.  Reservations have none, and come first. */
 extern StripeEntry *entry_read_all(const IndexTable *table, int *count);
+
+extern EntrySums entry_sum_up(const StripeEntry *entries, int count);
+
+/* The item for an entry in one of the trees; by row, for its whole range. */
+extern TreeItem entry_item(const StripeEntry *entry, EntryOrder order);
 
 /* Describe an entry's stripe to the store. */
 extern void entry_describe(const IndexTable *table, const StripeEntry *entry, StoredStripe *stripe);
 
-/* These need the exclusive lock.  entry_add() sets the address, and a stripe's number. */
+/*
+ * These need the exclusive lock, and keep the sums and the trees, but for a stripe's
+ * extents: see members.h.  entry_add() sets the address, and a stripe's number.  A stripe's
+ * rows, description and tablespaces never change afterwards.
+ */
 extern void entry_add(IndexEdit *edit, StripeEntry *entry);
 extern void entry_put(IndexEdit *edit, const StripeEntry *entry);
 extern void entry_free(IndexEdit *edit, const StripeEntry *entry);
+
+/* The part of entry_add() that is for the trees. */
+extern void entry_put_items(IndexEdit *edit, const StripeEntry *entry);
 
 /* entry_put() as a record of its own. */
 extern void entry_update(IndexTable *table, const StripeEntry *entry);

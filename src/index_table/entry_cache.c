@@ -1,205 +1,380 @@
 /*
  * entry_cache.c
- *		A backend's searchable copy of the entries of an index table.
+ *		Finding entries, and remembering those that a backend has found.
  *
- * A copy is checked against the meta page at each use, so invalidation
- * messages serve only to free the memory of tables that went away.
+ * For each table, a backend keeps a bounded number of entries, and of regions: ranges of
+ * rows that all lead to the same few stripes.  It forgets them when any entry changes.
+ * That is checked against the meta page at each use, so invalidation messages serve
+ * only to free the memory of tables that went away.
+ *
+ * An index table of dpics 1.0 has no trees until it is written to.  Its readers make
+ * their own, from all its entries, and anew after each change.
  */
 #include "postgres.h"
 
+#include "port/pg_bitutils.h"
 #include "utils/hsearch.h"
 #include "utils/inval.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
 #include "index_table/entry_cache.h"
+#include "index_table/members.h"
 
-typedef struct CachedTable
+/* The entries, and the regions, that are kept of one table.  Both are powers of two. */
+#define MIN_ROOM 4
+#define MAX_ROOM 1024
+
+#define REGION_STRIPES 5
+
+typedef struct Region
+{
+	RowNumber first;
+	RowNumber last;
+	int count; /* above REGION_STRIPES if the tree has to be asked */
+	int64 stripes[REGION_STRIPES];
+} Region;
+
+struct EntryCache
 {
 	Oid relation; /* hash key */
 	MemoryContext context;
 
 	/* A copy made by SET TABLESPACE has the same storage, and may be rolled back. */
 	RelFileLocator file;
-	uint64 storage; /* 0 while the copy is incomplete */
+	uint64 storage; /* 0 while the rest is incomplete */
 	uint64 version;
 
-	EntryCache cache;
-} CachedTable;
+	const IndexTable *table;
+	EntryTree trees[ENTRY_ORDERS];
+	EntrySums sums;
 
-static HTAB *cached_tables;
+	/* A stripe's slot follows from its number.  The memory of unused ones stays untouched. */
+	int room;
+	int64 *numbers; /* by slot; 0 if it has no stripe */
+	StripeEntry *entries;
+	StripeEntry reservation;
+
+	/* In order.  Those that overlap agree, so a search that misses one only costs time. */
+	int nregions;
+	int latest_region;
+	Region *regions;
+};
+
+static HTAB *caches;
+static EntryCache *latest_cache;
 
 static void
-forget(CachedTable *cached)
+forget(EntryCache *cache)
 {
-	if (cached->context != NULL)
-		MemoryContextDelete(cached->context);
-	hash_search(cached_tables, &cached->relation, HASH_REMOVE, NULL);
+	latest_cache = NULL;
+	if (cache->context != NULL)
+		MemoryContextDelete(cache->context);
+	hash_search(caches, &cache->relation, HASH_REMOVE, NULL);
 }
 
-/* Never runs while an index table is locked, so no copy is in use. */
+/* Never runs while an index table is locked, so no cache is in use. */
 static void
 invalidate(Datum arg, Oid relation)
 {
 	HASH_SEQ_STATUS status;
-	CachedTable *cached;
+	EntryCache *cache;
 
 	if (OidIsValid(relation))
 	{
-		cached = hash_search(cached_tables, &relation, HASH_FIND, NULL);
-		if (cached != NULL)
-			forget(cached);
+		cache = hash_search(caches, &relation, HASH_FIND, NULL);
+		if (cache != NULL)
+			forget(cache);
 		return;
 	}
-	hash_seq_init(&status, cached_tables);
-	while ((cached = hash_seq_search(&status)) != NULL)
-		forget(cached);
+	hash_seq_init(&status, caches);
+	while ((cache = hash_seq_search(&status)) != NULL)
+		forget(cache);
 }
 
 void
 entry_cache_init(void)
 {
-	HASHCTL control = {.keysize = sizeof(Oid), .entrysize = sizeof(CachedTable)};
+	HASHCTL control = {.keysize = sizeof(Oid), .entrysize = sizeof(EntryCache)};
 
-	cached_tables = hash_create("dpics entry caches", 16, &control, HASH_ELEM | HASH_BLOBS);
+	caches = hash_create("dpics entry caches", 16, &control, HASH_ELEM | HASH_BLOBS);
 	CacheRegisterRelcacheCallback(invalidate, (Datum) 0);
 }
 
-static int
-compare_numbers(const void *a, const void *b)
+/* In these trees, each stripe is one extent. */
+static void
+build_trees(EntryCache *cache)
 {
-	int64 left = ((const StripeEntry *) a)->number;
-	int64 right = ((const StripeEntry *) b)->number;
+	int count;
+	StripeEntry *entries = entry_read_all(cache->table, &count);
+	TreeItem *items = palloc_extended(count * sizeof(TreeItem), MCXT_ALLOC_HUGE);
 
-	return (left > right) - (left < right);
-}
+	for (int order = 0; order < ENTRY_ORDERS; order++)
+	{
+		int nitems = 0;
+		MemoryContext caller;
 
-static int
-compare_first_rows(const void *a, const void *b)
-{
-	RowNumber left = (*(const StripeEntry *const *) a)->first_row;
-	RowNumber right = (*(const StripeEntry *const *) b)->first_row;
-
-	return (left > right) - (left < right);
-}
-
-const StripeEntry *
-entry_cache_stripe(const EntryCache *cache, int64 number)
-{
-	StripeEntry key;
-
-	if (number == 0)
-		return NULL;
-	key.number = number;
-	return bsearch(&key, cache->entries, cache->nentries, sizeof(StripeEntry), compare_numbers);
-}
-
-bool
-entry_cache_is_active(const EntryCache *cache, const StripeEntry *entry)
-{
-	const StripeEntry *successor;
-
-	if (entry->state != ENTRY_READY)
-		return entry->state == ENTRY_RESERVED;
-	successor = entry_cache_stripe(cache, entry->replaced_by);
-	return successor == NULL || successor->state != ENTRY_READY;
-}
-
-/* The root of the tree over active[low, high) is its middle element. */
-static RowNumber
-compute_reach(EntryCache *cache, int low, int high)
-{
-	int middle = low + (high - low) / 2;
-	RowNumber left;
-	RowNumber right;
-
-	if (low >= high)
-		return 0;
-	left = compute_reach(cache, low, middle);
-	right = compute_reach(cache, middle + 1, high);
-	cache->reach[middle] = Max(cache->active[middle]->last_row, Max(left, right));
-	return cache->reach[middle];
+		for (int i = 0; i < count; i++)
+		{
+			if (order == BY_ROW || entries[i].state != ENTRY_RESERVED)
+				items[nitems++] = entry_item(&entries[i], order);
+		}
+		caller = MemoryContextSwitchTo(cache->context);
+		cache->trees[order] = entry_tree_build(items, nitems);
+		MemoryContextSwitchTo(caller);
+	}
+	cache->sums = entry_sum_up(entries, count);
+	pfree(items);
+	pfree(entries);
 }
 
 static void
-load(EntryCache *cache, const IndexTable *table)
+start_over(EntryCache *cache)
 {
-	StripeEntry *entries;
+	const IndexMeta *meta = cache->table->meta;
+	int64 stripes = meta->has_trees ? meta->sums.stripes : meta->next_stripe;
+	int room = (int) pg_nextpower2_32(Min(Max(2 * stripes, MIN_ROOM), MAX_ROOM));
 
-	memset(cache, 0, sizeof(*cache));
-	entries = entry_read_all(table, &cache->nentries);
-	qsort(entries, cache->nentries, sizeof(StripeEntry), compare_numbers);
-	cache->entries = entries;
-	cache->active = palloc(cache->nentries * sizeof(const StripeEntry *));
-	cache->reach = palloc(cache->nentries * sizeof(RowNumber));
-
-	for (int i = 0; i < cache->nentries; i++)
+	cache->storage = 0;
+	if (cache->context == NULL)
+		cache->context =
+			AllocSetContextCreate(TopMemoryContext, "dpics entry cache", ALLOCSET_SMALL_SIZES);
+	if (room != cache->room || !meta->has_trees || cache->trees[BY_ROW].pages != NULL)
 	{
-		const StripeEntry *entry = &entries[i];
-
-		if (!entry_cache_is_active(cache, entry))
-			continue;
-		cache->active[cache->nactive++] = entry;
-		cache->rows += entry->info.rows;
-		cache->frozen_rows += entry->frozen ? entry->info.rows : 0;
-		cache->logical_bytes += (int64) entry->logical_bytes;
+		cache->room = 0;
+		MemoryContextReset(cache->context);
+		cache->numbers = MemoryContextAlloc(cache->context, room * sizeof(int64));
+		cache->entries = MemoryContextAlloc(cache->context, room * sizeof(StripeEntry));
+		cache->regions = MemoryContextAlloc(cache->context, room * sizeof(Region));
+		cache->room = room;
 	}
-	qsort(cache->active, cache->nactive, sizeof(const StripeEntry *), compare_first_rows);
-	compute_reach(cache, 0, cache->nactive);
+	memset(cache->numbers, 0, room * sizeof(int64));
+	cache->nregions = 0;
+	cache->latest_region = 0;
+
+	if (meta->has_trees)
+	{
+		for (int order = 0; order < ENTRY_ORDERS; order++)
+			cache->trees[order] = (EntryTree){.root = meta->entry_roots[order]};
+		cache->sums = meta->sums;
+	}
+	else
+		build_trees(cache);
+	cache->file = RelationFileLocator(cache->table->rel);
+	cache->version = meta->version;
+	cache->storage = meta->storage;
 }
 
 const EntryCache *
 entry_cache_get(const IndexTable *table)
 {
 	Oid relation = RelationGetRelid(table->rel);
-	bool found;
-	CachedTable *cached = hash_search(cached_tables, &relation, HASH_ENTER, &found);
-	MemoryContext caller;
+	EntryCache *cache = latest_cache;
 
-	if (!found)
-		*cached = (CachedTable){.relation = relation};
-	if (cached->storage == table->meta->storage && cached->version == table->meta->version &&
-		RelFileLocatorEquals(cached->file, RelationFileLocator(table->rel)))
-		return &cached->cache;
+	if (cache == NULL || cache->relation != relation)
+	{
+		bool found;
 
-	cached->storage = 0;
-	if (cached->context == NULL)
-		cached->context =
-			AllocSetContextCreate(TopMemoryContext, "dpics entry cache", ALLOCSET_SMALL_SIZES);
-	MemoryContextReset(cached->context);
-	caller = MemoryContextSwitchTo(cached->context);
-	load(&cached->cache, table);
-	MemoryContextSwitchTo(caller);
+		cache = latest_cache = hash_search(caches, &relation, HASH_ENTER, &found);
+		if (!found)
+			*cache = (EntryCache){.relation = relation};
+	}
+	cache->table = table;
+	if (cache->storage != table->meta->storage || cache->version != table->meta->version ||
+		!RelFileLocatorEquals(cache->file, RelationFileLocator(table->rel)))
+		start_over(cache);
+	for (int order = 0; order < ENTRY_ORDERS; order++)
+		cache->trees[order].table = table;
+	return cache;
+}
 
-	cached->file = RelationFileLocator(table->rel);
-	cached->version = table->meta->version;
-	cached->storage = table->meta->storage;
-	return &cached->cache;
+const EntrySums *
+entry_cache_sums(const EntryCache *cache)
+{
+	return &cache->sums;
+}
+
+const EntryTree *
+entry_cache_tree(const EntryCache *cache, EntryOrder order)
+{
+	return &cache->trees[order];
+}
+
+static int
+slot_of(const EntryCache *cache, int64 number)
+{
+	return (int) (number & (cache->room - 1));
+}
+
+const StripeEntry *
+entry_cache_item(const EntryCache *cache, const TreeItem *item)
+{
+	int slot = slot_of(cache, item->stripe);
+
+	if (item->stripe == 0)
+	{
+		entry_read(cache->table, item, &unconstify(EntryCache *, cache)->reservation);
+		return &cache->reservation;
+	}
+	if (cache->numbers[slot] != item->stripe)
+	{
+		entry_read(cache->table, item, &cache->entries[slot]);
+		cache->numbers[slot] = item->stripe;
+	}
+	return &cache->entries[slot];
+}
+
+static bool
+find_number(const EntryCache *cache, int64 number, TreeItem *item)
+{
+	return entry_tree_next(&cache->trees[BY_NUMBER], number, number, item) &&
+		   item->stripe == number;
+}
+
+const StripeEntry *
+entry_cache_stripe(const EntryCache *cache, int64 number)
+{
+	TreeItem item;
+
+	if (number <= 0)
+		return NULL;
+	if (cache->numbers[slot_of(cache, number)] == number)
+		return &cache->entries[slot_of(cache, number)];
+	return find_number(cache, number, &item) ? entry_cache_item(cache, &item) : NULL;
+}
+
+static bool
+is_ready(const EntryCache *cache, int64 number)
+{
+	StripeEntry entry;
+	TreeItem item;
+
+	if (!find_number(cache, number, &item))
+		return false;
+	entry_read(cache->table, &item, &entry);
+	return entry.state == ENTRY_READY;
+}
+
+bool
+entry_cache_is_active(const EntryCache *cache, const StripeEntry *entry)
+{
+	if (entry->state != ENTRY_READY)
+		return entry->state == ENTRY_RESERVED;
+	return entry->replaced_by == 0 || !is_ready(cache, entry->replaced_by);
+}
+
+/* A walk through the tree, on behalf of an EntryVisitor. */
+typedef struct Walk
+{
+	const EntryCache *cache;
+	EntryVisitor visitor;
+	void *arg;
+	Region region; /* where the extents so far overlap, and the active ones among them */
+} Walk;
+
+/* Extents are far apart, so the word before this one leads to the last row of the previous. */
+static bool
+has_earlier_extent(const Walk *walk, const StripeEntry *entry, const TreeItem *item, RowNumber from)
+{
+	MemberWord word;
+
+	return item->key > from && item->key > entry->first_row &&
+		   members_seek(walk->cache->table, entry, item->key - WORD_ROWS, false, &word) &&
+		   word.base + pg_leftmost_one_pos64(word.bits) >= from;
 }
 
 static void
-visit_tree(const EntryCache *cache, int low, int high, RowNumber first, RowNumber last,
-		   EntryVisitor visitor, void *arg)
+visit_item(const TreeItem *item, TreeSearch *search)
 {
+	Walk *walk = search->arg;
+	Region *region = &walk->region;
+	const StripeEntry *entry = entry_cache_item(walk->cache, item);
+
+	region->first = Max(region->first, item->key);
+	region->last = Min(region->last, item->reach);
+	if (!entry_cache_is_active(walk->cache, entry) ||
+		has_earlier_extent(walk, entry, item, search->first))
+		return;
+	if (item->stripe != 0 && region->count < REGION_STRIPES)
+		region->stripes[region->count++] = item->stripe;
+	else
+		region->count = REGION_STRIPES + 1;
+	walk->visitor(entry, walk->arg);
+}
+
+/* The first region that does not end before the row. */
+static int
+find_region(const EntryCache *cache, RowNumber row)
+{
+	const Region *latest = &cache->regions[cache->latest_region];
+	int low = 0;
+	int high = cache->nregions;
+
+	if (high > 0 && latest->first <= row && row <= latest->last)
+		return cache->latest_region;
 	while (low < high)
 	{
-		int middle = low + (high - low) / 2;
-		const StripeEntry *entry = cache->active[middle];
+		int middle = (low + high) / 2;
 
-		if (cache->reach[middle] < first)
-			return;
-		visit_tree(cache, low, middle, first, last, visitor, arg);
-		if (entry->first_row > last)
-			return;
-		if (entry->last_row >= first)
-			visitor(entry, arg);
-		low = middle + 1;
+		if (cache->regions[middle].last < row)
+			low = middle + 1;
+		else
+			high = middle;
 	}
+	return low;
+}
+
+/* If there is no room, this one takes a neighbor's place. */
+static void
+keep_region(EntryCache *cache, const Region *region)
+{
+	int at = find_region(cache, region->first);
+
+	if (cache->nregions == cache->room)
+		at = Min(at, cache->nregions - 1);
+	else if (at == cache->nregions || cache->regions[at].first != region->first)
+		memmove(&cache->regions[at + 1], &cache->regions[at],
+				(cache->nregions++ - at) * sizeof(Region));
+	cache->regions[at] = *region;
+	cache->latest_region = at;
+}
+
+static pg_noinline void
+visit_by_tree(EntryCache *cache, RowNumber first, RowNumber last, EntryVisitor visitor, void *arg)
+{
+	Walk walk = {cache, visitor, arg, {.last = PG_UINT64_MAX}};
+	TreeSearch search = {.first = first, .last = last, .visit = visit_item, .arg = &walk};
+
+	entry_tree_search(&cache->trees[BY_ROW], &search);
+	walk.region.first = Max(walk.region.first, search.low);
+	walk.region.last = Min(walk.region.last, search.high);
+	if (walk.region.first <= first && last <= walk.region.last &&
+		walk.region.count <= REGION_STRIPES)
+		keep_region(cache, &walk.region);
 }
 
 void
 entry_cache_visit(const EntryCache *cache, RowNumber first, RowNumber last, EntryVisitor visitor,
 				  void *arg)
 {
-	visit_tree(cache, 0, cache->nactive, first, last, visitor, arg);
+	int at = find_region(cache, first);
+	Region region;
+
+	if (at == cache->nregions || first < cache->regions[at].first || last > cache->regions[at].last)
+	{
+		visit_by_tree(unconstify(EntryCache *, cache), first, last, visitor, arg);
+		return;
+	}
+
+	/* The visitor may look rows up too. */
+	region = cache->regions[at];
+	unconstify(EntryCache *, cache)->latest_region = at;
+	for (int i = 0; i < region.count; i++)
+	{
+		const StripeEntry *entry = entry_cache_stripe(cache, region.stripes[i]);
+
+		if (entry == NULL)
+			index_page_report_bad(cache->table->rel, cache->trees[BY_NUMBER].root);
+		visitor(entry, arg);
+	}
 }

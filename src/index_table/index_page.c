@@ -4,8 +4,10 @@
  */
 #include "postgres.h"
 
+#include "access/generic_xlog.h"
 #include "access/xlog.h"
 #include "access/xloginsert.h"
+#include "common/pg_prng.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "storage/smgr.h"
@@ -233,10 +235,13 @@ index_table_share(IndexTable *table, Relation rel)
 
 /* Or InvalidBlockNumber.  A page is formatted before the meta page counts it. */
 static BlockNumber
-first_blank_page(Relation rel, BlockNumber pages)
+find_blank_page(Relation rel, BlockNumber pages, BlockNumber most)
 {
-	for (BlockNumber block = META_BLOCK + 1; block < pages; block++)
+	uint64 first = most < pages ? pg_prng_uint64_range(&pg_global_prng_state, 0, pages - 1) : 0;
+
+	for (BlockNumber i = 0; i < Min(pages, most); i++)
 	{
+		BlockNumber block = (BlockNumber) ((first + i) % pages);
 		Buffer buffer = ReadBuffer(rel, block);
 		bool blank;
 
@@ -266,11 +271,11 @@ index_table_has_meta(Relation rel)
 	sound = table.meta->header.kind == INDEX_PAGE_META && format_is_known(table.meta) &&
 			table.meta->relation == owner_of_files(rel) && pages <= fork_blocks(rel);
 	index_table_release(&table);
-	return sound && first_blank_page(rel, pages) == InvalidBlockNumber;
+	return sound && find_blank_page(rel, pages, pages) == InvalidBlockNumber;
 }
 
 void
-index_table_check_pages(Relation rel)
+index_table_check_pages(Relation rel, BlockNumber most)
 {
 	IndexTable table;
 	BlockNumber pages;
@@ -280,7 +285,7 @@ index_table_check_pages(Relation rel)
 		return;
 	pages = table.meta->pages;
 	index_table_release(&table);
-	if ((blank = first_blank_page(rel, pages)) != InvalidBlockNumber)
+	if ((blank = find_blank_page(rel, pages, most)) != InvalidBlockNumber)
 		index_page_report_bad(rel, blank);
 }
 
@@ -311,6 +316,7 @@ format_meta(Page page, Relation rel)
 	meta->epoch = 1;
 	meta->pages = 1;
 	meta->lives_complete = true;
+	meta->has_trees = true;
 	health_note_storage_new(
 		&(StorageId){.database = MyDatabaseId, .relation = meta->relation, .id = meta->storage});
 }
@@ -370,7 +376,7 @@ index_table_create_in(Relation rel, const RelFileLocator *file, SMgrRelation sto
 
 /* The flush comes before the fork grows: a blank first page of several is taken for corruption. */
 void
-index_table_exclusive(IndexTable *table, Relation rel)
+index_page_lock_exclusive(IndexTable *table, Relation rel)
 {
 	if (!require_meta_or_empty(table, rel, BUFFER_LOCK_EXCLUSIVE))
 		XLogFlush(make_meta(table, rel));
@@ -400,38 +406,45 @@ index_page_read(const IndexTable *table, BlockNumber block, IndexPageKind kind,
 	return header;
 }
 
+static EditedPage *
+add_buffer(IndexEdit *edit, Buffer buffer)
+{
+	EditedPage *page;
+
+	if (edit->npages == EDIT_MAX_PAGES)
+		elog(ERROR, "too many pages in one change of an index table");
+	if (edit->npages > 0)
+		LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+	page = &edit->pages[edit->npages++];
+	*page = (EditedPage){buffer, false, memcpy(palloc(BLCKSZ), BufferGetPage(buffer), BLCKSZ)};
+	return page;
+}
+
 void
 edit_begin(IndexEdit *edit, IndexTable *table)
 {
 	edit->table = table;
 	edit->npages = 0;
-	edit->xlog = GenericXLogStart(table->rel);
-	edit->meta = (IndexMeta *) page_header(GenericXLogRegisterBuffer(edit->xlog, table->buffer, 0));
+	edit->meta = (IndexMeta *) page_header(add_buffer(edit, table->buffer)->copy);
 }
 
-static Page
-add_buffer(IndexEdit *edit, Buffer buffer, int flags)
+static EditedPage *
+find_or_add(IndexEdit *edit, BlockNumber block)
 {
-	Page page;
-
-	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
-	page = GenericXLogRegisterBuffer(edit->xlog, buffer, flags);
-	edit->buffers[edit->npages] = buffer;
-	edit->pages[edit->npages++] = page_header(page);
-	return page;
+	if (block == META_BLOCK || block >= edit->meta->pages)
+		index_page_report_bad(edit->table->rel, block);
+	for (int i = 1; i < edit->npages; i++)
+	{
+		if (BufferGetBlockNumber(edit->pages[i].buffer) == block)
+			return &edit->pages[i];
+	}
+	return add_buffer(edit, ReadBuffer(edit->table->rel, block));
 }
 
 IndexPageHeader *
 edit_page(IndexEdit *edit, BlockNumber block)
 {
-	if (block == META_BLOCK || block >= edit->meta->pages)
-		index_page_report_bad(edit->table->rel, block);
-	for (int i = 0; i < edit->npages; i++)
-	{
-		if (BufferGetBlockNumber(edit->buffers[i]) == block)
-			return edit->pages[i];
-	}
-	return page_header(add_buffer(edit, ReadBuffer(edit->table->rel, block), 0));
+	return page_header(find_or_add(edit, block)->copy);
 }
 
 /* A zeroed page.  The meta page's lock stands in for the extension lock. */
@@ -440,17 +453,18 @@ edit_new_page(IndexEdit *edit, IndexPageKind kind, BlockNumber *block)
 {
 	Relation rel = edit->table->rel;
 	bool reuse = edit->meta->free_page != NO_PAGE;
-	Page page;
+	EditedPage *page;
 
 	*block = reuse ? edit->meta->free_page : edit->meta->pages++;
-	page = add_buffer(edit, ReadBuffer(rel, reuse || *block < fork_blocks(rel) ? *block : P_NEW),
-					  GENERIC_XLOG_FULL_IMAGE);
-	if (BufferGetBlockNumber(edit->buffers[edit->npages - 1]) != *block ||
-		(reuse && page_header(page)->kind != INDEX_PAGE_FREE))
+	page = reuse || *block < fork_blocks(rel) ? find_or_add(edit, *block) :
+												add_buffer(edit, ReadBuffer(rel, P_NEW));
+	if (BufferGetBlockNumber(page->buffer) != *block ||
+		(reuse && page_header(page->copy)->kind != INDEX_PAGE_FREE))
 		index_page_report_bad(rel, *block);
 	if (reuse)
-		edit->meta->free_page = page_header(page)->link;
-	return format_page(page, kind, sizeof(IndexPageHeader) + INDEX_PAGE_ROOM);
+		edit->meta->free_page = page_header(page->copy)->link;
+	page->is_new = true;
+	return format_page(page->copy, kind, sizeof(IndexPageHeader) + INDEX_PAGE_ROOM);
 }
 
 void
@@ -476,7 +490,11 @@ edit_raise_format(IndexEdit *edit)
 void
 edit_finish(IndexEdit *edit)
 {
-	GenericXLogFinish(edit->xlog);
+	edit_wal_put(edit->table->rel, edit->pages, edit->npages);
 	for (int i = 0; i < edit->npages; i++)
-		UnlockReleaseBuffer(edit->buffers[i]);
+	{
+		if (i > 0)
+			UnlockReleaseBuffer(edit->pages[i].buffer);
+		pfree(edit->pages[i].copy);
+	}
 }

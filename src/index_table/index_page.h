@@ -12,13 +12,13 @@
 #ifndef DPICS_INDEX_TABLE_INDEX_PAGE_H
 #define DPICS_INDEX_TABLE_INDEX_PAGE_H
 
-#include "access/generic_xlog.h"
 #include "storage/bufmgr.h"
 
 #include "base/base.h"
+#include "index_table/edit_wal.h"
 #include "stripe/stripe.h"
 
-/* Version 1 has no life records, and its meta page ends before their fields. */
+/* Version 1 has no life records and no trees, and its meta page ends before their fields. */
 #define INDEX_FORMAT_VERSION 2
 
 /* These values are stored. */
@@ -31,14 +31,16 @@ typedef enum IndexPageKind
 	INDEX_PAGE_MEMBER_LEAF,
 	INDEX_PAGE_MOVED,
 	INDEX_PAGE_LIFE_BRANCH,
-	INDEX_PAGE_LIFE_LEAF
+	INDEX_PAGE_LIFE_LEAF,
+	INDEX_PAGE_TREE_BRANCH,
+	INDEX_PAGE_TREE_LEAF
 } IndexPageKind;
 
 /* The contents of every page begin with this. */
 typedef struct IndexPageHeader
 {
 	uint32 kind;
-	uint32 link; /* the next free or entry page; on member and life pages, the number of items */
+	uint32 link; /* the next free or entry page; on most others, the number of items */
 } IndexPageHeader;
 
 #define INDEX_PAGE_ROOM (BLCKSZ - MAXALIGN(SizeOfPageHeaderData) - sizeof(IndexPageHeader))
@@ -50,6 +52,26 @@ typedef struct IndexPageHeader
 typedef uint64 EntryAddress;
 
 #define NO_ENTRY ((EntryAddress) 0)
+
+/* The trees that lead to the entries.  These values are stored. */
+typedef enum EntryOrder
+{
+	BY_ROW,	   /* reservations, and the extents of stripes; they weigh their rows */
+	BY_NUMBER, /* stripes; they weigh their blocks */
+	BY_DISKS,  /* stripes, by a hash of their list of tablespaces */
+	ENTRY_ORDERS
+} EntryOrder;
+
+/* Sums over the stripes that are ready, whatever has become of their writers. */
+typedef struct EntrySums
+{
+	int64 stripes;
+	int64 rows;
+	int64 frozen_rows;
+	int64 logical_bytes;
+	int64 blocks;
+	int64 with_successor; /* stripes whose "replaced_by" is set */
+} EntrySums;
 
 typedef struct IndexMeta
 {
@@ -74,8 +96,12 @@ typedef struct IndexMeta
 	BlockNumber pages; /* in use or on the free list; the fork may be longer */
 
 	BlockNumber life_root;
-	uint32 lives_complete;	   /* does every head that has a say have a life record? */
+	uint32 lives_complete; /* does every head that has a say have a life record? */
+
+	uint32 has_trees; /* until then, their roots and the sums mean nothing to a reader */
+	BlockNumber entry_roots[ENTRY_ORDERS];
 	BlockNumber mapped_groups; /* no bit of the visibility map was ever set from this one on */
+	EntrySums sums;
 } IndexMeta;
 
 /* The index table, with its meta page locked. */
@@ -86,15 +112,13 @@ typedef struct IndexTable
 	const IndexMeta *meta;
 } IndexTable;
 
-/* Changes to the meta page and up to three others, logged as one record. */
+/* Changes to the meta page and some others, logged as one record. */
 typedef struct IndexEdit
 {
 	IndexTable *table;
 	IndexMeta *meta; /* the copy to change */
-	GenericXLogState *xlog;
 	int npages;
-	Buffer buffers[MAX_GENERIC_XLOG_PAGES - 1];
-	IndexPageHeader *pages[MAX_GENERIC_XLOG_PAGES - 1];
+	EditedPage pages[EDIT_MAX_PAGES]; /* the first is the meta page */
 } IndexEdit;
 
 /* Give an empty fork its meta page: the table's own, or the one that TRUNCATE is about to give it. */
@@ -105,14 +129,14 @@ extern void index_table_create_in(Relation rel, const RelFileLocator *file,
 /* False if the fork is missing, cut short, or begins with no meta page that can be used. */
 extern bool index_table_has_meta(Relation rel);
 
-/* Raise XX001 if a page is blank or cannot be read. */
-extern void index_table_check_pages(Relation rel);
+/* Raise XX001 if a page is blank or cannot be read.  Of more than "most", a random run is read. */
+extern void index_table_check_pages(Relation rel, BlockNumber most);
 
 /* Returns false, with nothing locked, if the table is empty and has no meta page. */
 extern bool index_table_share(IndexTable *table, Relation rel);
 
-/* Makes the meta page if there is none. */
-extern void index_table_exclusive(IndexTable *table, Relation rel);
+/* Makes the meta page if there is none.  This is for index_table_exclusive() alone. */
+extern void index_page_lock_exclusive(IndexTable *table, Relation rel);
 extern void index_table_release(IndexTable *table);
 
 /* The caller owes UnlockReleaseBuffer(*buffer).  The page has one of the two kinds. */

@@ -7,8 +7,11 @@
 #ifndef DPICS_INDEX_TABLE_INDEX_TABLE_H
 #define DPICS_INDEX_TABLE_INDEX_TABLE_H
 
+#include "index_table/conversion.h"	 /* the exclusive lock, and the trees for an old table */
+#include "index_table/edit_wal.h"	 /* the WAL record for a change of several pages */
 #include "index_table/entry.h"		 /* one entry for each stripe */
-#include "index_table/entry_cache.h" /* a backend's searchable copy of the entries */
+#include "index_table/entry_cache.h" /* finding entries */
+#include "index_table/entry_tree.h"	 /* the search trees that lead to them */
 #include "index_table/index_page.h"	 /* locking, reading and logging the pages */
 #include "index_table/life_tree.h"	 /* the pages of the life records */
 #include "index_table/members.h"	 /* which rows a stripe holds */

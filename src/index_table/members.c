@@ -5,6 +5,9 @@
  * The words lie in order on leaf pages.  Where there is more than one leaf, a
  * root page lists them.  Each page is linked in the record that allocates it,
  * and unlinked in the one that frees it, so a crash loses none.
+ *
+ * The extents follow from those pages.  They enter the tree after the last page is
+ * written, and leave it before the first is freed.
  */
 #include "postgres.h"
 
@@ -209,12 +212,86 @@ members_read(const IndexTable *table, const StripeEntry *entry, RowNumber first,
 	return count;
 }
 
-void
-members_write(IndexTable *table, StripeEntry *entry, const RowList *list)
-{
-	if (list->last - list->first + 1 == (uint64) list->rows)
-		return;
+typedef void (*TreeChange)(IndexEdit *edit, EntryOrder order, TreeItem item);
 
+static void
+change_extent(IndexTable *table, TreeChange change, const TreeItem *extent)
+{
+	IndexEdit edit;
+
+	edit_begin(&edit, table);
+	change(&edit, BY_ROW, *extent);
+	edit_finish(&edit);
+}
+
+/* Copy a page's items, and return how many. */
+static int
+read_items(const IndexTable *table, BlockNumber block, MemberItem *items, bool *is_root)
+{
+	Buffer buffer;
+	const IndexPageHeader *page =
+		index_page_read(table, block, INDEX_PAGE_MEMBER_ROOT, INDEX_PAGE_MEMBER_LEAF, &buffer);
+	int count = (int) Min(page->link, (uint32) PAGE_ITEMS);
+
+	*is_root = page->kind == INDEX_PAGE_MEMBER_ROOT;
+	memcpy(items, page + 1, count * sizeof(MemberItem));
+	UnlockReleaseBuffer(buffer);
+	return count;
+}
+
+/* Extend the extent by these words.  Where one begins a new extent, the old one is complete. */
+static void
+pass_words(IndexTable *table, TreeChange change, const MemberItem *words, int count,
+		   TreeItem *extent)
+{
+	for (const MemberItem *word = words; word < words + count; word++)
+	{
+		RowNumber base = item_base(word);
+
+		if (extent->weight > 0 && base - word_base(extent->reach) > EXTENT_GAP)
+		{
+			change_extent(table, change, extent);
+			extent->key = base + pg_rightmost_one_pos64(word->value);
+			extent->weight = 0;
+		}
+		extent->reach = base + pg_leftmost_one_pos64(word->value);
+		extent->weight += pg_popcount64(word->value);
+	}
+}
+
+/* After a crash, the last leaves may be missing.  Then so are all extents. */
+static void
+change_extents(IndexTable *table, const StripeEntry *entry, TreeChange change)
+{
+	TreeItem extent = entry_item(entry, BY_ROW);
+
+	if (entry->members != NO_PAGE)
+	{
+		MemberItem top[PAGE_ITEMS];
+		MemberItem words[PAGE_ITEMS];
+		bool has_leaves;
+		bool is_root;
+		int count = read_items(table, entry->members, top, &has_leaves);
+
+		extent.weight = 0;
+		if (!has_leaves)
+			pass_words(table, change, top, count, &extent);
+		for (int i = 0; has_leaves && i < count; i++)
+			pass_words(table, change, words,
+					   read_items(table, (BlockNumber) top[i].value, words, &is_root), &extent);
+	}
+	change_extent(table, change, &extent);
+}
+
+void
+members_put_extents(IndexTable *table, const StripeEntry *entry)
+{
+	change_extents(table, entry, entry_tree_put);
+}
+
+static void
+write_words(IndexTable *table, StripeEntry *entry, const RowList *list)
+{
 	for (int done = 0; done < list->nwords; done += PAGE_ITEMS)
 	{
 		IndexEdit edit;
@@ -251,8 +328,17 @@ members_write(IndexTable *table, StripeEntry *entry, const RowList *list)
 }
 
 void
+members_write(IndexTable *table, StripeEntry *entry, const RowList *list)
+{
+	if (list->last - list->first + 1 != (uint64) list->rows)
+		write_words(table, entry, list);
+	members_put_extents(table, entry);
+}
+
+void
 members_free(IndexTable *table, StripeEntry *entry)
 {
+	change_extents(table, entry, entry_tree_remove);
 	while (entry->members != NO_PAGE)
 	{
 		IndexEdit edit;

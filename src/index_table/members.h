@@ -5,6 +5,9 @@
  * A stripe holds its rows in the order of their numbers; a row's place in that
  * order is its ordinal.  A stripe without gaps needs no record beyond its first
  * and last row.  Any other has a bitmap, of which empty words are left out.
+ *
+ * Long gaps divide a stripe into extents, each with its own item in the tree by row.
+ * So a search for a row meets only the stripes that have rows near it.
  */
 #ifndef DPICS_INDEX_TABLE_MEMBERS_H
 #define DPICS_INDEX_TABLE_MEMBERS_H
@@ -14,6 +17,9 @@
 #include "index_table/index_page.h"
 
 #define WORD_ROWS 64
+
+/* A word begins an extent if its base is more than this past the previous one's.  Never change it. */
+#define EXTENT_GAP 16384
 
 /* The members among 64 consecutive row numbers. */
 typedef struct MemberWord
@@ -50,8 +56,11 @@ extern bool members_seek(const IndexTable *table, const StripeEntry *entry, RowN
 extern int members_read(const IndexTable *table, const StripeEntry *entry, RowNumber first,
 						RowNumber last, MemberWord *words);
 
-/* These need the exclusive lock, and an entry that is not active.  They update it. */
+/* These need the exclusive lock, and an entry that is not active.  They update it, and its extents. */
 extern void members_write(IndexTable *table, StripeEntry *entry, const RowList *list);
 extern void members_free(IndexTable *table, StripeEntry *entry);
+
+/* The part of members_write() that is for the tree. */
+extern void members_put_extents(IndexTable *table, const StripeEntry *entry);
 
 #endif /* DPICS_INDEX_TABLE_MEMBERS_H */

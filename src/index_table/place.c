@@ -16,6 +16,9 @@
 #include "index_table/place.h"
 #include "index_table/uncommitted.h"
 
+/* place_next_share() takes about this many steps, and at most twice as many. */
+#define SHARES 1000
+
 typedef struct PlaceSearch
 {
 	const IndexTable *table;
@@ -204,35 +207,85 @@ place_put_moved(IndexTable *table, const RowNumber *rows, int count, bool value)
 typedef struct GroupSearch
 {
 	const IndexTable *table;
+	const EntryCache *cache;
 	RowNumber from;
-	bool forward;
 	BlockNumber best;
 } GroupSearch;
 
+/* Each group that is found narrows the search to the nearer ones. */
 static void
-nearest_group(const StripeEntry *entry, void *arg)
+nearest_group(const TreeItem *item, TreeSearch *tree_search)
 {
-	GroupSearch *search = arg;
+	GroupSearch *search = tree_search->arg;
+	const StripeEntry *entry = entry_cache_item(search->cache, item);
+	bool forward = !tree_search->backward;
 	MemberWord word;
-	BlockNumber group;
 
-	if (!members_seek(search->table, entry, search->from, search->forward, &word))
+	if (!entry_cache_is_active(search->cache, entry) ||
+		!members_seek(search->table, entry, search->from, forward, &word) ||
+		word.base > tree_search->last || word.base + WORD_ROWS <= tree_search->first)
 		return;
-	group = row_group(word.base);
-	if (search->best == InvalidBlockNumber ||
-		(search->forward ? group < search->best : group > search->best))
-		search->best = group;
+	search->best = row_group(word.base);
+	if (search->best == row_group(search->from))
+		tree_search->done = true;
+	else if (forward)
+		tree_search->last = group_first_row(search->best) - 1;
+	else
+		tree_search->first = group_first_row(search->best + 1);
 }
 
 BlockNumber
 place_next_group(const IndexTable *table, BlockNumber group, bool forward)
 {
 	RowNumber from = group_first_row(group) + (forward ? 0 : GROUP_ROWS - 1);
-	GroupSearch search = {table, from, forward, InvalidBlockNumber};
+	GroupSearch search = {table, entry_cache_get(table), from, InvalidBlockNumber};
+	TreeSearch tree_search = {.first = forward ? from : 0,
+							  .last = forward ? ROW_NUMBER_LIMIT : from,
+							  .backward = !forward,
+							  .visit = nearest_group,
+							  .arg = &search};
 
-	entry_cache_visit(entry_cache_get(table), forward ? from : 0, forward ? ROW_NUMBER_LIMIT : from,
-					  nearest_group, &search);
+	entry_tree_search(entry_cache_tree(search.cache, BY_ROW), &tree_search);
 	return search.best;
+}
+
+bool
+place_next_share(const IndexTable *table, RowShare *share)
+{
+	const EntryCache *cache = entry_cache_get(table);
+	const EntryTree *tree = entry_cache_tree(cache, BY_ROW);
+	TreeItem first;
+	TreeItem last;
+	uint64 start;
+	uint64 end;
+
+	if (share->passed == 0)
+		share->most = entry_tree_weight(tree) / SHARES;
+	if (!entry_tree_select(tree, share->passed, &first, &start))
+		return false;
+
+	/* It ends before the extent that would make it too large, or with the last of all. */
+	entry_tree_select(tree, start + share->most, &last, &end);
+	share->is_one_extent = end <= start + first.weight;
+	if (share->is_one_extent)
+	{
+		last = first;
+		end = start + first.weight;
+	}
+	else
+	{
+		uint64 ignored;
+
+		entry_tree_select(tree, end - 1, &last, &ignored);
+	}
+	share->first = first.key;
+	share->last = Max(first.reach, last.reach);
+	share->rows = end - start;
+	share->passed = end;
+	share->entry = entry_cache_item(cache, &first);
+	if (!entry_cache_is_active(cache, share->entry))
+		share->entry = NULL;
+	return true;
 }
 
 void

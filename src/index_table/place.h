@@ -6,6 +6,7 @@
 #define DPICS_INDEX_TABLE_PLACE_H
 
 #include "base/base.h"
+#include "index_table/entry.h"
 #include "index_table/index_page.h"
 
 typedef enum PlaceKind
@@ -41,6 +42,25 @@ extern void place_put_moved(IndexTable *table, const RowNumber *rows, int count,
 
 /* The nearest group from "group" on, in either direction, with a sealed or reserved row. */
 extern BlockNumber place_next_group(const IndexTable *table, BlockNumber group, bool forward);
+
+/* A part of the sealed rows: one extent, or several small ones in a row. */
+typedef struct RowShare
+{
+	RowNumber first;
+	RowNumber last;
+	uint64 rows;
+	bool is_one_extent;
+	const StripeEntry *entry; /* of the first, as from entry_cache.h; NULL if it is not active */
+
+	uint64 passed; /* the rows of all shares so far */
+	uint64 most;   /* that small extents come to */
+} RowShare;
+
+/*
+ * Step through the sealed rows in a bounded number of shares, for estimates.  Begin with
+ * zeros.  The lock may be released in between.  Returns false after the last.
+ */
+extern bool place_next_share(const IndexTable *table, RowShare *share);
 
 /* These lock the index table themselves.  The epoch is 0 until the first write. */
 extern void place_row(Relation rel, RowNumber row, Place *place);

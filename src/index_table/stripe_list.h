@@ -8,9 +8,11 @@
 #ifndef DPICS_INDEX_TABLE_STRIPE_LIST_H
 #define DPICS_INDEX_TABLE_STRIPE_LIST_H
 
+#include "nodes/pg_list.h"
 #include "utils/relcache.h"
 
 #include "base/base.h"
+#include "index_table/index_page.h"
 
 /* False if the index table is lost.  All else here may raise an error then. */
 extern bool index_table_is_readable(Relation rel);
@@ -28,6 +30,21 @@ extern void index_table_make_storage(Relation rel);
  * table before its first file exists, and stays until its files are removed.
  */
 extern StoredStripe *index_table_stripes(Relation rel, bool all, int *count);
+
+/* The first of those whose number is above "previous".  False if there is none. */
+extern bool index_table_next_stripe(Relation rel, bool all, int64 previous, StoredStripe *stripe);
+
+/* One of those, as a StoredStripe, for each list of tablespaces that they have. */
+extern List *index_table_layouts(Relation rel, bool all);
+
+extern EntrySums index_table_sums(Relation rel);
+
+/*
+ * The blocks of all stripes, in use or not, are numbered stripe by stripe.  The second
+ * finds the stripe of one, and its number there.  It returns false unless that is in use.
+ */
+extern uint64 index_table_blocks(Relation rel);
+extern bool index_table_block(Relation rel, uint64 number, StoredStripe *stripe, uint64 *block);
 
 /* A StripeInUse; arg is the Relation. */
 extern bool index_table_uses_stripe(const StoredStripe *stripe, void *arg);

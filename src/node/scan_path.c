@@ -118,7 +118,7 @@ sealed_rows(Relation rel)
 
 	if (!index_table_share(&table, rel))
 		return 0;
-	rows = entry_cache_get(&table)->rows;
+	rows = entry_cache_sums(entry_cache_get(&table))->rows;
 	index_table_release(&table);
 	return rows;
 }

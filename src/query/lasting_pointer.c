@@ -493,17 +493,23 @@ lasting_init(void)
 }
 
 void
-lasting_before_removal(Relation rel, uint64 storage, const StoredStripe *stripes, int count)
+lasting_before_removal(Relation rel, uint64 storage)
 {
 	Source *source = find_source(storage);
 	StoredStripe *kept;
+	StoredStripe *stripes;
+	int count;
 	int at = 0;
 	slist_iter iter;
 
-	if (source == NULL || count == 0)
+	if (source == NULL)
+		return;
+	stripes = index_table_stripes(rel, true, &count);
+	if (count == 0)
 		return;
 	kept = MemoryContextAllocHuge(context, count * sizeof(StoredStripe));
 	memcpy(kept, stripes, count * sizeof(StoredStripe));
+	pfree(stripes);
 	slist_foreach(iter, &source->values)
 	{
 		LastingValue *value = slist_container(LastingValue, in_source, iter.cur);

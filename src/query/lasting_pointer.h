@@ -27,7 +27,6 @@ extern bool lasting_may_end_early(void);
 extern bool lasting_is_pointer(Datum datum);
 
 /* The table is giving up its storage, whose stripes stay until the commit. */
-extern void lasting_before_removal(Relation rel, uint64 storage, const StoredStripe *stripes,
-								   int count);
+extern void lasting_before_removal(Relation rel, uint64 storage);
 
 #endif /* DPICS_QUERY_LASTING_POINTER_H */

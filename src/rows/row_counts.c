@@ -16,34 +16,40 @@
 static void
 count_stripes(Relation rel, RowCounts *counts)
 {
+	StripeEntry entries[PAGE_ENTRIES];
 	IndexTable table;
-	const EntryCache *cache;
 
 	if (!index_table_share(&table, rel))
 		return;
-	cache = entry_cache_get(&table);
-	for (int i = 0; i < cache->nactive; i++)
-	{
-		const StripeEntry *entry = cache->active[i];
-		WriterFate fate = writer_fate(entry->xmin, entry->frozen);
 
-		if (entry->state != ENTRY_READY || fate == WRITER_RUNNING || fate == WRITER_ABORTED)
-			continue;
-		counts->stripes++;
-		counts->sealed_rows += entry->info.rows - moved_count(&table, entry);
-		counts->logical_bytes += (int64) entry->logical_bytes;
+	/* In one hold of the lock, since compaction could take rows past us. */
+	for (BlockNumber block = table.meta->entry_page; block != NO_PAGE;)
+	{
+		int count = entry_read_page(&table, &block, entries);
+
+		for (const StripeEntry *entry = entries; entry < entries + count; entry++)
+		{
+			WriterFate fate;
+
+			if (entry->state != ENTRY_READY ||
+				!entry_cache_is_active(entry_cache_get(&table), entry))
+				continue;
+			fate = writer_fate(entry->xmin, entry->frozen);
+			if (fate == WRITER_RUNNING || fate == WRITER_ABORTED)
+				continue;
+			counts->stripes++;
+			counts->sealed_rows += entry->info.rows - moved_count(&table, entry);
+			counts->logical_bytes += (int64) entry->logical_bytes;
+		}
 	}
 	index_table_release(&table);
 }
 
-void
-row_counts_get(Relation rel, RowCounts *counts)
+static void
+count_heads(Relation rel, RowCounts *counts)
 {
 	Resolver resolver;
 	BlockNumber group = 0;
-
-	memset(counts, 0, sizeof(*counts));
-	count_stripes(rel, counts);
 
 	resolver_init(&resolver, rel, SnapshotSelf, true);
 	resolver.skip_values = true;
@@ -68,6 +74,21 @@ row_counts_get(Relation rel, RowCounts *counts)
 		}
 	}
 	resolver_end(&resolver);
+}
+
+void
+row_counts_get(Relation rel, RowCounts *counts)
+{
+	memset(counts, 0, sizeof(*counts));
+	count_stripes(rel, counts);
+	count_heads(rel, counts);
+}
+
+void
+row_counts_of_heads(Relation rel, RowCounts *counts)
+{
+	memset(counts, 0, sizeof(*counts));
+	count_heads(rel, counts);
 }
 
 void

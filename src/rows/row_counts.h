@@ -19,8 +19,11 @@ typedef struct RowCounts
 	int64 logical_bytes;  /* of the stripes' rows, as a heap would store them */
 } RowCounts;
 
-/* Reads no shard; takes time for each unsealed row. */
+/* Reads no shard; takes time for each stripe and each unsealed row. */
 extern void row_counts_get(Relation rel, RowCounts *counts);
+
+/* Only the rows that have a head, or should.  Takes no time for stripes. */
+extern void row_counts_of_heads(Relation rel, RowCounts *counts);
 
 /* Say, with XX001, that so many rows were counted as missing. */
 extern void row_counts_report_missing(Relation rel, int64 rows, int level);

@@ -45,7 +45,7 @@ estimate_size(Relation rel, int32 *widths, BlockNumber *pages, double *tuples, d
 {
 	double row_bytes = (double) get_rel_data_width(rel, widths) + HEAP_ROW_OVERHEAD;
 	bool counted = rel->rd_rel->reltuples >= 0;
-	EntryCache sums = {0};
+	EntrySums sums = {0};
 	RowNumber next_row = 0;
 	double moved = 0;
 	double unsealed_pages;
@@ -55,7 +55,7 @@ estimate_size(Relation rel, int32 *widths, BlockNumber *pages, double *tuples, d
 
 	if (index_table_share(&table, rel))
 	{
-		sums = *entry_cache_get(&table);
+		sums = *entry_cache_sums(entry_cache_get(&table));
 		next_row = table.meta->next_row;
 		moved = (double) Min(table.meta->moved_rows, sums.rows);
 		index_table_release(&table);

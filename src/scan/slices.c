@@ -2,7 +2,7 @@
  * slices.c
  *		Cutting the row numbers into slices with about equally many stored rows.
  *
- * Each stripe, and the unsealed heap, is divided into pieces whose rows are taken
+ * The stripes, and the unsealed heap, are divided into pieces whose rows are taken
  * to be evenly spread.  Their sum tells how many rows lie below any number.
  *
  * Every number is in exactly one slice, however wrong or stale that sum is.  So rows
@@ -64,18 +64,24 @@ add_piece(Slices *slices, RowNumber first, RowNumber end, uint64 rows)
 }
 
 static Slices *
-add_stripe(Slices *slices, const IndexTable *table, const StripeEntry *entry)
+add_share(Slices *slices, const IndexTable *table, const RowShare *share)
 {
-	RowNumber first = entry->first_row;
-	RowNumber next = first + slices->piece_rows;
+	bool has_gaps = share->is_one_extent && share->entry->members != NO_PAGE;
+	RowNumber first = share->first;
+	RowNumber next = first;
+	uint64 left = share->rows;
 	uint32 ordinal = 0;
 	MemberWord word;
 
-	while (entry->members != NO_PAGE && members_seek(table, entry, next, true, &word))
+	while (has_gaps && members_seek(table, share->entry, next, true, &word) &&
+		   word.base <= share->last)
 	{
+		if (next == share->first)
+			ordinal = word.ordinal;
 		if (word.ordinal - ordinal >= slices->piece_rows)
 		{
 			slices = add_piece(slices, first, word.base, word.ordinal - ordinal);
+			left -= word.ordinal - ordinal;
 			first = word.base;
 			ordinal = word.ordinal;
 		}
@@ -83,40 +89,26 @@ add_stripe(Slices *slices, const IndexTable *table, const StripeEntry *entry)
 		/* The piece cannot be full any sooner. */
 		next = word.base + Max(slices->piece_rows - (word.ordinal - ordinal), WORD_ROWS);
 	}
-	return add_piece(slices, first, entry->last_row + 1, entry->info.rows - ordinal);
+	return add_piece(slices, first, share->last + 1, left);
 }
 
-/* Writers wait for the index table, so it is locked for one stripe at a time. */
+/* Writers wait for the index table, so it is locked for one share at a time. */
 static Slices *
 add_stripes(Slices *slices, Relation rel)
 {
-	const EntryCache *cache;
+	RowShare share = {0};
 	IndexTable table;
-	int64 *stripes;
-	int count = 0;
+	bool found = true;
 
-	if (!index_table_share(&table, rel))
-		return slices;
-	cache = entry_cache_get(&table);
-	slices->piece_rows += (uint64) cache->rows / MAX_PIECES;
-	stripes = palloc(cache->nactive * sizeof(int64));
-	for (int i = 0; i < cache->nactive; i++)
+	slices->piece_rows += (uint64) index_table_sums(rel).rows / MAX_PIECES;
+	while (found && index_table_share(&table, rel))
 	{
-		if (cache->active[i]->state == ENTRY_READY)
-			stripes[count++] = cache->active[i]->number;
-	}
-	index_table_release(&table);
-
-	for (int i = 0; i < count && index_table_share(&table, rel); i++)
-	{
-		const StripeEntry *entry = entry_cache_stripe(entry_cache_get(&table), stripes[i]);
-
-		if (entry != NULL && entry->state == ENTRY_READY)
-			slices = add_stripe(slices, &table, entry);
+		found = place_next_share(&table, &share);
+		if (found && share.entry != NULL)
+			slices = add_share(slices, &table, &share);
 		index_table_release(&table);
 		vacuum_pause();
 	}
-	pfree(stripes);
 	return slices;
 }
 

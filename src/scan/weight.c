@@ -114,7 +114,7 @@ BlockNumber
 weight_in_pages(Relation rel)
 {
 	Scales scales = {.toasted_row_bytes = toasted_row_bytes(RelationGetDescr(rel))};
-	const EntryCache *cache;
+	RowShare share = {0};
 	IndexTable table;
 	bool written;
 	double moved;
@@ -123,14 +123,14 @@ weight_in_pages(Relation rel)
 
 	if (!index_table_share(&table, rel))
 		return 0;
-	cache = entry_cache_get(&table);
-	for (int i = 0; i < cache->nactive; i++)
+	while (place_next_share(&table, &share))
 	{
-		const StripeEntry *entry = cache->active[i];
+		const StripeEntry *entry = share.entry;
+		double rows = (double) share.rows;
 
-		if (entry->state == ENTRY_READY &&
-			writer_fate(entry->xmin, entry->frozen) != WRITER_ABORTED)
-			add_rows(&scales, &scales.sealed, entry->info.rows, (double) entry->logical_bytes);
+		if (entry != NULL && writer_fate(entry->xmin, entry->frozen) != WRITER_ABORTED)
+			add_rows(&scales, &scales.sealed, rows,
+					 rows * (double) entry->logical_bytes / entry->info.rows);
 	}
 	moved = (double) table.meta->moved_rows;
 	written = table.meta->next_row > 0;

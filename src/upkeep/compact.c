@@ -223,6 +223,7 @@ replace_sources(Relation rel, Batch *batch, int columns, KeptRow *kept, uint32 c
 {
 	const StripeEntry *first = &batch->sources[0].entry;
 	StripeEntry entry = FROZEN_ENTRY;
+	Garbage garbage = {0};
 	IndexTable table;
 
 	if (!first->frozen)
@@ -237,19 +238,20 @@ replace_sources(Relation rel, Batch *batch, int columns, KeptRow *kept, uint32 c
 		index_table_exclusive(&table, rel);
 	refresh_sources(&table, batch);
 	carry_moved_bits(&table, batch, kept, count, &entry);
-	for (int i = 0; i < batch->count; i++)
-	{
-		batch->sources[i].entry.replaced_by = entry.number;
-		if (count > 0)
-			entry_update(&table, &batch->sources[i].entry);
-		else
-			entry_abandon(&table, &batch->sources[i].entry);
-	}
 	if (count > 0)
+	{
+		for (int i = 0; i < batch->count; i++)
+		{
+			batch->sources[i].entry.replaced_by = entry.number;
+			entry_update(&table, &batch->sources[i].entry);
+		}
 		new_stripe_publish(&table, &entry);
+	}
+	for (int i = 0; i < batch->count; i++)
+		add_garbage(&table, &batch->sources[i].entry, &garbage);
 	index_table_release(&table);
 
-	clear_away_stripes(rel);
+	remove_garbage(rel, garbage);
 }
 
 static bool
@@ -352,38 +354,67 @@ fullness(const Source *source)
 	return Max(by_rows, Max(by_bytes, by_logical));
 }
 
+static int
+compare_first_rows(const void *a, const void *b)
+{
+	RowNumber left = ((const Source *) a)->entry.first_row;
+	RowNumber right = ((const Source *) b)->entry.first_row;
+
+	return (left > right) - (left < right);
+}
+
+/* Copy the frozen stripes of a page of entries, and return how many. */
+static int
+read_sources(const IndexTable *table, BlockNumber *block, Source *sources)
+{
+	StripeEntry entries[PAGE_ENTRIES];
+	int nentries = entry_read_page(table, block, entries);
+	int count = 0;
+
+	for (const StripeEntry *entry = entries; entry < entries + nentries; entry++)
+	{
+		if (entry->state == ENTRY_READY && entry->frozen &&
+			entry_cache_is_active(entry_cache_get(table), entry))
+			sources[count++] = (Source){*entry, entry->info.rows - moved_count(table, entry)};
+	}
+	return count;
+}
+
 /* The frozen stripes that are small or mostly dead, by first row. */
 static Batch
 find_candidates(Relation rel)
 {
-	Batch all = {NULL, 0};
-	const EntryCache *cache;
+	Size room = PAGE_ENTRIES;
+	Batch all = {palloc(room * sizeof(Source)), 0};
 	IndexTable table;
-	int count = 0;
+	BlockNumber block;
 
 	if (!index_table_share(&table, rel))
 		return all;
-	cache = entry_cache_get(&table);
-	all.sources = palloc_extended(cache->nactive * sizeof(Source), MCXT_ALLOC_HUGE);
-	for (int i = 0; i < cache->nactive; i++)
-	{
-		const StripeEntry *entry = cache->active[i];
-
-		if (entry->state == ENTRY_READY && entry->frozen)
-			all.sources[count++] = (Source){*entry, entry->info.rows - moved_count(&table, entry)};
-	}
+	block = table.meta->entry_page;
 	index_table_release(&table);
-
-	for (int i = 0; i < count; i++)
+	while (block != NO_PAGE && index_table_share(&table, rel))
 	{
-		Source source = all.sources[i];
+		Source sources[PAGE_ENTRIES];
+		int count = read_sources(&table, &block, sources);
 
-		/* Moved rows need not be dead. */
-		source.kept = is_mostly_dead(&source) ? find_kept(rel, &source.entry, 0, NULL) :
-												source.entry.info.rows;
-		if (is_mostly_dead(&source) || fullness(&source) < 0.5)
-			all.sources[all.count++] = source;
+		index_table_release(&table);
+		vacuum_pause();
+		if (all.count + PAGE_ENTRIES > room)
+		{
+			room *= 2;
+			all.sources = repalloc_huge(all.sources, room * sizeof(Source));
+		}
+		for (Source *source = sources; source < sources + count; source++)
+		{
+			/* Moved rows need not be dead. */
+			source->kept = is_mostly_dead(source) ? find_kept(rel, &source->entry, 0, NULL) :
+													source->entry.info.rows;
+			if (is_mostly_dead(source) || fullness(source) < 0.5)
+				all.sources[all.count++] = *source;
+		}
 	}
+	qsort(all.sources, all.count, sizeof(Source), compare_first_rows);
 	return all;
 }
 
@@ -454,12 +485,11 @@ compact_table(Relation rel)
 		if ((batch.count > 1 || is_mostly_dead(batch.sources)) && can_be_replaced(rel, &batch))
 			try_upkeep(rel, replace_batch, &batch);
 	}
-	if (all.sources != NULL)
-		pfree(all.sources);
+	pfree(all.sources);
 }
 
 bool
-rewrite_stripe(Relation rel, int64 stripe)
+rewrite_stripe(Relation rel, int64 stripe, bool clear_first)
 {
 	Source source;
 	Batch batch = {&source, 1};
@@ -471,7 +501,8 @@ rewrite_stripe(Relation rel, int64 stripe)
 	uncommitted_check_shape(rel);
 	complete_lives(rel);
 	options_get_layout(rel, &layout);
-	clear_away_stripes(rel);
+	if (clear_first || index_table_sums(rel).with_successor > 0)
+		clear_away_stripes(rel);
 
 	if (!index_table_share(&table, rel))
 		return false;

@@ -14,29 +14,50 @@
 #include "unsealed/unsealed.h"
 #include "upkeep/upkeep_steps.h"
 
-void
-freeze_stripes(Relation rel, TransactionId horizon)
+typedef void (*EntryStep)(IndexTable *table, StripeEntry *entry, void *arg);
+
+/* Writers wait for the index table, so it is locked for one page of entries at a time. */
+static void
+for_each_entry(Relation rel, EntryStep step, void *arg)
 {
+	StripeEntry entries[PAGE_ENTRIES];
 	IndexTable table;
-	StripeEntry *entries;
-	int count;
+	BlockNumber block;
 
 	if (place_epoch(rel) == 0)
 		return;
 	index_table_exclusive(&table, rel);
-	entries = entry_read_all(&table, &count);
-	for (StripeEntry *entry = entries; entry < entries + count; entry++)
-	{
-		if (entry->state != ENTRY_READY || entry->frozen ||
-			!TransactionIdPrecedes(entry->xmin, horizon) ||
-			writer_fate(entry->xmin, false) != WRITER_COMMITTED)
-			continue;
-		tuple_wal_horizon(rel, entry->xmin);
-		entry->frozen = true;
-		entry_update(&table, entry);
-	}
+	block = table.meta->entry_page;
 	index_table_release(&table);
-	pfree(entries);
+	while (block != NO_PAGE)
+	{
+		int count;
+
+		CHECK_FOR_INTERRUPTS();
+		index_table_exclusive(&table, rel);
+		count = entry_read_page(&table, &block, entries);
+		for (int i = 0; i < count; i++)
+			step(&table, &entries[i], arg);
+		index_table_release(&table);
+	}
+}
+
+static void
+freeze_entry(IndexTable *table, StripeEntry *entry, void *horizon)
+{
+	if (entry->state != ENTRY_READY || entry->frozen ||
+		!TransactionIdPrecedes(entry->xmin, *(TransactionId *) horizon) ||
+		writer_fate(entry->xmin, false) != WRITER_COMMITTED)
+		return;
+	tuple_wal_horizon(table->rel, entry->xmin);
+	entry->frozen = true;
+	entry_update(table, entry);
+}
+
+void
+freeze_stripes(Relation rel, TransactionId horizon)
+{
+	for_each_entry(rel, freeze_entry, &horizon);
 }
 
 static bool
@@ -63,38 +84,43 @@ free_entry(IndexTable *table, const StripeEntry *entry)
 	edit_finish(&edit);
 }
 
-/*
- * List the garbage, and take it out of use for good: a stripe's member pages can be
- * freed only once nobody looks at them.  Free reservations and empty moved pages on the way.
- */
-static StripeEntry *
-collect_garbage(IndexTable *table, int *count)
+void
+add_garbage(IndexTable *table, StripeEntry *entry, Garbage *garbage)
 {
-	const EntryCache *cache = entry_cache_get(table);
-	StripeEntry *garbage = palloc_extended(cache->nentries * sizeof(StripeEntry), MCXT_ALLOC_HUGE);
-
-	/* Our changes do not disturb the entry cache until it is asked for again. */
-	*count = 0;
-	for (int i = 0; i < cache->nentries; i++)
+	if (entry->state == ENTRY_READY || entry->xmin != FrozenTransactionId)
+		entry_abandon(table, entry);
+	if (garbage->count == garbage->room)
 	{
-		StripeEntry entry = cache->entries[i];
-
-		if (!is_garbage(cache, &entry))
-		{
-			if (entry.state == ENTRY_READY)
-				moved_free(table, &entry, true);
-			continue;
-		}
-		if (entry.state == ENTRY_RESERVED)
-		{
-			free_entry(table, &entry);
-			continue;
-		}
-		if (entry.state == ENTRY_READY || entry.xmin != FrozenTransactionId)
-			entry_abandon(table, &entry);
-		garbage[(*count)++] = entry;
+		garbage->room = Max(2 * garbage->room, 8);
+		garbage->entries = garbage->entries == NULL ?
+							   palloc(garbage->room * sizeof(StripeEntry)) :
+							   repalloc_huge(garbage->entries, garbage->room * sizeof(StripeEntry));
 	}
-	return garbage;
+	garbage->entries[garbage->count++] = *entry;
+}
+
+/* Also frees reservations and empty moved pages. */
+static void
+collect_garbage(IndexTable *table, StripeEntry *entry, void *garbage)
+{
+	if (is_garbage(entry_cache_get(table), entry))
+	{
+		if (entry->state == ENTRY_RESERVED)
+			free_entry(table, entry);
+		else
+			add_garbage(table, entry, garbage);
+	}
+	else if (entry->state == ENTRY_READY)
+	{
+		moved_free(table, entry, true);
+
+		/* Its successor was never finished. */
+		if (entry->replaced_by != 0)
+		{
+			entry->replaced_by = 0;
+			entry_update(table, entry);
+		}
+	}
 }
 
 /* The files go first, so that a crash leaves the entry that leads to them. */
@@ -120,19 +146,26 @@ Garbage
 abandon_stripes(Relation rel)
 {
 	Garbage garbage = {0};
-	IndexTable table;
 
-	if (place_epoch(rel) == 0)
-		return garbage;
-	index_table_exclusive(&table, rel);
-	garbage.entries = collect_garbage(&table, &garbage.count);
-	index_table_release(&table);
+	for_each_entry(rel, collect_garbage, &garbage);
 	return garbage;
+}
+
+static int
+compare_newest_first(const void *a, const void *b)
+{
+	int64 left = ((const StripeEntry *) a)->number;
+	int64 right = ((const StripeEntry *) b)->number;
+
+	return (left < right) - (left > right);
 }
 
 void
 remove_garbage(Relation rel, Garbage garbage)
 {
+	/* An item that leaves the end of its page moves no other, and so takes the least WAL. */
+	if (garbage.count > 1)
+		qsort(garbage.entries, garbage.count, sizeof(StripeEntry), compare_newest_first);
 	for (int i = 0; i < garbage.count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();

@@ -33,7 +33,10 @@ extern int64 seal_table(Relation rel);
 /* Merge small stripes and rewrite mostly dead ones.  A stripe that fails only causes a warning. */
 extern void compact_table(Relation rel);
 
-/* Bring one stripe to the table's present options, if it differs.  Returns whether it did. */
-extern bool rewrite_stripe(Relation rel, int64 stripe);
+/*
+ * Bring one stripe to the table's present options, if it differs.  Returns whether it did.
+ * With "clear_first", the stripes that are no longer in use go too, which takes a look at all.
+ */
+extern bool rewrite_stripe(Relation rel, int64 stripe, bool clear_first);
 
 #endif /* DPICS_UPKEEP_UPKEEP_H */

@@ -40,7 +40,14 @@ typedef struct Garbage
 {
 	StripeEntry *entries;
 	int count;
+	int room;
 } Garbage;
+
+/*
+ * Take a stripe out of use for good, and list it: its member pages can be freed only once
+ * nobody looks at them.  Needs the exclusive lock, and a copy of the entry made under it.
+ */
+extern void add_garbage(IndexTable *table, StripeEntry *entry, Garbage *garbage);
 
 /*
  * Take replaced, aborted and unfinished stripes out of use, and forget their writers.

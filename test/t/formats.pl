@@ -127,7 +127,7 @@ my ($segment, $from) = split /[|]/,
 	'SELECT pg_walfile_name(redo_lsn), redo_lsn FROM pg_control_checkpoint()');
 $node->stop('immediate');
 my ($dump, $errors) = run_command([ 'pg_waldump', '-s', $from, "$data/pg_wal/$segment" ]);
-my ($length, $position) = $dump =~ m{custom197 .* (\d+), tx: +\d+, lsn: 0/(\w+)}
+my ($length, $position) = $dump =~ m{custom197 (?!.*blkref).* (\d+), tx: +\d+, lsn: 0/(\w+)}
   or BAIL_OUT("no stripe in the WAL: $errors");
 
 # Where the record's bytes lie, around the headers of the pages.
