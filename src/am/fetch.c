@@ -89,6 +89,8 @@ index_fetch_tuple(IndexFetchTableData *base, ItemPointer tid, Snapshot snapshot,
 
 	resolver->snapshot = snapshot;
 	known = row == InvalidRowNumber ? KNOWN_NOTHING : resolve_known(resolver, row, slot);
+	if (known == KNOWN_DEAD && all_dead != NULL)
+		*all_dead = true;
 	if (known != KNOWN_NOTHING)
 		return known == KNOWN_VISIBLE;
 	if (fetch_into(resolver, row, slot))

@@ -206,8 +206,8 @@ resolve_run(Resolver *resolver, RowNumber first, int most)
 	return count;
 }
 
-/* Is the row sealed and unmoved, or was it when this scan met its neighbours, and visible? */
-static inline bool
+/* What was the row, when this scan met it or a neighbour? */
+static inline Finding
 recall(Resolver *resolver, RowNumber row, SealedAddress *address, RowStamp *stamp)
 {
 	Snapshot snapshot = resolver->snapshot;
@@ -215,17 +215,17 @@ recall(Resolver *resolver, RowNumber row, SealedAddress *address, RowStamp *stam
 	if (unlikely(resolver->visible == NULL))
 	{
 		if (++resolver->fetches <= FEW_FETCHES)
-			return false;
+			return FOUND_NOTHING;
 		resolver->fetches = 0;
 		if (snapshot->snapshot_type != SNAPSHOT_MVCC || snapshots_can_expire())
-			return false;
+			return FOUND_NOTHING;
 		resolver->visible = visible_rows_create(resolver->home, resolver->rel, snapshot);
 	}
 	else if (unlikely(!visible_rows_hold_for(resolver->visible, snapshot)))
 	{
 		visible_rows_free(resolver->visible);
 		resolver->visible = NULL;
-		return false;
+		return FOUND_NOTHING;
 	}
 	return visible_rows_find(resolver->visible, row, address, stamp);
 }
@@ -237,17 +237,49 @@ needs_predicate_locks(const Resolver *resolver)
 		   CheckForSerializableConflictOutNeeded(resolver->rel, resolver->snapshot);
 }
 
+/* A head that is found speaks for its row, even if that has been folded since. */
+static pg_noinline Known
+ask_head(Resolver *resolver, const SealedAddress *address, const RowStamp *stamp,
+		 TupleTableSlot *slot)
+{
+	Row *row = resolver->rows;
+
+	if (resolver->values != NULL)
+		MemoryContextReset(resolver->values);
+	resolver->storage = address->storage;
+	resolver->first = address->row;
+	resolver->count = 1;
+	resolver->is_run = false;
+	*resolver->places = (Place){.kind = PLACE_SEALED,
+								.moved = true,
+								.ordinal = address->ordinal,
+								.stripe = address->stripe};
+	*row = (Row){.state = ROW_GONE, .status = HEAPTUPLE_LIVE, .stamp = *stamp};
+	unsealed_visit(resolver_heap(resolver), address->row, 1, judge_head, resolver);
+
+	if (!row->in_heap)
+		return KNOWN_NOTHING;
+	if (row->state != ROW_VISIBLE)
+		return row->state == ROW_DEAD ? KNOWN_DEAD : KNOWN_HIDDEN;
+	resolve_store(resolver, 0, slot, SEALED_LAZY);
+	return KNOWN_VISIBLE;
+}
+
 Known
 resolve_known(Resolver *resolver, RowNumber row, TupleTableSlot *slot)
 {
 	SealedAddress address;
 	RowStamp stamp;
+	Finding finding;
 
 	if (superseded_hides(resolver->rel, row, resolver->snapshot))
 		return KNOWN_HIDDEN;
 	resolver->note_superseded = true;
-	if (needs_predicate_locks(resolver) || !recall(resolver, row, &address, &stamp))
+	if (needs_predicate_locks(resolver))
 		return KNOWN_NOTHING;
+	finding = recall(resolver, row, &address, &stamp);
+	if (finding != FOUND_VISIBLE)
+		return finding == FOUND_MOVED ? ask_head(resolver, &address, &stamp, slot) : KNOWN_NOTHING;
 	slot_store_sealed(slot, resolver->rel, &address, &stamp, SEALED_LAZY);
 	return KNOWN_VISIBLE;
 }
@@ -266,7 +298,7 @@ resolve_fetch(Resolver *resolver, RowNumber row)
 		RowStamp stamp;
 		ItemPointerData tid;
 
-		if (!recall(resolver, row, &address, &stamp))
+		if (recall(resolver, row, &address, &stamp) != FOUND_VISIBLE)
 		{
 			resolve_rows(resolver, row, 1);
 			if (resolver->rows[0].state != ROW_VISIBLE)

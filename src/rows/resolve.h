@@ -41,13 +41,14 @@ extern void resolve_require_not_missing(Relation rel, RowNumber row);
 typedef enum Known
 {
 	KNOWN_NOTHING, /* the row has to be judged */
-	KNOWN_HIDDEN,  /* but not dead to all */
-	KNOWN_VISIBLE  /* and put in the slot */
+	KNOWN_DEAD,
+	KNOWN_HIDDEN,
+	KNOWN_VISIBLE /* and put in the slot */
 } Known;
 
 /*
  * The short way for a row that an index has found, which mostly takes no buffer: see
- * visible_rows.h and superseded.h.  The last answer stays as it is.
+ * visible_rows.h and superseded.h.  It may overwrite the last answer.
  */
 extern Known resolve_known(Resolver *resolver, RowNumber row, TupleTableSlot *slot);
 

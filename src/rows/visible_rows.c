@@ -79,13 +79,6 @@ struct VisibleRows
 	int64 misses_while_full;
 };
 
-typedef enum Finding
-{
-	FOUND_NOTHING,
-	FOUND_MOVED,
-	FOUND_VISIBLE
-} Finding;
-
 static void
 start_anew(VisibleRows *visible)
 {
@@ -158,13 +151,12 @@ search_piece(const Piece *piece, uint32 offset, uint32 *ordinal)
 	return FOUND_VISIBLE;
 }
 
-static inline bool
+static inline void
 describe_row(const VisibleRows *visible, const Piece *piece, RowNumber row, uint32 ordinal,
 			 SealedAddress *address, RowStamp *stamp)
 {
 	*address = (SealedAddress){visible->storage, piece->stripe, ordinal, row};
 	*stamp = (RowStamp){piece->xmin, InvalidTransactionId, piece->cmin};
-	return true;
 }
 
 static void
@@ -236,23 +228,24 @@ has_room(VisibleRows *visible)
 	return true;
 }
 
-static pg_noinline bool
+static pg_noinline Finding
 look_up(VisibleRows *visible, RowNumber row, SealedAddress *address, RowStamp *stamp)
 {
 	RowNumber start = row - row % REGION_ROWS;
 	IndexTable table;
 	Span span;
 	Piece piece;
-	uint32 ordinal;
+	uint32 ordinal = 0;
+	Finding finding;
 	bool sealed;
 
 	if (!has_room(visible) || !index_table_share(&table, visible->rel))
-		return false;
+		return FOUND_NOTHING;
 	visible->storage = table.meta->storage;
 	sealed = span_around(&table, row, &span);
 	index_table_release(&table);
 	if (!sealed || !snapshot_sees_place(visible->snapshot, &span.place))
-		return false;
+		return FOUND_NOTHING;
 
 	piece = (Piece){.first = (uint32) (Max(span.first, start) - start),
 					.last = (uint32) Min(span.last - start, REGION_ROWS - 1),
@@ -264,11 +257,12 @@ look_up(VisibleRows *visible, RowNumber row, SealedAddress *address, RowStamp *s
 	copy_bits(visible, &span, &piece);
 	if (piece.bits != NULL || piece.last - piece.first + 1 >= MIN_PIECE_ROWS)
 		add_piece(visible, row, piece);
-	return search_piece(&piece, row % REGION_ROWS, &ordinal) == FOUND_VISIBLE &&
-		   describe_row(visible, &piece, row, ordinal, address, stamp);
+	finding = search_piece(&piece, row % REGION_ROWS, &ordinal);
+	describe_row(visible, &piece, row, ordinal, address, stamp);
+	return finding;
 }
 
-bool
+Finding
 visible_rows_find(VisibleRows *visible, RowNumber row, SealedAddress *address, RowStamp *stamp)
 {
 	const Region *region = regions_lookup(visible->regions, (uint32) (row / REGION_ROWS));
@@ -282,8 +276,10 @@ visible_rows_find(VisibleRows *visible, RowNumber row, SealedAddress *address, R
 		Finding finding = search_piece(piece, offset, &ordinal);
 
 		if (likely(finding != FOUND_NOTHING))
-			return finding == FOUND_VISIBLE &&
-				   describe_row(visible, piece, row, ordinal, address, stamp);
+		{
+			describe_row(visible, piece, row, ordinal, address, stamp);
+			return finding;
+		}
 		if (piece == region->pieces || piece->first < offset - offset % SPAN_ROWS)
 			break;
 	}

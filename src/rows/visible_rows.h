@@ -17,6 +17,13 @@
 
 typedef struct VisibleRows VisibleRows;
 
+typedef enum Finding
+{
+	FOUND_NOTHING,
+	FOUND_MOVED,
+	FOUND_VISIBLE
+} Finding;
+
 /* It grows up to work_mem. */
 extern VisibleRows *visible_rows_create(MemoryContext parent, Relation rel, Snapshot snapshot);
 extern void visible_rows_free(VisibleRows *visible);
@@ -24,8 +31,11 @@ extern void visible_rows_free(VisibleRows *visible);
 /* False for another snapshot, and after a command of ours that may have given rows an xmax. */
 extern bool visible_rows_hold_for(const VisibleRows *visible, Snapshot snapshot);
 
-/* Reads the index table if nothing is known of the row yet, and remembers its neighbours too. */
-extern bool visible_rows_find(VisibleRows *visible, RowNumber row, SealedAddress *address,
-							  RowStamp *stamp);
+/*
+ * Reads the index table if nothing is known of the row yet, and remembers its neighbours too.
+ * Unless nothing is found, the snapshot sees the row's stripe, and *address and *stamp are set.
+ */
+extern Finding visible_rows_find(VisibleRows *visible, RowNumber row, SealedAddress *address,
+								 RowStamp *stamp);
 
 #endif /* DPICS_ROWS_VISIBLE_ROWS_H */
