@@ -28,40 +28,48 @@ typedef struct PlaceSearch
 	int run; /* the length that find_run() has found */
 } PlaceSearch;
 
+static inline Place
+place_in(const StripeEntry *entry, bool moved)
+{
+	return (Place){.kind = entry->state == ENTRY_READY ? PLACE_SEALED : PLACE_RESERVED,
+				   .moved = moved,
+				   .frozen = entry->frozen,
+				   .stripe = entry->number,
+				   .xmin = entry->xmin,
+				   .cmin = entry->cmin};
+}
+
 static void
 place_word(const PlaceSearch *search, const StripeEntry *entry, MemberWord word)
 {
 	bool sealed = entry->state == ENTRY_READY;
-	Place place = {.kind = sealed ? PLACE_SEALED : PLACE_RESERVED,
-				   .frozen = entry->frozen,
-				   .ordinal = word.ordinal,
-				   .stripe = entry->number,
-				   .xmin = entry->xmin,
-				   .cmin = entry->cmin};
+	const Place model[2] = {place_in(entry, false), place_in(entry, true)};
+	RowNumber start = word.base - search->first; /* wraps around in the first word */
+	Place *places = search->places;
+	uint32 ordinal = word.ordinal;
 	uint64 moved = 0;
 
 	if (search->first > word.base)
 	{
 		uint64 before = word.bits & ((UINT64CONST(1) << (search->first - word.base)) - 1);
 
-		place.ordinal += pg_popcount64(before);
+		ordinal += pg_popcount64(before);
 		word.bits ^= before;
 	}
 	if (search->last - word.base < WORD_ROWS - 1)
 		word.bits &= (UINT64CONST(2) << (search->last - word.base)) - 1;
 	if (sealed && word.bits != 0)
-		moved = moved_get(search->table, entry, place.ordinal, pg_popcount64(word.bits));
+		moved = moved_get(search->table, entry, ordinal, pg_popcount64(word.bits));
 
-	for (; word.bits != 0; word.bits &= word.bits - 1, moved >>= 1, place.ordinal++)
+	for (; word.bits != 0; word.bits &= word.bits - 1, moved >>= 1, ordinal++)
 	{
-		Place *target =
-			&search->places[word.base + pg_rightmost_one_pos64(word.bits) - search->first];
+		Place *target = &places[start + pg_rightmost_one_pos64(word.bits)];
 
 		/* A reservation lasts a moment longer than it is needed. */
 		if (sealed || target->kind == PLACE_NONE)
 		{
-			*target = place;
-			target->moved = moved & 1;
+			*target = model[moved & 1];
+			target->ordinal = ordinal;
 		}
 	}
 }

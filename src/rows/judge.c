@@ -75,6 +75,19 @@ judge_place(Resolver *resolver, const Place *place, Row *row)
 	}
 }
 
+/* The unmoved rows of the same stripe that follow fare alike.  Returns how many, with the first. */
+static inline int
+repeat_verdict(const Place *places, Row *rows, int most, Row verdict)
+{
+	int64 stripe = places->stripe;
+	int count = 1;
+
+	while (count < most && places[count].kind == PLACE_SEALED && !places[count].moved &&
+		   places[count].stripe == stripe)
+		rows[count++] = verdict;
+	return count;
+}
+
 bool
 judge_places(Resolver *resolver)
 {
@@ -100,7 +113,7 @@ judge_places(Resolver *resolver)
 			judged = place;
 		}
 		*row = verdict;
-		if (row->state != ROW_VISIBLE)
+		if (verdict.state != ROW_VISIBLE)
 			continue;
 
 		if (place->moved)
@@ -109,15 +122,17 @@ judge_places(Resolver *resolver)
 			row->state = ROW_GONE;
 			open = true;
 		}
-		else if (place->kind == PLACE_RESERVED && !row->foreign)
+		else if (place->kind == PLACE_RESERVED && !verdict.foreign)
 		{
 			/* If its writer has committed, the epoch will show that the place is out of date. */
 			if (!write_buffer_holds(resolver->rel, resolver->first + i))
 				row->state = ROW_HIDDEN;
 			open = true;
 		}
-		else if (row->foreign)
+		else if (verdict.foreign)
 			open = true;
+		else
+			i += repeat_verdict(place, row, resolver->count - i, verdict) - 1;
 	}
 	return open;
 }
