@@ -42,6 +42,7 @@ step load	{ INSERT INTO t SELECT generate_series(301, 400); }
 step w_add	{ INSERT INTO t SELECT max(id) + generate_series(1001, 1010) FROM t; }
 step delete	{ DELETE FROM t WHERE id = 299; }
 step delete_5	{ DELETE FROM t WHERE id = 5; }
+step lock	{ SELECT id FROM t WHERE id IN (298, 299) FOR SHARE; }
 step bump	{ UPDATE t SET n = n + 1 WHERE id = 0; }
 step remove	{ DELETE FROM t WHERE id = 0; }
 step w_commit	{ COMMIT; }
@@ -62,6 +63,10 @@ permutation w_begin w_add add w_add add w_add seal w_commit seal total
 
 # A remembered row stays visible to its scan, and to no later one.
 permutation begin declare delete rest total commit
+
+# A row that is remembered as moved has its head asked, and is still found once that is folded.
+permutation lock delete begin declare rest commit
+permutation lock begin declare delete vacuum rest commit
 
 # A serializable reader conflicts over a remembered row, whether it is read first or changed first.
 permutation serializable w_read total delete write w_commit commit
