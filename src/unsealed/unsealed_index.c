@@ -108,6 +108,23 @@ compare_with(const Search *search, OffsetNumber offset)
 	return _bt_compare(search->index, search->key, search->page, offset);
 }
 
+/* The same, faster, for an item other than the high key: none of its columns is cut off. */
+static inline int
+compare_with_item(const Search *search, OffsetNumber offset)
+{
+	const Entry *item =
+		(const Entry *) PageGetItem(search->page, PageGetItemId(search->page, offset));
+	const uint32 *columns = search->entry.columns;
+
+	/* No chunk_seq is negative. */
+	for (int i = 0; i < 2; i++)
+	{
+		if (columns[i] != item->columns[i])
+			return columns[i] < item->columns[i] ? -1 : 1;
+	}
+	return compare_with(search, offset);
+}
+
 /* A leaf that is part of the tree has all keys between its first item and its high key. */
 static bool
 leaf_surely_has_key(const Search *search)
@@ -120,7 +137,7 @@ leaf_surely_has_key(const Search *search)
 	leaf = BTPageGetOpaque(search->page);
 	return P_ISLEAF(leaf) && !P_IGNORE(leaf) && !P_INCOMPLETE_SPLIT(leaf) &&
 		   PageGetMaxOffsetNumber(search->page) >= P_FIRSTDATAKEY(leaf) &&
-		   compare_with(search, P_FIRSTDATAKEY(leaf)) > 0 &&
+		   compare_with_item(search, P_FIRSTDATAKEY(leaf)) > 0 &&
 		   (P_RIGHTMOST(leaf) || compare_with(search, P_HIKEY) < 0);
 }
 
@@ -171,13 +188,13 @@ find_offset(const Search *search)
 	OffsetNumber low = P_FIRSTDATAKEY(leaf);
 	OffsetNumber high = OffsetNumberNext(PageGetMaxOffsetNumber(search->page));
 
-	if (P_RIGHTMOST(leaf) && low < high && compare_with(search, OffsetNumberPrev(high)) > 0)
+	if (P_RIGHTMOST(leaf) && low < high && compare_with_item(search, OffsetNumberPrev(high)) > 0)
 		return high;
 	while (low < high)
 	{
 		OffsetNumber middle = low + (high - low) / 2;
 
-		if (compare_with(search, middle) > 0)
+		if (compare_with_item(search, middle) > 0)
 			low = OffsetNumberNext(middle);
 		else
 			high = middle;
@@ -190,7 +207,7 @@ static bool
 is_before(const Search *search, OffsetNumber offset)
 {
 	if (offset <= PageGetMaxOffsetNumber(search->page))
-		return compare_with(search, offset) < 0;
+		return compare_with_item(search, offset) < 0;
 	return P_RIGHTMOST(BTPageGetOpaque(search->page)) || compare_with(search, P_HIKEY) < 0;
 }
 

@@ -2,6 +2,7 @@
 use strict;
 use warnings;
 use Dpics::Ledger qw(:all);
+use Dpics::Faults qw(:all);
 use Dpics::Test qw(:all);
 use Test::More;
 
@@ -56,6 +57,9 @@ replicates(
 	DELETE FROM twin WHERE id % 10 = 1;
 	UPDATE keyless SET id = 0 WHERE ctid = '(0,7)';
 	DELETE FROM keyless WHERE id > 40});
+replicates('a run of deletions, which no statement ends', 'DELETE FROM twin WHERE id BETWEEN 102 AND 140');
+$subscriber->safe_psql('postgres', 'VACUUM ' . unsealed_heap($subscriber, 'twin'));
+replicates('is recorded at its commit', 'SELECT');
 replicates(
 	'a streamed transaction with a rolled-back part', q{
 	BEGIN; SELECT change(); SAVEPOINT s; SELECT change(); ROLLBACK TO s; SELECT change(); COMMIT});
