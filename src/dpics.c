@@ -12,6 +12,7 @@
 
 #include "am/am.h"
 #include "audit/audit.h"
+#include "cache/cache.h"
 #include "ddl/ddl.h"
 #include "index_table/index_table.h"
 #include "node/node.h"
@@ -34,6 +35,8 @@ request_memory(void)
 {
 	if (next_request_hook != NULL)
 		next_request_hook();
+	shared_cache_request_memory();
+	read_counts_request_memory();
 	store_request_memory();
 	progress_request_memory();
 	workers_request_memory();
@@ -45,6 +48,8 @@ attach_memory(void)
 	if (next_startup_hook != NULL)
 		next_startup_hook();
 	LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
+	shared_cache_attach();
+	read_counts_attach();
 	store_attach();
 	progress_attach();
 	workers_attach();
@@ -67,6 +72,8 @@ _PG_init(void)
 	next_startup_hook = shmem_startup_hook;
 	shmem_startup_hook = attach_memory;
 
+	shared_cache_init();
+	read_counts_init();
 	store_init();
 	resource_manager_init();
 	handler_init();

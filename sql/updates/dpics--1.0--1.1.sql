@@ -5,7 +5,8 @@
 CREATE FUNCTION dpics_tables_row(tbl regclass)
 RETURNS TABLE (data_shards int, parity_shards int, stripes bigint, sealed_rows bigint,
     unsealed_rows bigint, logical_bytes bigint, stored_bytes bigint, status text, can_lose int,
-    last_audit timestamptz, damaged_stripes bigint, old_stripes bigint, unaudited_since timestamptz)
+    last_audit timestamptz, damaged_stripes bigint, old_stripes bigint, unaudited_since timestamptz,
+    blocks_read bigint, chunks_read bigint, chunks_hit bigint)
 AS 'MODULE_PATHNAME', 'dpics_table_status'
 LANGUAGE c STRICT VOLATILE PARALLEL RESTRICTED COST 10000 ROWS 1;
 COMMENT ON FUNCTION dpics_tables_row(regclass) IS 'one row of the view dpics_tables';
@@ -16,7 +17,7 @@ CREATE OR REPLACE VIEW dpics_tables AS
 SELECT c.oid::pg_catalog.regclass AS relid, s.data_shards, s.parity_shards, s.stripes,
     s.sealed_rows, s.unsealed_rows, s.logical_bytes, s.stored_bytes, s.status, s.can_lose,
     s.last_audit, s.damaged_stripes, s.old_stripes, n.nspname AS schemaname, c.relname,
-    s.unaudited_since
+    s.unaudited_since, s.blocks_read, s.chunks_read, s.chunks_hit
 FROM pg_catalog.pg_class AS c
     JOIN pg_catalog.pg_namespace AS n ON n.oid OPERATOR(pg_catalog.=) c.relnamespace,
     LATERAL dpics_tables_row(c.oid::pg_catalog.regclass) AS s

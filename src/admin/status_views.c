@@ -20,6 +20,7 @@
 #include "admin/table_status.h"
 #include "audit/audit.h"
 #include "base/base.h"
+#include "cache/cache.h"
 #include "disk/disk.h"
 #include "health/health.h"
 #include "index_table/index_table.h"
@@ -34,7 +35,7 @@ PG_FUNCTION_INFO_V1(dpics_tablespace_status);
 /* How long a view waits for a table that DDL has locked, in steps of 10 ms. */
 #define LOCK_PATIENCE 100
 
-#define TABLE_COLUMNS 13
+#define TABLE_COLUMNS 16
 #define TABLESPACE_COLUMNS 11
 #define FIRST_TABLESPACE_COLUMNS 8
 
@@ -131,8 +132,12 @@ fill_table(StatusScan *scan, Relation rel, Datum *values, bool *nulls)
 {
 	TableStatus table;
 	RowCounts counts;
+	int64 reads[READ_COUNTS];
 
 	table_status_get(&scan->totals, rel, &table);
+	read_counts_get(RelationGetRelid(rel), reads);
+	for (int i = 0; i < READ_COUNTS; i++)
+		fill(values, nulls, 13 + i, Int64GetDatum(reads[i]));
 
 	/* One table's corruption must not hide the state of the others. */
 	if (table.sound && (!attempt_reading(rel, count_rows, &counts) || counts.missing_rows > 0))

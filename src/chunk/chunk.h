@@ -7,13 +7,16 @@
 
 #include "access/tupdesc.h"
 
+#include "column/column.h"
 #include "stripe/stripe.h"
 
 #include "chunk/chunk_format.h" /* the bytes of a chunk */
-#include "chunk/chunk_read.h"	/* a chunk in memory, decoded on demand */
-#include "chunk/decimal.h"		/* numerics as scaled integers */
-#include "chunk/bounds.h"		/* the least and greatest values of a column */
-#include "chunk/vector.h"		/* a column of a chunk, decoded */
+#include "chunk/framed_read.h"	/* a framed chunk in memory, decoded on demand */
+#include "chunk/packed_read.h"	/* likewise a packed one */
+#include "chunk/zones.h"		/* the bounds of a stripe's columns */
+
+/* A row with a value of this size gets a chunk to itself. */
+#define LONE_VALUE_BYTES 16384
 
 /* A stripe takes no more rows once its chunks have this many bytes. */
 #define STRIPE_FULL_BYTES ((uint64) 8 * 1024 * 1024)
@@ -52,10 +55,10 @@ extern void payload_add_row(Payload *payload, const Datum *values, const bool *i
 extern bool payload_spill(Payload *payload);
 
 /*
- * Finish the last chunk, and bring all into "data".  Can be repeated, also after an
- * error, and more rows may follow.
+ * Finish the last chunk, bring all into "data", and put the extras after them, there and in "chunks".
+ * Sets what *info says of them.  Can be repeated, also after an error, and more rows may follow.
  */
-extern void payload_finish(Payload *payload);
+extern void payload_finish(Payload *payload, StripeInfo *info);
 
 /* Forget the rows of a finished payload, but keep the room for as many again. */
 extern void payload_empty(Payload *payload);

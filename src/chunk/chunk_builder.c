@@ -1,6 +1,6 @@
 /*
  * chunk_builder.c
- *		Making room in a payload's arrays.
+ *		Making room in a payload's arrays, and taking rows from them.
  */
 #include "postgres.h"
 
@@ -36,4 +36,27 @@ builder_reserve(Builder *builder, Size needed)
 		needed = Max(needed, FULL_DATA_BYTES);
 	payload->data = builder_grow(builder, payload->data, &payload->data_size, needed);
 	return payload->data;
+}
+
+ChunkHeader
+builder_header(const Builder *builder, uint16 version)
+{
+	return (ChunkHeader){.version = version,
+						 .columns = builder->with_xmins ?
+										(builder->ncolumns - 1) | CHUNK_HAS_XMINS :
+										builder->ncolumns};
+}
+
+Cells
+builder_cells(const Builder *builder, const ChunkRows *part, int column)
+{
+	Size first = (Size) part->first * builder->ncolumns + column;
+
+	return (Cells){.kind = builder->columns[column].kind,
+				   .is_numeric = builder->columns[column].is_numeric,
+				   .rows = part->rows,
+				   .stride = builder->ncolumns,
+				   .cells = builder->cells + first,
+				   .isnull = builder->isnull + first,
+				   .buffer = builder->buffer};
 }

@@ -7,17 +7,8 @@
 
 #include "chunk/chunk_builder.h"
 
-/* Rows for one chunk. */
-typedef struct ChunkRows
-{
-	uint32 first; /* among the waiting ones */
-	uint32 rows;
-	Size value_bytes;
-	Size unstaged_bytes;
-	const Datum *values; /* of the only row, if it has unstaged bytes */
-} ChunkRows;
-
-/* Write some of the waiting rows as a chunk at "offset" of the payload's data.  Returns its size. */
-extern uint32 chunk_write(Builder *builder, const ChunkRows *part, Size offset);
+/* Each writes a chunk at "offset" of the payload's data, and returns its size. */
+extern uint32 framed_write(Builder *builder, const ChunkRows *part, Size offset);
+extern uint32 packed_write(Builder *builder, const ChunkRows *part, Size offset);
 
 #endif /* DPICS_CHUNK_CHUNK_WRITE_H */

@@ -6,28 +6,44 @@
  * writes beyond what the payload counts as its own, and raises the counts when
  * nothing can fail any more.  That is how an error leaves the payload as it was.
  *
+ * A reader of one row pays for each block that its chunk touches.  So a chunk gets as many
+ * rows as should fill the rest of its block, going by how well the last one packed.
+ *
  * A row with a long value does not wait.  Only that value's header is staged, and
  * the rest goes from where the caller has it through the compressor into the payload.
  */
 #include "postgres.h"
 
 #include "access/detoast.h"
+#include "catalog/pg_type_d.h"
 #include "port/pg_bitutils.h"
+#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
 #include "base/base.h"
 #include "chunk/chunk.h"
 #include "chunk/chunk_builder.h"
-#include "chunk/chunk_column.h"
 #include "chunk/chunk_format.h"
 #include "chunk/chunk_write.h"
+#include "chunk/zones.h"
+#include "column/column.h"
 #include "stripe/stripe.h"
 
-/* A chunk ends at this many bytes of values, or more if its many columns would outweigh them. */
-#define CHUNK_TARGET_BYTES 16384
-#define CHUNK_TARGET_COLUMN_BYTES 128
+/* A row is large with so many bytes of values, or with LONE_VALUE_BYTES in one. */
+#define LONE_COLUMN_BYTES 128
 
-StaticAssertDecl(LONG_VALUE_BYTES >= MaxTupleAttributeNumber * CHUNK_TARGET_COLUMN_BYTES,
+/* A chunk has at least so many bytes of values, lest its columns' headers outweigh them. */
+#define MIN_CHUNK_BYTES 2048
+#define MIN_COLUMN_BYTES 384
+#define MAX_CHUNK_BYTES ((Size) 64 * 1024)
+
+/* A chunk aims to end so far before its block does, and is padded if it comes within the second. */
+#define BLOCK_MARGIN_BYTES 160
+#define MAX_PADDING_BYTES 512
+
+#define FIRST_RATIO 0.5
+
+StaticAssertDecl(LONG_VALUE_BYTES >= MaxTupleAttributeNumber * LONE_COLUMN_BYTES,
 				 "a row with a long value gets a chunk to itself");
 
 /* What a row adds to the waiting ones. */
@@ -37,12 +53,27 @@ typedef struct RowSize
 	Size buffer_bytes;
 	Size heap_bytes;
 	Size unstaged_bytes; /* of its long values */
+	bool has_large_value;
 } RowSize;
 
 static uint8
 align_log2(char attalign)
 {
 	return pg_leftmost_one_pos32(att_align_nominal(1, attalign));
+}
+
+/* How many bytes of values should the next chunk have? */
+static Size
+choose_target(const Builder *builder)
+{
+	Size least =
+		Max(MIN_CHUNK_BYTES, Min((Size) builder->ncolumns * MIN_COLUMN_BYTES, 4 * MAX_CHUNK_BYTES));
+	double room = STRIPE_BODY_BYTES - builder->payload.bytes % STRIPE_BODY_BYTES -
+				  (double) BLOCK_MARGIN_BYTES;
+
+	while (room < (double) least * builder->ratio)
+		room += STRIPE_BODY_BYTES;
+	return (Size) Min(room / builder->ratio, (double) Max(least, MAX_CHUNK_BYTES));
 }
 
 Payload *
@@ -53,9 +84,13 @@ payload_create(TupleDesc desc, StripeCompression compression, bool with_xmins)
 
 	builder->payload.memory = size;
 	builder->compression = compression;
-	builder->target_bytes = Max(CHUNK_TARGET_BYTES, desc->natts * CHUNK_TARGET_COLUMN_BYTES);
+	builder->pieces = piece_writer_create(compression);
+	builder->zones = zone_writer_create(desc->natts);
+	builder->lone_bytes = Max(LONE_VALUE_BYTES, desc->natts * LONE_COLUMN_BYTES);
+	builder->ratio = FIRST_RATIO;
 	builder->with_xmins = with_xmins;
 	builder->ncolumns = desc->natts + with_xmins;
+	builder->target_bytes = choose_target(builder);
 	if (with_xmins)
 		builder->columns[desc->natts].kind =
 			(ColumnKind){sizeof(TransactionId), true, align_log2(TYPALIGN_INT)};
@@ -68,6 +103,8 @@ payload_create(TupleDesc desc, StripeCompression compression, bool with_xmins)
 		column->kind.by_value = attribute->attbyval;
 		column->kind.align_log2 = align_log2(attribute->attalign);
 		column->dropped = attribute->attisdropped;
+		column->is_numeric = !column->dropped && attribute->attlen == -1 &&
+							 getBaseType(attribute->atttypid) == NUMERICOID;
 		column->packable = attribute->attstorage != TYPSTORAGE_PLAIN;
 	}
 	return &builder->payload;
@@ -81,6 +118,52 @@ replace_data(Payload *payload, uint8 *data, Size size)
 	payload->data_size = size;
 }
 
+static bool
+is_lone(const Builder *builder, const RowSize *size)
+{
+	return size->value_bytes >= builder->lone_bytes || size->has_large_value;
+}
+
+/* Write a chunk where the stripe has so many bytes, and return its size. */
+static uint32
+write_chunk(Builder *builder, const ChunkRows *part, uint32 position)
+{
+	Size offset = position - builder->payload.spilled;
+	Size before = builder->pieces->memory;
+	uint32 bytes;
+	uint32 rest;
+
+	if (part->rows == 1)
+		return framed_write(builder, part, offset);
+	bytes = packed_write(builder, part, offset);
+	builder->payload.memory += builder->pieces->memory - before;
+	builder->ratio = (double) bytes / (double) Max(part->value_bytes, 1);
+	rest = (STRIPE_BODY_BYTES - (position + bytes) % STRIPE_BODY_BYTES) % STRIPE_BODY_BYTES;
+	if (rest > MAX_PADDING_BYTES)
+		return bytes;
+	memset(builder_reserve(builder, offset + bytes + rest) + offset + bytes, 0, rest);
+	return bytes + rest;
+}
+
+/* Make a chunk that has been written the payload's own.  Cannot fail. */
+static void
+count_chunk(Builder *builder, const ChunkRows *part, uint32 bytes)
+{
+	Payload *payload = &builder->payload;
+
+	payload->chunks[payload->nchunks++] = (StripeChunkSize){.rows = part->rows, .bytes = bytes};
+	payload->bytes += bytes;
+	for (int i = 0; i < builder->ncolumns; i++)
+	{
+		Cells cells = builder_cells(builder, part, i);
+
+		zone_writer_add(builder->zones, i, &cells);
+	}
+	zone_writer_end_chunk(builder->zones,
+						  payload->rows - builder->waiting_rows + part->first + part->rows,
+						  payload->bytes);
+}
+
 /*
  * Make chunks of the waiting rows, and of the row staged after them if "last"
  * is given.  A large row gets a chunk to itself, which spares the readers of
@@ -92,13 +175,13 @@ write_waiting_rows(Builder *builder, const RowSize *last, const Datum *last_valu
 	Payload *payload = &builder->payload;
 	ChunkRows parts[2] = {{.rows = builder->waiting_rows, .value_bytes = builder->waiting_bytes},
 						  {.first = builder->waiting_rows}};
-	uint32 nchunks = payload->nchunks;
+	uint32 sizes[lengthof(parts)];
 	uint32 bytes = payload->bytes;
 	Size used;
 
 	if (last != NULL)
 	{
-		ChunkRows *part = &parts[last->value_bytes >= builder->target_bytes];
+		ChunkRows *part = &parts[is_lone(builder, last)];
 
 		part->rows++;
 		part->value_bytes += last->value_bytes;
@@ -106,17 +189,14 @@ write_waiting_rows(Builder *builder, const RowSize *last, const Datum *last_valu
 		part->values = last->unstaged_bytes > 0 ? last_values : NULL;
 	}
 
-	payload->chunks = builder_grow(builder, payload->chunks, &builder->chunks_size,
-								   (nchunks + lengthof(parts)) * sizeof(StripeChunkSize));
-	for (const ChunkRows *part = parts; part < parts + lengthof(parts); part++)
+	payload->chunks =
+		builder_grow(builder, payload->chunks, &builder->chunks_size,
+					 (payload->nchunks + lengthof(parts) + EXTRAS) * sizeof(StripeChunkSize));
+	zone_writer_reserve(builder->zones);
+	for (size_t i = 0; i < lengthof(parts); i++)
 	{
-		uint32 chunk_bytes;
-
-		if (part->rows == 0)
-			continue;
-		chunk_bytes = chunk_write(builder, part, bytes - payload->spilled);
-		payload->chunks[nchunks++] = (StripeChunkSize){.rows = part->rows, .bytes = chunk_bytes};
-		bytes += chunk_bytes;
+		sizes[i] = parts[i].rows > 0 ? write_chunk(builder, &parts[i], bytes) : 0;
+		bytes += sizes[i];
 	}
 
 	/* A huge row needed room for its staged bytes, which a load would keep in each partition. */
@@ -125,12 +205,16 @@ write_waiting_rows(Builder *builder, const RowSize *last, const Datum *last_valu
 		used < payload->data_size / 2)
 		replace_data(payload, repalloc(payload->data, used), used);
 
-	payload->nchunks = nchunks;
-	payload->bytes = bytes;
+	for (size_t i = 0; i < lengthof(parts); i++)
+	{
+		if (parts[i].rows > 0)
+			count_chunk(builder, &parts[i], sizes[i]);
+	}
+	builder->target_bytes = choose_target(builder);
 	builder->waiting_rows = 0;
 	builder->waiting_bytes = 0;
 	builder->buffer_used = 0;
-	if (builder->buffer_size > 4 * builder->target_bytes)
+	if (parts[1].rows > 0 && builder->buffer_size > 4 * builder->lone_bytes)
 	{
 		pfree(builder->buffer);
 		payload->memory -= builder->buffer_size;
@@ -176,6 +260,7 @@ stage_bytes(Builder *builder, Size length, Cell *cell, RowSize *size)
 	builder->buffer =
 		builder_grow(builder, builder->buffer, &builder->buffer_size, offset + length);
 	*cell = CELL_OF_BYTES(offset, length);
+	size->has_large_value |= length >= LONE_VALUE_BYTES;
 	size->buffer_bytes += length;
 	size->value_bytes += length;
 	return builder->buffer + offset;
@@ -310,8 +395,9 @@ payload_add_row(Payload *payload, const Datum *values, const bool *isnull, Trans
 	Builder *builder = (Builder *) payload;
 	RowSize size = stage_row(builder, values, isnull, xmin);
 
-	if (builder->waiting_rows + 1 == CHUNK_MAX_ROWS ||
-		builder->waiting_bytes + size.value_bytes >= builder->target_bytes)
+	/* The chunk ends if another such row would not fit. */
+	if (builder->waiting_rows + 1 == CHUNK_MAX_ROWS || is_lone(builder, &size) ||
+		builder->waiting_bytes + 2 * size.value_bytes > builder->target_bytes)
 		write_waiting_rows(builder, &size, values);
 	else
 	{
@@ -342,26 +428,64 @@ payload_spill(Payload *payload)
 	return true;
 }
 
-void
-payload_finish(Payload *payload)
+/* Bring all chunks into the data, with room for so many bytes more. */
+static void
+gather_data(Builder *builder, Size more)
 {
-	Builder *builder = (Builder *) payload;
+	Payload *payload = &builder->payload;
+	Size size = payload->bytes + more + CHUNK_SLACK;
 	uint8 *data;
 
-	write_waiting_rows(builder, NULL, NULL);
 	if (payload->spilled == 0)
+	{
+		if (size > payload->data_size)
+			replace_data(payload, repalloc(payload->data, size), size);
 		return;
-
-	data = MemoryContextAlloc(GetMemoryChunkContext(builder), payload->bytes + CHUNK_SLACK);
+	}
+	data = MemoryContextAlloc(GetMemoryChunkContext(builder), size);
 	spill_read(builder->spill, data);
 	if (payload->data != NULL)
 	{
 		memcpy(data + payload->spilled, payload->data, payload->bytes - payload->spilled);
 		pfree(payload->data);
 	}
-	replace_data(payload, data, payload->bytes + CHUNK_SLACK);
+	replace_data(payload, data, size);
 	payload->spilled = 0;
 	spill_empty(builder->spill);
+}
+
+void
+payload_finish(Payload *payload, StripeInfo *info)
+{
+	Builder *builder = (Builder *) payload;
+	const PieceWriter *pieces = builder->pieces;
+	uint32 sizes[EXTRAS];
+	Size more = 0;
+
+	write_waiting_rows(builder, NULL, NULL);
+	for (Extra extra = 0; extra < EXTRAS; extra++)
+	{
+		sizes[extra] = extra == EXTRA_DICTIONARIES ? pieces->dictionaries_bytes :
+													 zone_writer_size(builder->zones, extra);
+		more += sizes[extra];
+	}
+	gather_data(builder, more);
+
+	info->version = STRIPE_FORMAT_VERSION;
+	info->rows = payload->rows;
+	info->chunks = payload->nchunks;
+	info->payload_bytes = payload->bytes;
+	for (int extra = EXTRAS - 1; extra >= 0; extra--)
+	{
+		uint8 *out = payload->data + info->payload_bytes;
+
+		if (extra != EXTRA_DICTIONARIES)
+			zone_writer_store(builder->zones, extra, out);
+		else if (sizes[extra] > 0)
+			memcpy(out, pieces->dictionaries, sizes[extra]);
+		payload->chunks[info->chunks++] = (StripeChunkSize){.bytes = sizes[extra]};
+		info->payload_bytes += sizes[extra];
+	}
 }
 
 void
@@ -375,7 +499,14 @@ payload_empty(Payload *payload)
 	payload->nchunks = 0;
 	payload->bytes = 0;
 	for (int i = 0; i < builder->ncolumns; i++)
+	{
 		builder->columns[i].dense = false;
+		builder->columns[i].history = (PieceHistory){0};
+	}
+	payload->memory -= builder->pieces->memory;
+	piece_writer_reset(builder->pieces);
+	zone_writer_reset(builder->zones);
+	builder->target_bytes = choose_target(builder);
 	if (payload->data_size > 2 * FULL_DATA_BYTES)
 	{
 		pfree(payload->data);

@@ -8,6 +8,7 @@
 #include <string.h>
 
 #define ZLIB_CONST
+#include <zdict.h>
 #include <zlib.h>
 #include <zstd.h>
 #include <zstd_errors.h>
@@ -16,6 +17,9 @@
 
 /* Levels below 0 do without Huffman codes for the literals, and pass over short matches. */
 #define ZSTD_LIGHT_LEVEL (-2)
+
+/* A sample is tried in so many pieces, for the tables of a dictionary. */
+#define TRAINING_PIECES 16
 
 /* A negative window size asks for deflate without zlib's header and checksum. */
 #define ZLIB_RAW_WINDOW (-MAX_WBITS)
@@ -34,8 +38,8 @@ zstd_failure(size_t code, CompressResult otherwise)
 }
 
 static CompressResult
-zstd_pack(Compressor *compressor, int level, const void *input, size_t size, void *output,
-		  size_t room, size_t *packed_size)
+zstd_pack(Compressor *compressor, const Packer *packer, int level, const void *input, size_t size,
+		  void *output, size_t room, size_t *packed_size)
 {
 	size_t result;
 
@@ -43,16 +47,19 @@ zstd_pack(Compressor *compressor, int level, const void *input, size_t size, voi
 		compressor->zstd_pack = ZSTD_createCCtx();
 	if (compressor->zstd_pack == NULL)
 		return COMPRESS_NO_MEMORY;
-	result = ZSTD_compressCCtx(compressor->zstd_pack, output, room, input, size, level);
+	if (packer != NULL)
+		result = ZSTD_compress_usingCDict(compressor->zstd_pack, output, room, input, size, packer);
+	else
+		result = ZSTD_compressCCtx(compressor->zstd_pack, output, room, input, size, level);
 	if (ZSTD_isError(result))
 		return zstd_failure(result, COMPRESS_NO_ROOM);
 	*packed_size = result;
 	return COMPRESS_OK;
 }
 
-static CompressResult
-zstd_unpack(Compressor *compressor, const void *input, size_t packed_size, void *output,
-			size_t size)
+CompressResult
+compress_unpack_by(Compressor *compressor, const Unpacker *unpacker, const void *input,
+				   size_t packed_size, void *output, size_t size)
 {
 	size_t result;
 
@@ -60,7 +67,8 @@ zstd_unpack(Compressor *compressor, const void *input, size_t packed_size, void 
 		compressor->zstd_unpack = ZSTD_createDCtx();
 	if (compressor->zstd_unpack == NULL)
 		return COMPRESS_NO_MEMORY;
-	result = ZSTD_decompressDCtx(compressor->zstd_unpack, output, size, input, packed_size);
+	result = ZSTD_decompress_usingDDict(compressor->zstd_unpack, output, size, input, packed_size,
+										unpacker);
 	if (ZSTD_isError(result))
 		return zstd_failure(result, COMPRESS_MALFORMED);
 	return result == size ? COMPRESS_OK : COMPRESS_MALFORMED;
@@ -160,7 +168,7 @@ pack(Compressor *compressor, CompressMethod method, int zstd_level, const void *
 		case COMPRESS_ZLIB:
 			return zlib_pack(compressor, input, size, output, room, packed_size);
 		case COMPRESS_ZSTD:
-			return zstd_pack(compressor, zstd_level, input, size, output, room, packed_size);
+			return zstd_pack(compressor, NULL, zstd_level, input, size, output, room, packed_size);
 	}
 	return COMPRESS_INVALID;
 }
@@ -196,9 +204,64 @@ compress_unpack(Compressor *compressor, CompressMethod method, const void *input
 		case COMPRESS_ZLIB:
 			return zlib_unpack(compressor, input, packed_size, output, size);
 		case COMPRESS_ZSTD:
-			return zstd_unpack(compressor, input, packed_size, output, size);
+			return compress_unpack_by(compressor, NULL, input, packed_size, output, size);
 	}
 	return COMPRESS_INVALID;
+}
+
+/* The start of the sample serves as it is: searching for better contents gains next to nothing. */
+size_t
+compress_train(const void *sample, size_t size, void *dictionary, size_t room)
+{
+	ZDICT_params_t parameters = {.compressionLevel = PACK_LEVEL, .dictID = 1};
+	size_t sizes[TRAINING_PIECES];
+	size_t result;
+
+	if (size < 2 * room)
+		return 0;
+	for (int i = 0; i < TRAINING_PIECES; i++)
+		sizes[i] = (size - room) / TRAINING_PIECES;
+	result =
+		ZDICT_finalizeDictionary(dictionary, room, sample, room, (const uint8_t *) sample + room,
+								 sizes, TRAINING_PIECES, parameters);
+	return ZDICT_isError(result) ? 0 : result;
+}
+
+Packer *
+compress_make_packer(const void *dictionary, size_t size)
+{
+	return ZSTD_createCDict(dictionary, size, PACK_LEVEL);
+}
+
+size_t
+compress_packer_memory(const Packer *packer)
+{
+	return ZSTD_sizeof_CDict(packer);
+}
+
+void
+compress_free_packer(Packer *packer)
+{
+	ZSTD_freeCDict(packer);
+}
+
+Unpacker *
+compress_make_unpacker(const void *dictionary, size_t size)
+{
+	return ZSTD_createDDict(dictionary, size);
+}
+
+void
+compress_free_unpacker(Unpacker *unpacker)
+{
+	ZSTD_freeDDict(unpacker);
+}
+
+CompressResult
+compress_pack_by(Compressor *compressor, const Packer *packer, const void *input, size_t size,
+				 void *output, size_t room, size_t *packed_size)
+{
+	return zstd_pack(compressor, packer, PACK_LEVEL, input, size, output, room, packed_size);
 }
 
 CompressResult

@@ -67,6 +67,29 @@ extern CompressResult compress_unpack(Compressor *compressor, CompressMethod met
 									  size_t size);
 
 /*
+ * A zstd dictionary gives short strings the ratio of long ones.  This makes one of up to "room"
+ * bytes, from a sample of several times as many.  Returns its size, or 0 if the sample will not do.
+ */
+extern size_t compress_train(const void *sample, size_t size, void *dictionary, size_t room);
+
+/* A dictionary made ready for use, with malloc(); NULL without memory.  Freeing accepts NULL. */
+typedef struct ZSTD_CDict_s Packer;
+typedef struct ZSTD_DDict_s Unpacker;
+
+extern Packer *compress_make_packer(const void *dictionary, size_t size);
+extern size_t compress_packer_memory(const Packer *packer);
+extern void compress_free_packer(Packer *packer);
+extern Unpacker *compress_make_unpacker(const void *dictionary, size_t size);
+extern void compress_free_unpacker(Unpacker *unpacker);
+
+extern CompressResult compress_pack_by(Compressor *compressor, const Packer *packer,
+									   const void *input, size_t size, void *output, size_t room,
+									   size_t *packed_size);
+extern CompressResult compress_unpack_by(Compressor *compressor, const Unpacker *unpacker,
+										 const void *input, size_t packed_size, void *output,
+										 size_t size);
+
+/*
  * A string that is packed or unpacked piece by piece, by zlib or zstd.  The packed
  * form is that of the calls above.  A flow may be abandoned at any point, and must
  * be once its Compressor has been used for anything else.

@@ -117,20 +117,20 @@ read_from_old_stripe(const LastingValue *value, struct varlena *stored)
 {
 	const StoredStripe *stripe = value->stripe;
 	SealedAddress address = {stripe->storage.id, stripe->number, value->ordinal, value->row};
-	OpenChunk *chunk =
+	FramedChunk *chunk =
 		chunk_cache_fetch(&(ChunkSource){.stripe = stripe}, &address, value->attribute + 1);
 	Size at;
 
-	if (value->attribute >= chunk->columns)
+	if (chunk == NULL || value->attribute >= chunk->columns)
 		report_gone();
-	chunk_decode(chunk, value->attribute + 1);
+	framed_decode(chunk, value->attribute + 1);
 	at = (Size) value->attribute * chunk->rows + value->ordinal - chunk->first_row;
 
 	/* The header says both the length and whether it is compressed. */
 	if (chunk->isnull[at] || chunk->kinds[value->attribute].length != -1 ||
-		memcmp(DatumGetPointer(chunk->values[at]), stored, VARHDRSZ) != 0)
+		memcmp(DatumGetPointer((Datum) chunk->values[at]), stored, VARHDRSZ) != 0)
 		report_gone();
-	memcpy(stored, DatumGetPointer(chunk->values[at]), value->stored_bytes);
+	memcpy(stored, DatumGetPointer((Datum) chunk->values[at]), value->stored_bytes);
 }
 
 /* Returns false if the table no longer has that storage.  A rollback can bring it back. */

@@ -10,9 +10,10 @@
 #include "utils/relcache.h"
 
 #include "base/base.h"
+#include "chunk/chunk.h"
 
 /* Queries get pointers to values from this size on.  A row with one has a chunk to itself. */
-#define POINTER_MIN_BYTES 16384
+#define POINTER_MIN_BYTES LONE_VALUE_BYTES
 
 typedef struct ValueAddress
 {

@@ -4,7 +4,7 @@
  *
  * All that a slot's values point to is the slot's own, and lies in its memory
  * context.  A scan's slot keeps the chunk that the scan is in; a slot that
- * fetches a single row copies its values out of the backend's cache.  So slots
+ * fetches a single row copies its values out of a cache.  So slots
  * cannot disturb each other, and an error leaves nothing to release.
  *
  * The exception is a large row, of which the slot's memory context has only a hold.
@@ -18,7 +18,6 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "chunk/chunk.h"
 #include "rows/slot.h"
 #include "rows/slot_internal.h"
 #include "sealed/sealed.h"
@@ -27,13 +26,24 @@
 static void
 row_slot_init(TupleTableSlot *base)
 {
+	((RowSlot *) base)->cursor.home = base->tts_mcxt;
+}
+
+static void
+free_kept_tuples(RowSlot *slot)
+{
+	list_free_deep(slot->kept_tuples);
+	slot->kept_tuples = NIL;
 }
 
 static void
 row_slot_release(TupleTableSlot *base)
 {
-	list_free_deep(((RowSlot *) base)->kept_tuples);
-	((RowSlot *) base)->kept_tuples = NIL;
+	RowSlot *slot = (RowSlot *) base;
+
+	free_kept_tuples(slot);
+	if (slot->room != NULL)
+		pfree(slot->room);
 }
 
 static inline void
@@ -55,6 +65,7 @@ forget_row(RowSlot *slot)
 	if (slot->pieces != NULL)
 		slot_free_pieces(&slot->pieces);
 	forget_heap_tuple(slot);
+	slot->room_used = 0;
 	slot->source = SOURCE_CALLER;
 	slot->step_end = 0;
 	slot->has_stamp = false;
@@ -134,6 +145,15 @@ row_slot_is_current_xact_tuple(TupleTableSlot *base)
 }
 #endif
 
+/* A copy of the row would have nulls for the columns that were left out. */
+static void
+load_whole_row(TupleTableSlot *base)
+{
+	if (base->tts_ops == &RowSlotOps && unlikely(((RowSlot *) base)->unwanted != NULL))
+		elog(ERROR, "cannot copy a row of which only some columns are read");
+	slot_getallattrs(base);
+}
+
 static void
 row_slot_materialize(TupleTableSlot *base)
 {
@@ -142,7 +162,7 @@ row_slot_materialize(TupleTableSlot *base)
 	slot->materialized = true;
 	if (slot->source == SOURCE_TUPLE)
 		return;
-	slot_getallattrs(base);
+	load_whole_row(base);
 	slot_load_xmin(slot);
 	if (slot->source == SOURCE_CALLER)
 	{
@@ -163,7 +183,7 @@ row_slot_copyslot(TupleTableSlot *base, TupleTableSlot *from)
 	Piece *newest = slot->pieces;
 
 	Assert(natts <= base->tts_tupleDescriptor->natts);
-	slot_getallattrs(from);
+	load_whole_row(from);
 	if (from->tts_ops == &RowSlotOps)
 		slot_load_xmin((RowSlot *) from);
 
@@ -212,7 +232,7 @@ row_slot_copy_heap_tuple(TupleTableSlot *base)
 	RowSlot *slot = (RowSlot *) base;
 	HeapTuple tuple;
 
-	slot_getallattrs(base);
+	load_whole_row(base);
 	slot_load_xmin(slot);
 	tuple = heap_form_tuple(base->tts_tupleDescriptor, base->tts_values, base->tts_isnull);
 	tuple->t_self = base->tts_tid;
@@ -240,7 +260,7 @@ row_slot_get_heap_tuple(TupleTableSlot *base)
 		return slot->heap_tuple;
 	if (slot->kept_tuples != NIL &&
 		!(slot->has_stamp && ItemPointerEquals(&base->tts_tid, &slot->kept_tid)))
-		row_slot_release(base);
+		free_kept_tuples(slot);
 
 	caller = MemoryContextSwitchTo(base->tts_mcxt);
 	slot->heap_tuple = row_slot_copy_heap_tuple(base);
@@ -257,7 +277,7 @@ row_slot_get_heap_tuple(TupleTableSlot *base)
 static MinimalTuple
 row_slot_copy_minimal_tuple(TupleTableSlot *base EXTRA_ROOM_PARAMETER)
 {
-	slot_getallattrs(base);
+	load_whole_row(base);
 	return heap_form_minimal_tuple(base->tts_tupleDescriptor, base->tts_values,
 								   base->tts_isnull EXTRA_ROOM_ARGUMENT);
 }
@@ -306,28 +326,26 @@ slot_store_sealed(TupleTableSlot *slot, Relation rel, const SealedAddress *addre
 				  const RowStamp *stamp, SealedAccess access)
 {
 	RowSlot *own = (RowSlot *) slot;
-	const OpenChunk *chunk = own->chunk;
 
 	Assert(slot->tts_ops == &RowSlotOps);
 	forget_row(own);
 	own->rel = rel;
 	own->address = *address;
-	if (chunk != NULL && chunk_holds(chunk, address))
-		own->source = SOURCE_CHUNK;
-	else if (access == SEALED_LAZY)
-		own->source = SOURCE_CACHE;
-	else
+	own->cursor.use.scans = access != SEALED_LAZY;
+	own->source = access == SEALED_SEQUENTIAL ? SOURCE_CHUNK : SOURCE_CACHE;
+	if (access == SEALED_SEQUENTIAL)
 	{
-		if (chunk == NULL || chunk->leading || !chunk_is_in_stripe(chunk, address))
-			slot_read_chunk(own);
-		own->source = SOURCE_CHUNK;
+		ChunkSource source = {.rel = rel, .sequential = true};
+
+		while (!cursor_probe(&own->cursor, &source, &own->address))
+			sealed_relocate(&source, &own->address);
+		if (!guide_is_for(own->cursor.guide, &own->address))
+			own->ready_columns = 0;
 	}
 	slot->tts_flags &= ~TTS_FLAG_EMPTY;
 	slot_set_identity(slot, rel, address->row, stamp);
-
-	chunk = own->chunk;
-	if (own->source == SOURCE_CHUNK && own->address.stripe == address->stripe)
-		own->step_end = chunk->leading ? chunk->first_row + chunk->rows : PG_UINT32_MAX;
+	if (access == SEALED_SEQUENTIAL)
+		own->step_end = cursor_probed_to(&own->cursor, address);
 }
 
 bool
@@ -348,9 +366,11 @@ slot_step(TupleTableSlot *slot, Relation rel, RowNumber row)
 }
 
 bool
-slot_is_past_leading_chunks(const TupleTableSlot *slot)
+slot_can_step(const TupleTableSlot *slot, int rows)
 {
-	return ((const RowSlot *) slot)->step_end == PG_UINT32_MAX;
+	const RowSlot *own = (const RowSlot *) slot;
+
+	return own->address.ordinal + rows < own->step_end;
 }
 
 void
@@ -400,6 +420,13 @@ slot_use_pointers(TupleTableSlot *slot, Size bytes)
 {
 	Assert(slot->tts_ops == &RowSlotOps);
 	((RowSlot *) slot)->pointer_bytes = bytes;
+}
+
+void
+slot_leave_out(TupleTableSlot *slot, const bool *unwanted)
+{
+	Assert(slot->tts_ops == &RowSlotOps);
+	((RowSlot *) slot)->unwanted = unwanted;
 }
 
 MinimalTuple

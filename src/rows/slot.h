@@ -12,15 +12,12 @@
 #include "rows/reorder_queue.h"
 #include "unsealed/unsealed.h"
 
-/*
- * Either way, a chunk is read when a column is asked for.  A scan also reads the
- * leading chunks of each stripe unasked, which cover the first blocks of every
- * data shard.  So even count(*) notices a lost disk or file.
- */
+/* A chunk is read when a column is asked for. */
 typedef enum SealedAccess
 {
-	SEALED_LAZY,	  /* through the cache of chunks */
-	SEALED_SEQUENTIAL /* with read-ahead */
+	SEALED_LAZY,	  /* one row at a time */
+	SEALED_SAMPLED,	  /* likewise, but sparing the cache as a scan does */
+	SEALED_SEQUENTIAL /* whole columns, with read-ahead and cursor_probe() */
 } SealedAccess;
 
 extern const TupleTableSlotOps RowSlotOps;
@@ -48,8 +45,11 @@ extern bool slot_store_large(TupleTableSlot *slot, Relation rel, UnsealedHeap *u
  */
 extern bool slot_step(TupleTableSlot *slot, Relation rel, RowNumber row);
 
-/* Has a scan read all that it must of the stripe of the slot's row? */
-extern bool slot_is_past_leading_chunks(const TupleTableSlot *slot);
+/* Could it step so many rows further, and so need not probe their stripe? */
+extern bool slot_can_step(const TupleTableSlot *slot, int rows);
+
+/* From now on, the flagged attributes may be given as nulls.  The row can then not be copied. */
+extern void slot_leave_out(TupleTableSlot *slot, const bool *unwanted);
 
 /*
  * From now on, in rows of so many bytes or more, give TOAST pointers for values of

@@ -6,7 +6,6 @@
 #define DPICS_ROWS_SLOT_INTERNAL_H
 
 #include "base/base.h"
-#include "chunk/chunk.h"
 #include "rows/reorder_queue.h"
 #include "sealed/sealed.h"
 #include "unsealed/unsealed.h"
@@ -28,6 +27,13 @@ typedef struct Piece
 	MemoryContext hold; /* if it stands for a large row */
 } Piece;
 
+/* A column of the chunk that a scan is in. */
+typedef struct Lane
+{
+	const int64 *values;
+	const bool *isnull;
+} Lane;
+
 typedef struct RowSlot
 {
 	TupleTableSlot base;
@@ -35,8 +41,11 @@ typedef struct RowSlot
 	bool has_stamp;
 	RowStamp stamp;
 	Piece *pieces;
-	Size pointer_bytes; /* as given to slot_use_pointers() */
-	Reorder *reorder;	/* of the index scan that the slot belongs to, if it has a queue */
+	char *room; /* for small values, which would each cost a piece */
+	Size room_used;
+	const bool *unwanted; /* as given to slot_leave_out() */
+	Size pointer_bytes;	  /* as given to slot_use_pointers() */
+	Reorder *reorder;	  /* of the index scan that the slot belongs to, if it has a queue */
 
 	/* The row as a heap tuple, if it was asked for, and those that outlast their row. */
 	bool materialized;
@@ -51,32 +60,29 @@ typedef struct RowSlot
 	Relation rel;
 	SealedAddress address;
 
-	/*
-	 * SOURCE_CHUNK.  The chunk stays from row to row, until the slot is cleared.
-	 * It is of the row's stripe, but may be another than the row's.
-	 */
-	OpenChunk *chunk;
-	int ready_columns; /* decoded, and found to suit the descriptor */
+	StripeCursor cursor; /* its chunk stays from row to row, until the slot is cleared */
+
+	/* SOURCE_CHUNK.  Lanes are of the row's stripe, but may be of another chunk than the row's. */
+	Lane *lanes;
+	int ready_columns; /* those that have one */
 	uint32 step_end;   /* slot_step() stays below this ordinal; 0 for other sources */
 } RowSlot;
 
 static inline void
 slot_free_chunk(RowSlot *slot)
 {
-	if (slot->chunk != NULL)
-		pfree(slot->chunk);
-	slot->chunk = NULL;
+	cursor_release(&slot->cursor);
 	slot->ready_columns = 0;
 }
 
 /* slot_memory.c */
 extern char *slot_allocate(RowSlot *slot, Size bytes);
+extern Datum slot_copy_small(RowSlot *slot, Datum value, int length);
 extern void slot_hold(RowSlot *slot, LargeRow *row);
 extern void slot_free_pieces(Piece **list);
 extern void slot_copy_values(RowSlot *slot, int from, int to);
 
 /* slot_load.c */
-extern void slot_read_chunk(RowSlot *slot);
 extern void slot_load_values(TupleTableSlot *base, int natts);
 extern Datum slot_peek_cache(RowSlot *slot, int attribute, bool *isnull);
 extern void slot_load_xmin(RowSlot *slot);

@@ -11,6 +11,7 @@
 
 #include "base/base.h"
 #include "chunk/chunk.h"
+#include "column/column.h"
 #include "index_table/index_table.h"
 #include "rows/pointer.h"
 #include "rows/running_query.h"
@@ -84,145 +85,209 @@ hide_dropped(RowSlot *slot, int from, int to)
 		slot->base.tts_isnull[i] |= TupleDescAttr(slot->base.tts_tupleDescriptor, i)->attisdropped;
 }
 
-/*
- * Decode columns, and make sure that the slot's descriptor will not misread them.
- * It says nothing reliable of a dropped one: pg_upgrade declares them all to be
- * passed by reference.  So the caller must give those as nulls.
- */
-static pg_noinline void
-prepare_columns(RowSlot *slot, OpenChunk *chunk, int from, int to)
+static inline bool
+is_left_out(const RowSlot *slot, int attribute)
 {
-	chunk_decode(chunk, to);
-	for (int i = from; i < to; i++)
-	{
-		Form_pg_attribute attribute = TupleDescAttr(slot->base.tts_tupleDescriptor, i);
-		ColumnKind kind = chunk->kinds[i];
-
-		if (kind.length != 0 && !attribute->attisdropped &&
-			(kind.length != attribute->attlen || kind.by_value != attribute->attbyval))
-			ereport(ERROR, (errcode(ERRCODE_DATA_CORRUPTED),
-							errmsg("stored values of column \"%s\" do not match its type",
-								   NameStr(attribute->attname)),
-							errdetail("Stripe " INT64_FORMAT " has values of length %d, and the "
-									  "type has length %d.",
-									  chunk->stripe, kind.length, attribute->attlen)));
-	}
+	return slot->unwanted != NULL && slot->unwanted[attribute];
 }
 
-static inline void
-load_values(RowSlot *slot, const OpenChunk *chunk, uint32 row, int from, int to)
+static inline ChunkSource
+source_of(const RowSlot *slot)
 {
-	Size stride = chunk->rows;
-	const Datum *chunk_values = chunk->values;
-	const bool *chunk_isnull = chunk->isnull;
-	Datum *values = slot->base.tts_values;
-	bool *isnull = slot->base.tts_isnull;
-
-	for (Size i = from, at = from * stride + row; i < (Size) to; i++, at += stride)
-	{
-		values[i] = chunk_values[at];
-		isnull[i] = chunk_isnull[at];
-	}
+	return (ChunkSource){.rel = slot->rel, .sequential = slot->source == SOURCE_CHUNK};
 }
 
-static OpenChunk *
-fetch_chunk(RowSlot *slot, int columns)
+/* Fetching may move the row's address, or the cursor. */
+static inline bool
+fetch_packed(RowSlot *slot, RowTaker taker, void *arg)
 {
-	ChunkSource source = {.rel = slot->rel, .sequential = slot->source == SOURCE_CHUNK};
+	ChunkSource source = source_of(slot);
+
+	slot->step_end = 0;
+	slot->ready_columns = 0;
+	return cursor_fetch(&slot->cursor, &source, &slot->address, taker, arg);
+}
+
+/* NULL if the row has moved to a packed chunk. */
+static FramedChunk *
+fetch_framed(RowSlot *slot, int columns)
+{
+	ChunkSource source = source_of(slot);
 
 	return chunk_cache_fetch(&source, &slot->address, columns);
 }
 
-static pg_noinline void
-load_from_cache(RowSlot *slot, int natts)
+static void
+load_framed_value(const RowSlot *slot, FramedChunk *chunk, int attribute, Datum *value,
+				  bool *isnull)
 {
-	OpenChunk *chunk = fetch_chunk(slot, natts);
-	Size threshold = 0;
-	int from = slot->base.tts_nvalid;
-	int to = Min(natts, chunk->columns);
+	Form_pg_attribute column = TupleDescAttr(slot->base.tts_tupleDescriptor, attribute);
+	Size at = (Size) attribute * chunk->rows + slot->address.ordinal - chunk->first_row;
 
-	slot->step_end = 0;
-	if (from >= to)
+	*value = 0;
+	*isnull = true;
+	if (column->attisdropped || is_left_out(slot, attribute))
 		return;
-	prepare_columns(slot, chunk, from, to);
-	load_values(slot, chunk, slot->address.ordinal - chunk->first_row, from, to);
+	framed_decode(chunk, attribute + 1);
+	check_column_kind(chunk->kinds[attribute], column, chunk->stripe);
+	*value = (Datum) chunk->values[at];
+	*isnull = chunk->isnull[at];
+}
 
-	/* The cache's chunk stays as it is, since a rollback may bring a dropped column back. */
-	hide_dropped(slot, from, to);
-	if (unlikely(chunk->rows == 1 || slot->pointer_bytes > 0))
-	{
-		ValueAddress first = {slot->address.storage, slot->address.row, from};
+/* Give pointers for the large ones of these values.  Returns whether the slot gives any. */
+static bool
+give_pointers(RowSlot *slot, int from, int to, Size row_bytes)
+{
+	Size threshold = pointer_threshold(
+		slot, slot->pointer_bytes > 0 ? varlena_bytes(&slot->base, from, to) : row_bytes);
 
-		threshold = pointer_threshold(
-			slot, slot->pointer_bytes > 0 ? varlena_bytes(&slot->base, from, to) : chunk->memory);
-		if (threshold > 0)
-			point_to_values(slot, slot->rel, first, to, threshold);
-	}
-	if (unlikely(chunk->large != NULL) && threshold == 0 &&
-		varlena_bytes(&slot->base, from, to) >= LARGE_ROW_BYTES)
+	if (threshold > 0)
+		point_to_values(slot, slot->rel,
+						(ValueAddress){slot->address.storage, slot->address.row, from}, to,
+						threshold);
+	return threshold > 0;
+}
+
+static bool
+load_from_framed(RowSlot *slot, int natts)
+{
+	TupleTableSlot *base = &slot->base;
+	FramedChunk *chunk = fetch_framed(slot, natts);
+	int from = base->tts_nvalid;
+	int to;
+
+	if (chunk == NULL)
+		return false;
+	to = Max(from, Min(natts, chunk->columns));
+	for (int i = from; i < to; i++)
+		load_framed_value(slot, chunk, i, &base->tts_values[i], &base->tts_isnull[i]);
+	if (!give_pointers(slot, from, to, chunk->rows == 1 ? chunk->memory : 0) &&
+		chunk->large != NULL && varlena_bytes(base, from, to) >= LARGE_ROW_BYTES)
 		slot_hold(slot, chunk->large);
 	else
 		slot_copy_values(slot, from, to);
-	slot->base.tts_nvalid = to;
+	base->tts_nvalid = (AttrNumber) to;
+	return true;
 }
 
-/* Make the chunk of the slot's row the slot's own. */
-void
-slot_read_chunk(RowSlot *slot)
+typedef struct Loading
 {
-	ChunkSource source = {.rel = slot->rel, .sequential = true};
-	SealedAddress address = slot->address;
-	StripeChunk stored;
-	StripeCompression compression;
+	RowSlot *slot;
+	int natts;
+} Loading;
 
-	/* A scan goes on naming a stripe that was compacted; its rows may be in the chunk at hand. */
-	sealed_read_chunk(&source, &address, &stored, &compression);
-	if (slot->chunk == NULL || !chunk_holds(slot->chunk, &address))
+/* A RowTaker.  The cursor's own chunk outlasts the row, so its values need no copy. */
+static bool
+take_values(PackedChunk *chunk, uint32 row, void *arg)
+{
+	RowSlot *slot = ((Loading *) arg)->slot;
+	TupleTableSlot *base = &slot->base;
+	int to = Min(((Loading *) arg)->natts, chunk->columns);
+
+	for (int i = base->tts_nvalid; i < to; base->tts_nvalid = (AttrNumber) ++i)
 	{
-		slot_free_chunk(slot);
-		if (chunk_is_large(&stored))
-			slot->chunk = chunk_stand_in(slot->base.tts_mcxt, &address, &stored);
-		else if (stored.rows == 1 && pointer_threshold(slot, chunk_plain_bytes(&stored)) > 0)
-		{
-			chunk_cache_add(&address, &stored, compression);
-			slot->chunk = chunk_stand_in(slot->base.tts_mcxt, &address, &stored);
-		}
-		else
-			slot->chunk = chunk_open(slot->base.tts_mcxt, &address, &stored, compression);
-	}
+		Form_pg_attribute attribute = TupleDescAttr(base->tts_tupleDescriptor, i);
+		OpenColumn *column;
+		OpenColumn room;
+		ColumnValue value;
 
-	/* In another stripe, the next row need not have the next ordinal. */
-	if (address.stripe != slot->address.stripe)
+		base->tts_isnull[i] = true;
+		if (is_left_out(slot, i) || attribute->attisdropped)
+			continue;
+		column = packed_column(chunk, i, &room);
+		check_column_kind(column->view.kind, attribute, slot->address.stripe);
+		if (!column_value(column, &chunk->source, row, &value))
+			return false;
+		if (!value.isnull && !attribute->attbyval &&
+			(chunk->source.context == NULL || value.datum == PointerGetDatum(value.room)))
+			value.datum = slot_copy_small(slot, value.datum, attribute->attlen);
+		base->tts_values[i] = value.datum;
+		base->tts_isnull[i] = value.isnull;
+	}
+	return true;
+}
+
+static pg_noinline void
+load_by_fetch(RowSlot *slot, int natts)
+{
+	int from = slot->base.tts_nvalid;
+
+	while (!fetch_packed(slot, take_values, &(Loading){slot, natts}))
+	{
+		if (load_from_framed(slot, natts))
+			return;
+	}
+	if (unlikely(slot->pointer_bytes > 0))
+		give_pointers(slot, from, slot->base.tts_nvalid, 0);
+}
+
+/* Have the cursor hold the row's chunk.  Returns false if that is left to the cache of framed ones. */
+static bool
+need_chunk(RowSlot *slot)
+{
+	StripeCursor *cursor = &slot->cursor;
+	StripeChunk *stored = &cursor->stored;
+	ChunkSource source = source_of(slot);
+
+	if (cursor_holds(cursor, &slot->address))
+		return stored->data != NULL;
+	slot->ready_columns = 0;
+	while (!cursor_load(cursor, &source, &slot->address))
+	{
+		/* In another stripe, the next row need not have the next ordinal. */
 		slot->step_end = 0;
-	slot->address = address;
+		sealed_relocate(&source, &slot->address);
+	}
+	if (stored->rows == 1 && stored->data != NULL &&
+		pointer_threshold(slot, framed_plain_bytes(stored)) > 0)
+	{
+		chunk_cache_add(&slot->address, stored,
+						(StripeCompression) cursor->guide->info.coding.compression);
+		stored->data = NULL;
+	}
+	return stored->data != NULL;
+}
+
+static inline void
+load_from_lanes(RowSlot *slot, int natts)
+{
+	uint32 row = slot->address.ordinal - slot->cursor.first_row;
+	const Lane *lanes = slot->lanes;
+	Datum *values = slot->base.tts_values;
+	bool *isnull = slot->base.tts_isnull;
+
+	for (int i = slot->base.tts_nvalid; i < natts; i++)
+	{
+		values[i] = (Datum) lanes[i].values[row];
+		isnull[i] = lanes[i].isnull[row];
+	}
+	slot->base.tts_nvalid = (AttrNumber) natts;
 }
 
 static pg_noinline void
 load_from_chunk(RowSlot *slot, int natts)
 {
-	int from = slot->base.tts_nvalid;
-	int to;
+	TupleDesc desc = slot->base.tts_tupleDescriptor;
+	StripeCursor *cursor = &slot->cursor;
 
-	if (slot->chunk == NULL || !chunk_holds(slot->chunk, &slot->address))
-		slot_read_chunk(slot);
-	if (slot->chunk->stands_in)
+	if (!need_chunk(slot))
 	{
-		load_from_cache(slot, natts);
+		load_by_fetch(slot, natts);
 		return;
 	}
-	to = Min(natts, slot->chunk->columns);
-	if (to > slot->ready_columns)
+	natts = Min(natts, cursor_columns(cursor));
+	if (slot->ready_columns == 0)
+		slot->lanes = MemoryContextAlloc(cursor->context, desc->natts * sizeof(Lane));
+	for (int i = slot->ready_columns; i < natts; slot->ready_columns = ++i)
 	{
-		prepare_columns(slot, slot->chunk, slot->ready_columns, to);
-		for (Size i = slot->ready_columns; i < (Size) to; i++)
-		{
-			if (TupleDescAttr(slot->base.tts_tupleDescriptor, i)->attisdropped)
-				memset(slot->chunk->isnull + i * slot->chunk->rows, true, slot->chunk->rows);
-		}
-		slot->ready_columns = to;
+		const Vector *vector =
+			is_left_out(slot, i) ? vector_of_nulls() : cursor_vector(cursor, desc, i, NULL, true);
+
+		slot->lanes[i] =
+			(Lane){vector->values, vector->isnull != NULL ? vector->isnull : vector_no_nulls};
 	}
-	load_values(slot, slot->chunk, slot->address.ordinal - slot->chunk->first_row, from, to);
-	slot->base.tts_nvalid = Max(from, to);
+	if (natts > slot->base.tts_nvalid)
+		load_from_lanes(slot, natts);
 }
 
 static pg_noinline void
@@ -302,19 +367,15 @@ void
 slot_load_values(TupleTableSlot *base, int natts)
 {
 	RowSlot *slot = (RowSlot *) base;
-	const OpenChunk *chunk = slot->chunk;
 
 	Assert(!TTS_EMPTY(base) && natts > base->tts_nvalid);
 	if (likely(slot->source == SOURCE_CHUNK && natts <= slot->ready_columns &&
-			   slot->address.ordinal - chunk->first_row < chunk->rows))
-	{
-		load_values(slot, chunk, slot->address.ordinal - chunk->first_row, base->tts_nvalid, natts);
-		base->tts_nvalid = natts;
-	}
+			   slot->address.ordinal - slot->cursor.first_row < slot->cursor.rows))
+		load_from_lanes(slot, natts);
 	else if (slot->source == SOURCE_CHUNK)
 		load_from_chunk(slot, natts);
 	else if (slot->source == SOURCE_CACHE)
-		load_from_cache(slot, natts);
+		load_by_fetch(slot, natts);
 	else if (slot->source == SOURCE_TUPLE)
 		load_from_tuple(slot);
 }
@@ -322,40 +383,45 @@ slot_load_values(TupleTableSlot *base, int natts)
 Datum
 slot_peek_cache(RowSlot *slot, int attribute, bool *isnull)
 {
-	OpenChunk *chunk = fetch_chunk(slot, attribute + 1);
-	Size at;
+	FramedChunk *chunk = fetch_framed(slot, attribute + 1);
+	Datum value;
 
-	if (attribute >= chunk->columns)
+	if (chunk == NULL || attribute >= chunk->columns)
 		return slot_getattr(&slot->base, attribute + 1, isnull);
+	load_framed_value(slot, chunk, attribute, &value, isnull);
+	return value;
+}
 
-	prepare_columns(slot, chunk, attribute, attribute + 1);
-	at = (Size) attribute * chunk->rows + slot->address.ordinal - chunk->first_row;
-	*isnull = chunk->isnull[at];
-	return chunk->values[at];
+static bool
+take_xmin(PackedChunk *chunk, uint32 row, void *xmin)
+{
+	*(TransactionId *) xmin = packed_xmin(chunk, row);
+	return true;
 }
 
 /* A stripe of many transactions' rows has no xmin of its own, and keeps theirs in its chunks. */
 void
 slot_load_xmin(RowSlot *slot)
 {
-	OpenChunk *chunk;
+	FramedChunk *chunk = NULL;
 
 	if (slot->stamp.xmin != FrozenTransactionId ||
 		(slot->source != SOURCE_CHUNK && slot->source != SOURCE_CACHE))
 		return;
-	if (slot->source == SOURCE_CHUNK &&
-		(slot->chunk == NULL || !chunk_holds(slot->chunk, &slot->address)))
-		slot_read_chunk(slot);
-	if (slot->source == SOURCE_CHUNK && !slot->chunk->stands_in)
-		chunk = slot->chunk;
-	else
-	{
-		chunk = fetch_chunk(slot, 0);
-		if (chunk->has_xmins)
-			chunk = fetch_chunk(slot, ALL_COLUMNS_AND_XMIN);
-	}
-	slot->stamp.xmin = chunk_xmin(chunk, slot->address.ordinal);
 
-	/* The stamp no longer suits the next row. */
+	/* The stamp will no longer suit the next row. */
 	slot->step_end = 0;
+	if (slot->source == SOURCE_CHUNK && need_chunk(slot))
+	{
+		slot->stamp.xmin = cursor_xmin(&slot->cursor, slot->address.ordinal);
+		return;
+	}
+	while (chunk == NULL && !fetch_packed(slot, take_xmin, &slot->stamp.xmin))
+	{
+		chunk = fetch_framed(slot, 0);
+		if (chunk != NULL && chunk->has_xmins)
+			chunk = fetch_framed(slot, ALL_COLUMNS_AND_XMIN);
+	}
+	if (chunk != NULL)
+		slot->stamp.xmin = framed_xmin(chunk, slot->address.ordinal);
 }

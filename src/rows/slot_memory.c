@@ -14,6 +14,8 @@
 #define MIN_SHARED_BYTES (LARGE_ROW_BYTES / 4)
 #define MIN_SHARE_OF_HELD_ROW 16
 
+#define ROOM_BYTES 1024
+
 #define PIECE_HEADER MAXALIGN(sizeof(Piece))
 
 char *
@@ -24,6 +26,25 @@ slot_allocate(RowSlot *slot, Size bytes)
 	*piece = (Piece){slot->pieces, NULL};
 	slot->pieces = piece;
 	return (char *) piece + PIECE_HEADER;
+}
+
+/* A copy of an inline value whose type has this length. */
+Datum
+slot_copy_small(RowSlot *slot, Datum value, int length)
+{
+	Size bytes = att_addlength_datum(0, length, value);
+	char *copy;
+
+	if (unlikely(slot->room == NULL))
+		slot->room = MemoryContextAlloc(slot->base.tts_mcxt, ROOM_BYTES);
+	if (slot->room_used + bytes <= ROOM_BYTES)
+	{
+		copy = slot->room + slot->room_used;
+		slot->room_used += MAXALIGN(bytes);
+	}
+	else
+		copy = slot_allocate(slot, bytes);
+	return PointerGetDatum(memcpy(copy, DatumGetPointer(value), bytes));
 }
 
 void

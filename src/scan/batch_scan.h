@@ -10,7 +10,8 @@
 
 #include "access/tableam.h"
 
-#include "chunk/chunk.h"
+#include "column/column.h"
+#include "scan/skipping.h"
 
 typedef struct BatchScan BatchScan;
 
@@ -29,9 +30,6 @@ typedef struct BatchCounts
 	int64 chunks_hit;	  /* in the cache */
 	int64 chunks_skipped; /* those of skipped stripes included */
 } BatchCounts;
-
-/* False only if no row whose attribute, from 0, lies within the bounds can be wanted. */
-typedef bool (*BoundsTest)(int attribute, const Bounds *bounds, void *arg);
 
 /*
  * "scan" is a sequential one of a dpics table, parallel or not, that has not started, and "slot"

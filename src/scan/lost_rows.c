@@ -70,7 +70,8 @@ is_lost(LostRows *lost_rows, const Resolver *resolver, int index)
 								 resolver->first + index};
 		StripeChunk chunk;
 
-		lost_rows->lost = !sealed_try_chunk(resolver->rel, &address, &chunk);
+		lost_rows->lost =
+			!sealed_try_chunk(resolver->rel, &address, &lost_rows->guided_stripe, &chunk);
 		lost_rows->stripe = address.stripe;
 		lost_rows->first_ordinal = chunk.first_row;
 		lost_rows->rows = chunk.rows;

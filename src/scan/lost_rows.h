@@ -15,6 +15,7 @@ typedef struct LostRows
 	uint32 rows;
 	bool lost;
 
+	int64 guided_stripe;
 	int64 warned_stripe;
 	bool warned_missing;
 	int64 skipped;

@@ -21,6 +21,10 @@
 #define PARALLEL_RUNS 32
 #define PARALLEL_RUN_GROUPS 256
 
+/* A run of rows is not worth an answer of its own below the first, and ends at the second. */
+#define SHORT_RUN_ROWS 64
+#define LONG_RUN_ROWS 65536
+
 typedef struct ParallelRowScan
 {
 	ParallelTableScanDescData base;
@@ -208,6 +212,33 @@ take_parallel_run(RowScan *scan)
 	return first < scan->limit;
 }
 
+bool
+scan_load_from(RowScan *scan, RowNumber *row)
+{
+	Resolver *resolver = &scan->resolver;
+	int rest;
+
+	if (*row < scan->end && resolver->count > 0 && answer_is_empty(resolver))
+	{
+		BlockNumber group = resolve_next_group(resolver, row_group(*row), true);
+
+		*row = Max(*row, group_first_row(group));
+		if (*row >= scan->end && scan->base.rs_parallel != NULL)
+			skip_parallel_runs(scan, group);
+	}
+	if (*row >= scan->end)
+	{
+		if (!take_parallel_run(scan))
+			return false;
+		*row = scan->first;
+	}
+	rest = (int) Min(GROUP_ROWS - *row % GROUP_ROWS, scan->end - *row);
+	if (resolve_run(resolver, *row, (int) Min(scan->end - *row, LONG_RUN_ROWS)) <
+		Min(rest, SHORT_RUN_ROWS))
+		resolve_rows(resolver, *row, rest);
+	return true;
+}
+
 static bool
 matches_keys(TableScanDesc base, TupleTableSlot *slot)
 {
@@ -282,7 +313,7 @@ scan_skip_run(RowScan *scan, TupleTableSlot *slot)
 	Relation rel = scan->base.rs_rd;
 	int rows = scan->resolver.count - scan->current - 1;
 
-	if (!scan->resolver.is_run || !slot_is_past_leading_chunks(slot))
+	if (!scan->resolver.is_run || !slot_can_step(slot, rows))
 		return 0;
 	scan->current += rows;
 	if (pgstat_should_count_relation(rel))

@@ -54,6 +54,12 @@ extern void scan_load_group(RowScan *scan, BlockNumber group);
 /* Likewise the next group of the range that may have a row.  Returns false at its end. */
 extern bool scan_load_next_group(RowScan *scan, bool forward);
 
+/*
+ * For a scan that takes no rows in slots: judge some from *row on, which may be a long run, or move
+ * *row on to where there may be any.  Returns false at the end.
+ */
+extern bool scan_load_from(RowScan *scan, RowNumber *row);
+
 /* After a forward step, pass over the rows known to be visible that follow.  Returns how many. */
 extern int scan_skip_run(RowScan *scan, TupleTableSlot *slot);
 

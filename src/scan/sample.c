@@ -79,7 +79,7 @@ sample_next_tuple(TableScanDesc base, SampleScanState *state, TupleTableSlot *sl
 			break;
 		if (resolver->rows[offset - 1].state == ROW_VISIBLE)
 		{
-			resolve_store(resolver, offset - 1, slot, SEALED_LAZY);
+			resolve_store(resolver, offset - 1, slot, SEALED_SAMPLED);
 			pgstat_count_heap_getnext(base->rs_rd);
 			return true;
 		}
@@ -153,7 +153,7 @@ analyze_next_tuple(TableScanDesc base, TransactionId horizon, double *live, doub
 		while (scan->started && ++scan->current < resolver->count)
 		{
 			if (analyze_counts_as_live(scan_current_row(scan), weight, dead) &&
-				resolve_store(resolver, scan->current, slot, SEALED_LAZY))
+				resolve_store(resolver, scan->current, slot, SEALED_SAMPLED))
 			{
 				*live += weight;
 				return true;

@@ -1,11 +1,11 @@
 /*
  * chunk_cache.c
- *		The chunks that this transaction has lately fetched single rows from.
+ *		The framed chunks that this transaction has lately fetched single rows from.
  *
- * Nothing here can go stale, since a stripe never changes.  The cache is still
- * emptied after each transaction, so that later ones notice a lost disk, and an
- * idle session holds no memory.  Nobody keeps a pointer into it: slots copy the
- * values of their row.  So there are no pins for an error to leave behind.
+ * Such a chunk is decoded from its front, so it is worth keeping that way.  Nothing here
+ * can go stale, since a stripe never changes.  The cache is still emptied after each
+ * transaction, so that an idle session holds no memory.  Nobody keeps a pointer into it: slots
+ * copy the values of their row.  So there are no pins for an error to leave behind.
  *
  * The chunks of large rows are handed out here too, but large_row.c keeps them.
  */
@@ -16,8 +16,11 @@
 #include "lib/ilist.h"
 #include "utils/memutils.h"
 
+#include "cache/cache.h"
+#include "column/column.h"
 #include "sealed/chunk_cache.h"
 #include "sealed/chunk_large.h"
+#include "sealed/guide.h"
 
 #define CACHE_BYTES ((Size) 4 * 1024 * 1024)
 #define CACHE_ENTRIES 512
@@ -25,7 +28,7 @@
 
 typedef struct CacheEntry
 {
-	OpenChunk *chunk;
+	FramedChunk *chunk;
 	dlist_node in_bucket;
 	dlist_node in_order; /* in "used" or "unused" */
 } CacheEntry;
@@ -89,7 +92,7 @@ create_cache(void)
 	cache = created;
 }
 
-static OpenChunk *
+static FramedChunk *
 find_in_span(const SealedAddress *address, uint32 span)
 {
 	dlist_iter iter;
@@ -98,7 +101,7 @@ find_in_span(const SealedAddress *address, uint32 span)
 	{
 		CacheEntry *entry = dlist_container(CacheEntry, in_bucket, iter.cur);
 
-		if (chunk_holds(entry->chunk, address))
+		if (framed_holds(entry->chunk, address))
 		{
 			dlist_move_head(&cache->used, &entry->in_order);
 			return entry->chunk;
@@ -107,26 +110,26 @@ find_in_span(const SealedAddress *address, uint32 span)
 	return NULL;
 }
 
-static OpenChunk *
+static FramedChunk *
 find(const SealedAddress *address)
 {
 	uint32 span = address->ordinal / CHUNK_MAX_ROWS;
-	OpenChunk *chunk = find_in_span(address, span);
+	FramedChunk *chunk = find_in_span(address, span);
 
 	return chunk != NULL || span == 0 ? chunk : find_in_span(address, span - 1);
 }
 
-static OpenChunk *
+static FramedChunk *
 remember(const SealedAddress *address, const StripeChunk *stored, StripeCompression compression)
 {
-	Size bytes = chunk_plain_bytes(stored);
+	Size bytes = framed_plain_bytes(stored);
 	CacheEntry *entry;
-	OpenChunk *chunk;
+	FramedChunk *chunk;
 
 	while (dlist_is_empty(&cache->unused) ||
 		   (cache->bytes > 0 && cache->bytes + bytes > CACHE_BYTES))
 		evict_oldest();
-	chunk = chunk_open(cache_context, address, stored, compression);
+	chunk = framed_open(cache_context, address, stored, compression);
 
 	entry = dlist_container(CacheEntry, in_order, dlist_pop_head_node(&cache->unused));
 	entry->chunk = chunk;
@@ -146,44 +149,48 @@ chunk_cache_add(const SealedAddress *address, const StripeChunk *stored,
 		remember(address, stored, compression);
 }
 
-static OpenChunk *
+static FramedChunk *
 find_any(const SealedAddress *address)
 {
-	OpenChunk *chunk = find(address);
+	FramedChunk *chunk = find(address);
 
 	return chunk != NULL ? chunk : chunk_large_find(address);
 }
 
-static OpenChunk *
-find_or_read(const ChunkSource *source, SealedAddress *address)
+/* NULL if the stripe is no longer in use. */
+static FramedChunk *
+load(const StripeGuide *guide, const ChunkSource *source, const SealedAddress *address)
 {
-	int64 stripe = address->stripe;
-	OpenChunk *chunk = find_any(address);
+	StripeCompression compression = (StripeCompression) guide->info.coding.compression;
 	StripeChunk stored;
-	StripeCompression compression;
+	FramedChunk *chunk;
+	bool cached;
 
-	if (chunk != NULL)
-		return chunk;
-	sealed_read_chunk(source, address, &stored, &compression);
-	if (address->stripe != stripe)
-		chunk = find_any(address);
-	if (chunk != NULL)
-		return chunk;
+	if (!guide_load_chunk(guide, source, address, &(CacheUse){0}, cache_context, &stored, &cached))
+		return NULL;
 	if (chunk_is_large(&stored))
 		return chunk_large_open(address, &stored, compression);
-	return remember(address, &stored, compression);
+	chunk = remember(address, &stored, compression);
+	pfree(unconstify(uint8 *, stored.data));
+	return chunk;
 }
 
-OpenChunk *
+FramedChunk *
 chunk_cache_fetch(const ChunkSource *source, SealedAddress *address, int columns)
 {
 	if (unlikely(cache == NULL))
 		create_cache();
-	for (;;)
+	for (;; sealed_relocate(source, address))
 	{
-		OpenChunk *chunk = find_or_read(source, address);
+		FramedChunk *chunk = find_any(address);
+		const StripeGuide *guide = chunk == NULL ? guide_kept(source, address) : NULL;
 
-		if (likely(chunk->large == NULL) || chunk_large_decode(chunk, source, address, columns))
+		if (guide != NULL && guide_is_packed(guide, guide_find(guide, address->ordinal)))
+			return NULL;
+		if (guide != NULL)
+			chunk = load(guide, source, address);
+		if (chunk != NULL &&
+			(likely(chunk->large == NULL) || chunk_large_decode(chunk, source, address, columns)))
 			return chunk;
 	}
 }

@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "codec/codec.h"
+#include "column/column.h"
 #include "sealed/chunk_large.h"
 #include "sealed/large_row.h"
 #include "store/store.h"
@@ -16,7 +17,7 @@ StaticAssertDecl(LARGE_ROW_BYTES <= LARGE_CHUNK_BYTES, "a chunk that comes in pa
 
 typedef struct LargeChunk
 {
-	OpenChunk base;
+	FramedChunk base;
 	uint32 bytes;	   /* as stored */
 	uint32 next_frame; /* its offset in them */
 } LargeChunk;
@@ -44,10 +45,10 @@ key_of(const SealedAddress *address)
 bool
 chunk_is_large(const StripeChunk *stored)
 {
-	return stored->rows == 1 && chunk_plain_bytes(stored) >= LARGE_ROW_BYTES;
+	return stored->rows == 1 && framed_plain_bytes(stored) >= LARGE_ROW_BYTES;
 }
 
-OpenChunk *
+FramedChunk *
 chunk_large_find(const SealedAddress *address)
 {
 	LargeRow *row = address->stripe != 0 ? large_row_find(key_of(address)) : NULL;
@@ -65,7 +66,8 @@ fill(Input *input)
 		return true;
 	if (input->offset >= input->end)
 		chunk_malformed();
-	if (!sealed_read_part(input->source, input->address, input->offset, &part))
+	if (!sealed_read(input->source, input->address,
+					 (ReadRequest){READ_ROWS, input->address->ordinal, input->offset}, &part))
 		return false;
 	input->data = part.data;
 	input->ready = part.given;
@@ -143,14 +145,14 @@ read_frame(LargeChunk *chunk, Input *input)
 	return true;
 }
 
-OpenChunk *
+FramedChunk *
 chunk_large_open(const SealedAddress *address, const StripeChunk *stored,
 				 StripeCompression compression)
 {
 	LargeRow *row = large_row_create(key_of(address));
 	LargeChunk *chunk = MemoryContextAlloc(row->context, sizeof(LargeChunk));
 
-	chunk_open_bare(&chunk->base, row->context, address, stored, compression);
+	framed_open_bare(&chunk->base, row->context, address, stored, compression);
 	chunk->base.large = row;
 	chunk->bytes = stored->bytes;
 	chunk->next_frame = sizeof(ChunkHeader);
@@ -159,7 +161,7 @@ chunk_large_open(const SealedAddress *address, const StripeChunk *stored,
 }
 
 bool
-chunk_large_decode(OpenChunk *base, const ChunkSource *source, const SealedAddress *address,
+chunk_large_decode(FramedChunk *base, const ChunkSource *source, const SealedAddress *address,
 				   int columns)
 {
 	LargeChunk *chunk = (LargeChunk *) base;
@@ -171,7 +173,7 @@ chunk_large_decode(OpenChunk *base, const ChunkSource *source, const SealedAddre
 	{
 		if (base->frame.next == base->frame.end && !read_frame(chunk, &input))
 			return false;
-		chunk_decode(base, base->decoded + 1);
+		framed_decode(base, base->decoded + 1);
 	}
 	base->large->contents = chunk;
 	return true;

@@ -116,11 +116,7 @@ fill_entry(const NewStripe *new_stripe, StripeEntry *entry)
 	/* A new id for each attempt, so that no key ever covers two contents. */
 	if (!pg_strong_random(entry->info.id, sizeof(entry->info.id)))
 		ereport(ERROR, (errcode(ERRCODE_INTERNAL_ERROR), errmsg("could not generate a stripe id")));
-	entry->info.version = STRIPE_FORMAT_VERSION;
 	entry->info.coding = new_stripe->layout.coding;
-	entry->info.rows = new_stripe->payload->rows;
-	entry->info.chunks = new_stripe->payload->nchunks;
-	entry->info.payload_bytes = new_stripe->payload->bytes;
 	memcpy(entry->tablespaces, new_stripe->layout.tablespaces, sizeof(entry->tablespaces));
 	entry->state = ENTRY_WRITING;
 	entry->first_row = new_stripe->rows.first;
@@ -136,7 +132,7 @@ new_stripe_write(NewStripe *new_stripe, Relation rel, SubTransactionId owner, St
 	StoredStripe stripe;
 
 	Assert(new_stripe->rows.rows > 0 && new_stripe->rows.rows <= STRIPE_MAX_ROWS);
-	payload_finish(new_stripe->payload);
+	payload_finish(new_stripe->payload, &entry->info);
 	fill_entry(new_stripe, entry);
 
 	index_table_exclusive(table, rel);

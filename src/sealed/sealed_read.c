@@ -1,60 +1,40 @@
 /*
  * sealed_read.c
- *		Reading the chunk that holds a sealed row.
+ *		Reading from a row's stripe, which compaction may take away at any time.
  */
 #include "postgres.h"
 
 #include "miscadmin.h"
 #include "utils/rel.h"
 
+#include "chunk/chunk.h"
 #include "index_table/index_table.h"
 #include "sealed/sealed_read.h"
 #include "sealed/write_buffer.h"
-#include "store/store.h"
 
-/* Returns false if the row is in no stripe. */
-static bool
-find_stripe(Relation rel, SealedAddress *address, StoredStripe *stripe)
+bool
+sealed_describe(const ChunkSource *source, const SealedAddress *address, StoredStripe *stripe)
 {
 	IndexTable table;
 	const EntryCache *cache;
 	const StripeEntry *entry = NULL;
+	bool in_use;
 
-	if (!index_table_share(&table, rel))
+	if (source->stripe != NULL)
+	{
+		*stripe = *source->stripe;
+		return true;
+	}
+	if (!index_table_share(&table, source->rel))
 		return false;
 	cache = entry_cache_get(&table);
 	if (table.meta->storage == address->storage)
-	{
 		entry = entry_cache_stripe(cache, address->stripe);
-		if (entry == NULL || !entry_cache_is_active(cache, entry))
-		{
-			Place place;
-
-			place_rows(&table, address->row, 1, &place);
-			entry = place.kind == PLACE_SEALED ? entry_cache_stripe(cache, place.stripe) : NULL;
-			if (entry != NULL)
-			{
-				address->stripe = place.stripe;
-				address->ordinal = place.ordinal;
-			}
-		}
-	}
-	if (entry != NULL)
+	in_use = entry != NULL && entry_cache_is_active(cache, entry);
+	if (in_use)
 		entry_describe(&table, entry, stripe);
 	index_table_release(&table);
-	return entry != NULL;
-}
-
-/* Find the stripe that has the row now, which must be another than "tried". */
-static void
-locate(Relation rel, SealedAddress *address, int64 tried, StoredStripe *stripe)
-{
-	CHECK_FOR_INTERRUPTS();
-	if (address->stripe == 0 && write_buffer_holds(rel, address->row))
-		write_buffer_flush(rel);
-	if (!find_stripe(rel, address, stripe) || stripe->number == tried)
-		elog(ERROR, "row " UINT64_FORMAT " of table \"%s\" is in no stripe", address->row,
-			 RelationGetRelationName(rel));
+	return in_use;
 }
 
 static bool
@@ -63,75 +43,75 @@ always_in_use(const StoredStripe *stripe, void *arg)
 	return true;
 }
 
-static bool
-read_from(const ChunkSource *source, const StoredStripe *stripe, uint32 ordinal, uint32 from,
-		  StripeChunk *chunk)
+bool
+sealed_read(const ChunkSource *source, const SealedAddress *address, ReadRequest request,
+			StripeChunk *chunk)
 {
-	return store_read_chunk(stripe, ordinal, from, source->sequential,
-							source->stripe != NULL ? always_in_use : index_table_uses_stripe,
-							source->rel, chunk);
+	StoredStripe stripe;
+
+	CHECK_FOR_INTERRUPTS();
+	request.sequential = source->sequential;
+	request.in_use = source->stripe != NULL ? always_in_use : index_table_uses_stripe;
+	request.arg = source->rel;
+	return sealed_describe(source, address, &stripe) && store_read(&stripe, &request, chunk);
 }
 
 void
-sealed_read_chunk(const ChunkSource *source, SealedAddress *address, StripeChunk *chunk,
-				  StripeCompression *compression)
+sealed_relocate(const ChunkSource *source, SealedAddress *address)
 {
-	StoredStripe located;
-	const StoredStripe *stripe = source->stripe != NULL ? source->stripe : &located;
+	Place place = {PLACE_NONE};
+	IndexTable table;
 
-	located.number = 0;
-	do
+	CHECK_FOR_INTERRUPTS();
+	if (address->stripe == 0 && write_buffer_holds(source->rel, address->row))
+		write_buffer_flush(source->rel);
+	if (index_table_share(&table, source->rel))
 	{
-		if (source->stripe == NULL)
-			locate(source->rel, address, located.number, &located);
-	} while (!read_from(source, stripe, address->ordinal, 0, chunk));
-	*compression = (StripeCompression) stripe->info.coding.compression;
-}
-
-bool
-sealed_read_part(const ChunkSource *source, const SealedAddress *address, uint32 from,
-				 StripeChunk *chunk)
-{
-	SealedAddress present = *address;
-	StoredStripe stripe;
-
-	if (source->stripe != NULL)
-		return read_from(source, source->stripe, address->ordinal, from, chunk);
-	locate(source->rel, &present, 0, &stripe);
-	if (present.stripe != address->stripe)
-		return false;
-	if (read_from(source, &stripe, address->ordinal, from, chunk))
-		return true;
-
-	/* For its error, if no other stripe has the row. */
-	locate(source->rel, &present, stripe.number, &stripe);
-	return false;
+		if (table.meta->storage == address->storage)
+			place_rows(&table, address->row, 1, &place);
+		index_table_release(&table);
+	}
+	if (place.kind != PLACE_SEALED || place.stripe == address->stripe)
+		elog(ERROR, "row " UINT64_FORMAT " of table \"%s\" is in no stripe", address->row,
+			 RelationGetRelationName(source->rel));
+	address->stripe = place.stripe;
+	address->ordinal = place.ordinal;
 }
 
 /* Returns false if the stripe is no longer in use. */
 static bool
-try_all_parts(Relation rel, const StoredStripe *stripe, uint32 ordinal, StripeChunk *chunk)
+try_all_parts(const ChunkSource *source, const SealedAddress *address, int64 *guided,
+			  StripeChunk *chunk)
 {
-	uint32 from = 0;
+	ReadRequest request = {READ_ROWS, address->ordinal, .lost_ok = true};
+	StoredStripe stripe;
 
+	if (!sealed_describe(source, address, &stripe))
+		return false;
+	if (*guided != address->stripe && stripe_has_extras(&stripe.info))
+	{
+		if (!sealed_read(source, address,
+						 (ReadRequest){READ_EXTRA, EXTRA_DICTIONARIES, .lost_ok = true}, chunk))
+			return false;
+		if (chunk->data == NULL)
+			return true;
+		*guided = address->stripe;
+	}
 	do
 	{
-		CHECK_FOR_INTERRUPTS();
-		if (!store_try_chunk(stripe, ordinal, from, true, index_table_uses_stripe, rel, chunk))
+		if (!sealed_read(source, address, request, chunk))
 			return false;
-		from += chunk->given;
-	} while (chunk->data != NULL && from < chunk->bytes);
+		request.from += chunk->given;
+	} while (chunk->data != NULL && request.from < chunk->bytes);
 	return true;
 }
 
 bool
-sealed_try_chunk(Relation rel, SealedAddress *address, StripeChunk *chunk)
+sealed_try_chunk(Relation rel, SealedAddress *address, int64 *guided, StripeChunk *chunk)
 {
-	StoredStripe stripe;
+	ChunkSource source = {.rel = rel, .sequential = true};
 
-	stripe.number = 0;
-	do
-		locate(rel, address, stripe.number, &stripe);
-	while (!try_all_parts(rel, &stripe, address->ordinal, chunk));
+	while (!try_all_parts(&source, address, guided, chunk))
+		sealed_relocate(&source, address);
 	return chunk->data != NULL;
 }

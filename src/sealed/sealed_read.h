@@ -1,11 +1,12 @@
 /*
  * sealed_read.h
- *		Reading the chunk that holds a sealed row.
+ *		Reading from a row's stripe, which compaction may take away at any time.
  */
 #ifndef DPICS_SEALED_SEALED_READ_H
 #define DPICS_SEALED_SEALED_READ_H
 
 #include "base/base.h"
+#include "store/store.h"
 #include "stripe/stripe.h"
 
 /* Where to read, and how. */
@@ -17,18 +18,22 @@ typedef struct ChunkSource
 } ChunkSource;
 
 /*
- * If compaction has moved the row, *address is brought up to date first.
- * chunk->data lasts until the next call, and is only the first part of a large chunk.
- * Raises XX001 if the row is lost.
+ * Each returns false if the address's stripe is no longer in use, or if the row is in our own
+ * write buffer.  The second reads from the tablespaces, as store_read() does.
  */
-extern void sealed_read_chunk(const ChunkSource *source, SealedAddress *address, StripeChunk *chunk,
-							  StripeCompression *compression);
+extern bool sealed_describe(const ChunkSource *source, const SealedAddress *address,
+							StoredStripe *stripe);
+extern bool sealed_read(const ChunkSource *source, const SealedAddress *address,
+						ReadRequest request, StripeChunk *chunk);
 
-/* A further part of that chunk.  Returns false if compaction has moved the row meanwhile. */
-extern bool sealed_read_part(const ChunkSource *source, const SealedAddress *address, uint32 from,
+/* After that, find the stripe that has the row now. */
+extern void sealed_relocate(const ChunkSource *source, SealedAddress *address);
+
+/*
+ * Reads all that the row needs from the tablespaces.  Returns false if it is lost; chunk->first_row and
+ * rows then give a lost range.  *guided is a stripe whose dictionaries were found, or 0.
+ */
+extern bool sealed_try_chunk(Relation rel, SealedAddress *address, int64 *guided,
 							 StripeChunk *chunk);
-
-/* Reads all parts.  Returns false for a lost row; chunk->first_row and rows then give a lost range. */
-extern bool sealed_try_chunk(Relation rel, SealedAddress *address, StripeChunk *chunk);
 
 #endif /* DPICS_SEALED_SEALED_READ_H */

@@ -15,6 +15,7 @@
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 
+#include "cache/cache.h"
 #include "disk/disk.h"
 #include "health/health.h"
 #include "store/read.h"
@@ -46,9 +47,12 @@ typedef struct CachedReader
 	ShardSet reported; /* as bad, in that round */
 } CachedReader;
 
-/* The bad blocks that the present call has met. */
+/* What the present call has met. */
 typedef struct Findings
 {
+	uint32 blocks_read;
+
+	/* The bad ones. */
 	ShardSet shards;
 	uint32 blocks[STRIPE_MAX_SHARDS];
 } Findings;
@@ -74,6 +78,7 @@ read_blocks(void *arg, int shard, uint32_t block, uint32_t count, uint8_t *buffe
 {
 	uint32 got = shard_read(arg, shard, block, count, buffer);
 
+	findings.blocks_read += got;
 	if (got == 0 && shard_open_failure(arg, shard) != SHARD_FILE_OK)
 		return STRIPE_READ_ABSENT;
 	return (int) got;
@@ -277,20 +282,38 @@ spends_reader(const StoredStripe *stripe, const StripeChunk *chunk, bool sequent
 											   chunk->first_row + chunk->rows == stripe->info.rows);
 }
 
-static bool
-read_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 from, bool sequential,
-		   StripeInUse in_use, void *arg, bool lost_rows, StripeChunk *chunk)
+static StripeStatus
+read_rows(CachedReader *entry, const StoredStripe *stripe, const ReadRequest *request,
+		  StripeChunk *chunk)
 {
-	CachedReader *entry;
+	StripeStatus status =
+		stripe_read_part(entry->reader, request->place, request->from, request->sequential, chunk);
+
+	if (status == STRIPE_OK && request->from == 0 && chunk->given < chunk->bytes &&
+		!is_large(chunk))
+		status = stripe_read_chunk(entry->reader, request->place, request->sequential, chunk);
+	entry->spent = spends_reader(stripe, chunk, request->sequential);
+	return status;
+}
+
+bool
+store_read(const StoredStripe *stripe, const ReadRequest *request, StripeChunk *chunk)
+{
+	CachedReader *entry = get_reader(stripe, request->sequential);
 	StripeStatus status;
 	ShardSet news;
 
-	entry = get_reader(stripe, sequential);
 	findings.shards = 0;
-	status = stripe_read_part(entry->reader, ordinal, from, sequential, chunk);
-	if (status == STRIPE_OK && from == 0 && chunk->given < chunk->bytes && !is_large(chunk))
-		status = stripe_read_chunk(entry->reader, ordinal, sequential, chunk);
-	entry->spent = spends_reader(stripe, chunk, sequential);
+	findings.blocks_read = 0;
+	if (request->kind == READ_ROWS)
+		status = read_rows(entry, stripe, request, chunk);
+	else if (request->kind == READ_PROBE)
+		status = stripe_probe(entry->reader, request->place, chunk);
+	else if (request->kind == READ_EXTRA)
+		status = stripe_read_extra(entry->reader, request->place, chunk);
+	else
+		status = stripe_read_directory(entry->reader, chunk);
+	read_counts_add(stripe->storage.relation, COUNT_BLOCKS_READ, findings.blocks_read);
 	if (status == STRIPE_OK && findings.shards == 0)
 		return true;
 	if (status != STRIPE_OK && status != STRIPE_LOST)
@@ -298,7 +321,7 @@ read_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 from, bool sequent
 
 	/* What could be decoded from a stripe that was removed meanwhile is right all the same. */
 	news = findings.shards & ~entry->reported;
-	if ((news != 0 || status == STRIPE_LOST) && !in_use(stripe, arg))
+	if ((news != 0 || status == STRIPE_LOST) && !request->in_use(stripe, request->arg))
 		return status == STRIPE_OK;
 
 	entry->reported |= news;
@@ -311,7 +334,7 @@ read_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 from, bool sequent
 		ShardSet damaged = damaged_among(stripe, entry, loss.failed);
 
 		health_note_damage(stripe, (Damage){damaged, damaged, damaged, .lost = true});
-		if (!lost_rows)
+		if (!request->lost_ok)
 			report_lost_rows(stripe, loss);
 		chunk->data = NULL;
 		chunk->bytes = 0;
@@ -319,18 +342,4 @@ read_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 from, bool sequent
 	else
 		report_degraded_read(stripe, findings.shards);
 	return true;
-}
-
-bool
-store_read_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 from, bool sequential,
-				 StripeInUse in_use, void *arg, StripeChunk *chunk)
-{
-	return read_chunk(stripe, ordinal, from, sequential, in_use, arg, false, chunk);
-}
-
-bool
-store_try_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 from, bool sequential,
-				StripeInUse in_use, void *arg, StripeChunk *chunk)
-{
-	return read_chunk(stripe, ordinal, from, sequential, in_use, arg, true, chunk);
 }

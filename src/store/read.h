@@ -17,21 +17,31 @@ typedef bool (*StripeInUse)(const StoredStripe *stripe, void *arg);
 /* A chunk of one row is given in parts from this size on. */
 #define LARGE_CHUNK_BYTES ((uint32) 64 * 1024)
 
-/*
- * Read the chunk with the row of this ordinal, decoding around damage.
- * chunk->data lasts until the next call.  "sequential" asks for read-ahead.
- * Of a large chunk, or if "from" is not 0, it gives the part that starts there.
- * Returns false if the stripe is no longer in use; raises XX001 if it is lost.
- */
-extern bool store_read_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 from,
-							 bool sequential, StripeInUse in_use, void *arg, StripeChunk *chunk);
+typedef enum ReadKind
+{
+	READ_ROWS,	/* the chunk with the row whose ordinal is "place" */
+	READ_PROBE, /* the same, by stripe_probe() */
+	READ_EXTRA, /* the one whose index is "place" */
+	READ_DIRECTORY
+} ReadKind;
+
+typedef struct ReadRequest
+{
+	ReadKind kind;
+	uint32 place;
+	uint32 from;	 /* of a large chunk, or unless it is 0, the part that starts here is given */
+	bool sequential; /* is it for a scan? */
+	bool lost_ok;
+	StripeInUse in_use;
+	void *arg;
+} ReadRequest;
 
 /*
- * The same, but rows that are lost raise no error: chunk->data is then NULL,
- * and first_row and rows give a range of lost rows that includes the ordinal.
+ * Read from the tablespaces, decoding around damage.  chunk->data lasts until the next
+ * call.  Returns false if the stripe is no longer in use.  A loss raises XX001, or with
+ * "lost_ok" leaves chunk->data NULL; first_row and rows then give a range of lost rows.
  */
-extern bool store_try_chunk(const StoredStripe *stripe, uint32 ordinal, uint32 from,
-							bool sequential, StripeInUse in_use, void *arg, StripeChunk *chunk);
+extern bool store_read(const StoredStripe *stripe, const ReadRequest *request, StripeChunk *chunk);
 
 /* Make later reads look at the tablespaces afresh. */
 extern void read_end_transaction(void);

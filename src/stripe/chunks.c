@@ -118,7 +118,8 @@ load_directory(StripeReader *reader)
 	{
 		StripeChunkSize total = directory_total(reader, chunks);
 
-		if (total.rows <= before.rows || total.bytes < before.bytes)
+		if (total.rows < before.rows || total.bytes < before.bytes ||
+			!chunk_rows_valid(info, chunks - 1, before.rows, total.rows - before.rows))
 			return STRIPE_MALFORMED;
 		before = total;
 	}
@@ -154,43 +155,37 @@ find_chunk(const StripeReader *reader, uint32_t ordinal, StripeChunk *chunk)
 	return before.bytes;
 }
 
-/* The bytes of the stream that lie in the first run of a data shard. */
-static size_t
-leading_bytes(const StripeReader *reader)
+/* Without the directory, all rows are lost. */
+static StripeStatus
+need_directory(StripeReader *reader, StripeChunk *chunk)
 {
-	return RUN_BYTES * (size_t) reader->coder.placement.data_shards;
+	*chunk = (StripeChunk){.rows = reader->coder.placement.info.rows};
+	return reader->has_directory ? STRIPE_OK : load_directory(reader);
 }
 
 /* Likewise for any ordinal, with the directory read if need be. */
 static StripeStatus
 describe_chunk(StripeReader *reader, uint32_t ordinal, StripeChunk *chunk, size_t *offset)
 {
-	const StripeInfo *info = &reader->coder.placement.info;
-	StripeStatus status = STRIPE_OK;
+	StripeStatus status;
 
-	/* Without the directory, all rows are lost. */
-	*chunk = (StripeChunk){.rows = info->rows};
-	if (ordinal >= info->rows)
+	*chunk = (StripeChunk){.rows = reader->coder.placement.info.rows};
+	if (ordinal >= chunk->rows)
 		return STRIPE_INVALID;
-	if (!reader->has_directory)
-		status = load_directory(reader);
-	if (status != STRIPE_OK)
-		return status;
-
-	*offset = find_chunk(reader, ordinal, chunk);
-	chunk->leading = *offset < leading_bytes(reader);
-	return STRIPE_OK;
+	status = need_directory(reader, chunk);
+	if (status == STRIPE_OK)
+		*offset = find_chunk(reader, ordinal, chunk);
+	return status;
 }
 
-StripeStatus
-stripe_read_chunk(StripeReader *reader, uint32_t ordinal, bool sequential, StripeChunk *chunk)
+static StripeStatus
+read_whole(StripeReader *reader, size_t offset, bool sequential, StripeChunk *chunk)
 {
 	Span span = {.data = (const uint8_t *) ""};
-	size_t offset = 0;
-	StripeStatus status = describe_chunk(reader, ordinal, chunk, &offset);
+	StripeStatus status = STRIPE_OK;
 
 	sequential = sequential || chunk->bytes > RUN_BYTES;
-	if (status == STRIPE_OK && chunk->bytes > 0)
+	if (chunk->bytes > 0)
 		status = read_span(reader, offset, chunk->bytes, sequential, &span);
 	if (status == STRIPE_OK && span.size < chunk->bytes)
 	{
@@ -205,15 +200,92 @@ stripe_read_chunk(StripeReader *reader, uint32_t ordinal, bool sequential, Strip
 	return status;
 }
 
-/* A scan counts on the leading chunks to touch every data shard, whatever it takes of them. */
-static StripeStatus
-touch_leading_runs(StripeReader *reader, size_t offset, size_t end)
+StripeStatus
+stripe_read_chunk(StripeReader *reader, uint32_t ordinal, bool sequential, StripeChunk *chunk)
 {
-	StripeStatus status = STRIPE_OK;
+	size_t offset = 0;
+	StripeStatus status = describe_chunk(reader, ordinal, chunk, &offset);
 
-	for (Span span = {0}; status == STRIPE_OK && offset < end && offset < leading_bytes(reader);
-		 offset += span.size)
-		status = read_span(reader, offset, end - offset, true, &span);
+	return status == STRIPE_OK ? read_whole(reader, offset, sequential, chunk) : status;
+}
+
+StripeStatus
+stripe_read_extra(StripeReader *reader, uint32_t index, StripeChunk *chunk)
+{
+	const StripeInfo *info = &reader->coder.placement.info;
+	StripeStatus status = need_directory(reader, chunk);
+	StripeChunkSize before;
+
+	if (status != STRIPE_OK)
+		return status;
+	if (index >= info->chunks)
+		return STRIPE_INVALID;
+	before = directory_total(reader, info->chunks - 1 - index);
+	if (before.rows != info->rows)
+		return STRIPE_INVALID;
+	chunk->bytes = directory_total(reader, info->chunks - index).bytes - before.bytes;
+	return read_whole(reader, before.bytes, false, chunk);
+}
+
+StripeStatus
+stripe_read_directory(StripeReader *reader, StripeChunk *chunk)
+{
+	StripeStatus status = need_directory(reader, chunk);
+
+	if (status == STRIPE_OK)
+	{
+		chunk->data = reader->directory.data;
+		chunk->bytes = chunk->given = reader->coder.placement.info.chunks * DIRECTORY_ENTRY_BYTES;
+	}
+	return status;
+}
+
+uint32_t
+stripe_rows_before(const StripeChunk *directory, uint32_t number)
+{
+	return number == 0 ?
+			   0 :
+			   (uint32_t) bits_load64(directory->data + (number - 1) * DIRECTORY_ENTRY_BYTES);
+}
+
+/* The first row of the chunk that has this byte of the stream, or else the number of rows. */
+static uint32_t
+row_at_offset(const StripeReader *reader, size_t offset)
+{
+	uint32_t low = 0;
+	uint32_t high = reader->coder.placement.info.chunks;
+
+	while (low < high)
+	{
+		uint32_t middle = (low + high + 1) / 2;
+
+		if (directory_total(reader, middle).bytes <= offset)
+			low = middle;
+		else
+			high = middle - 1;
+	}
+	return directory_total(reader, low).rows;
+}
+
+StripeStatus
+stripe_probe(StripeReader *reader, uint32_t ordinal, StripeChunk *chunk)
+{
+	const Placement *placement = &reader->coder.placement;
+	size_t run_bytes = smaller(GROUP_BLOCK_ROWS, placement->coded_rows) * CODED_BODY_BYTES;
+	size_t runs_end = run_bytes * placement->data_shards;
+	size_t offset = 0;
+	StripeStatus status = describe_chunk(reader, ordinal, chunk, &offset);
+	size_t end = offset + chunk->bytes;
+	Span span;
+
+	if (status != STRIPE_OK)
+		return status;
+	do
+	{
+		status = read_span(reader, offset, 1, false, &span);
+		offset += run_bytes - offset % run_bytes;
+	} while (status == STRIPE_OK && offset < end && offset < runs_end);
+	chunk->next_probe = offset < runs_end ? row_at_offset(reader, offset) : placement->info.rows;
 	return status;
 }
 
@@ -229,12 +301,10 @@ stripe_read_part(StripeReader *reader, uint32_t ordinal, uint32_t from, bool seq
 		return status;
 	if (from > 0 && from >= chunk->bytes)
 		return STRIPE_INVALID;
-	if (sequential && from == 0)
-		status = touch_leading_runs(reader, offset, offset + chunk->bytes);
 
 	/* Whoever goes on into a long chunk is likely to want the rest of it. */
 	sequential = sequential || (from > 0 && chunk->bytes > RUN_BYTES);
-	if (status == STRIPE_OK && chunk->bytes > 0)
+	if (chunk->bytes > 0)
 		status = read_span(reader, offset + from, chunk->bytes - from, sequential, &span);
 	if (status == STRIPE_OK)
 	{

@@ -8,12 +8,18 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define STRIPE_FORMAT_VERSION 1
+#define STRIPE_FORMAT_VERSION 2
 #define STRIPE_BLOCK_SIZE 8192
 #define STRIPE_MAX_SHARDS 32
 #define STRIPE_ID_BYTES 16
 #define STRIPE_KEY_BYTES 32
 #define STRIPE_MAX_PAYLOAD_BYTES (UINT32_C(768) * 1024 * 1024)
+
+/* What a block has room for.  The payload fills one block after another, from its start. */
+#define STRIPE_BODY_BYTES (STRIPE_BLOCK_SIZE - 32)
+
+/* Since version 2, the last chunks may be "extras", which have no rows. */
+#define STRIPE_MAX_EXTRAS 8
 
 /* These values are stored. */
 typedef enum StripeCompression
@@ -45,7 +51,7 @@ typedef struct StripeInfo
 	uint32_t version;			 /* STRIPE_FORMAT_VERSION when it was written */
 	StripeCoding coding;
 	uint32_t rows;
-	uint32_t chunks;
+	uint32_t chunks;		/* extras included */
 	uint32_t payload_bytes; /* of all chunks together */
 } StripeInfo;
 
@@ -62,7 +68,7 @@ typedef struct StripeChunk
 	uint32_t first_row; /* ordinal within the stripe */
 	uint32_t rows;
 	uint32_t bytes;
-	bool leading;		 /* does it start in the first run of a data shard? */
+	uint32_t next_probe; /* see stripe_probe() */
 	const uint8_t *data; /* authenticated, at any alignment */
 	uint32_t given;		 /* bytes at "data": all, unless a part was asked for */
 } StripeChunk;

@@ -40,9 +40,9 @@ info_valid(const StripeInfo *info)
 	return info->version >= 1 && coding->data_shards >= 1 && coding->parity_shards >= 1 &&
 		   coding->data_shards + coding->parity_shards <= STRIPE_MAX_SHARDS &&
 		   coding->compression <= STRIPE_COMPRESSION_ZSTD &&
-		   coding->filter <= STRIPE_FILTER_BLOOM && info->chunks >= 1 &&
-		   info->chunks <= info->rows && info->chunks <= MAX_CHUNKS &&
-		   info->payload_bytes <= STRIPE_MAX_PAYLOAD_BYTES;
+		   coding->filter <= STRIPE_FILTER_BLOOM && info->chunks >= 1 && info->rows >= 1 &&
+		   info->chunks <= (uint64_t) info->rows + most_extras(info) &&
+		   info->chunks <= MAX_CHUNKS && info->payload_bytes <= STRIPE_MAX_PAYLOAD_BYTES;
 }
 
 StripeStatus

@@ -16,7 +16,7 @@
 #define GROUP_BLOCK_ROWS 16
 
 /* What a block holds once it is decrypted.  A filter block gives room to the stripe's id. */
-#define CODED_BODY_BYTES ((size_t) STRIPE_BLOCK_SIZE - 32)
+#define CODED_BODY_BYTES ((size_t) STRIPE_BODY_BYTES)
 #define FILTER_BODY_BYTES (CODED_BODY_BYTES - STRIPE_ID_BYTES)
 
 /* The body of a filter block is the description, and then a segment's filters. */
@@ -76,5 +76,18 @@ extern void placement_read_description(const uint8_t *description, StripeInfo *i
 /* The body of a segment's filter blocks, from digests[row in the segment * shards + shard]. */
 extern StripeStatus placement_filter_body(const Placement *placement, uint32_t segment,
 										  const BlockDigest *digests, uint8_t *body);
+
+static inline uint32_t
+most_extras(const StripeInfo *info)
+{
+	return info->version >= 2 ? STRIPE_MAX_EXTRAS : 0;
+}
+
+/* May chunk "number" have these rows, after so many in the chunks before it? */
+static inline bool
+chunk_rows_valid(const StripeInfo *info, uint32_t number, uint64_t before, uint32_t rows)
+{
+	return rows > 0 || (before == info->rows && info->chunks - number <= most_extras(info));
+}
 
 #endif /* DPICS_STRIPE_PLACEMENT_H */

@@ -68,7 +68,7 @@ typedef struct StripeGeometry
 	uint32_t segment_blocks; /* the coded ones that each later block has the filters of */
 } StripeGeometry;
 
-/* Also validates the info: a stripe has at least one row, and a row in each chunk. */
+/* Also validates the info: a stripe has at least one row, and one in each chunk but the extras. */
 extern StripeStatus stripe_geometry(const StripeInfo *info, StripeGeometry *geometry);
 
 /* ---- Writing ---- */
@@ -161,6 +161,19 @@ extern StripeStatus stripe_read_chunk(StripeReader *reader, uint32_t ordinal, bo
  */
 extern StripeStatus stripe_read_part(StripeReader *reader, uint32_t ordinal, uint32_t from,
 									 bool sequential, StripeChunk *chunk);
+
+/* Likewise an extra; the last has the index 0.  It counts as having all rows. */
+extern StripeStatus stripe_read_extra(StripeReader *reader, uint32_t index, StripeChunk *chunk);
+
+/* Likewise the chunk directory, which tells the rows before a chunk, or before the end. */
+extern StripeStatus stripe_read_directory(StripeReader *reader, StripeChunk *chunk);
+extern uint32_t stripe_rows_before(const StripeChunk *directory, uint32_t number);
+
+/*
+ * Reads a block of the row's chunk, and gives no data.  A scan that probes its first row, and
+ * then its first from each chunk->next_probe on, meets every data shard that it depends on.
+ */
+extern StripeStatus stripe_probe(StripeReader *reader, uint32_t ordinal, StripeChunk *chunk);
 
 /* The cause of the latest STRIPE_LOST. */
 extern StripeLoss stripe_last_loss(const StripeReader *reader);

@@ -36,7 +36,7 @@ chunks_match(const StripeInfo *info, const StripeChunkSize *chunks)
 
 	for (uint32_t i = 0; i < info->chunks; i++)
 	{
-		if (chunks[i].rows == 0)
+		if (!chunk_rows_valid(info, i, rows, chunks[i].rows))
 			return false;
 		rows += chunks[i].rows;
 		bytes += chunks[i].bytes;

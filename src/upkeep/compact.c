@@ -268,7 +268,7 @@ stored_columns(Relation rel, const StripeEntry *entry, const KeptRow *row)
 
 	index_table_storage(rel, &storage);
 	address.storage = storage.id;
-	return chunk_cache_fetch(&(ChunkSource){.rel = rel}, &address, 0)->columns;
+	return sealed_columns(rel, &address);
 }
 
 /* List the rows to keep, and bring the sources up to date.  Returns how many there are. */

@@ -2,10 +2,10 @@
  * vector.h
  *		The values of one column of a chunk, side by side.
  */
-#ifndef DPICS_CHUNK_VECTOR_H
-#define DPICS_CHUNK_VECTOR_H
+#ifndef DPICS_COLUMN_VECTOR_H
+#define DPICS_COLUMN_VECTOR_H
 
-#include "chunk/chunk_format.h"
+#include "column/column_format.h"
 
 /* Some rows of a chunk, by their places in it, ascending. */
 typedef struct Selection
@@ -32,4 +32,8 @@ typedef struct Vector
 	const Datum *entries;
 } Vector;
 
-#endif /* DPICS_CHUNK_VECTOR_H */
+/* These have CHUNK_MAX_ROWS rows. */
+extern const Vector *vector_of_nulls(void);
+extern const bool vector_no_nulls[];
+
+#endif /* DPICS_COLUMN_VECTOR_H */

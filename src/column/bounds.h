@@ -2,8 +2,10 @@
  * bounds.h
  *		The least and greatest values of a column, by which a scan skips rows.
  */
-#ifndef DPICS_CHUNK_BOUNDS_H
-#define DPICS_CHUNK_BOUNDS_H
+#ifndef DPICS_COLUMN_BOUNDS_H
+#define DPICS_COLUMN_BOUNDS_H
+
+#include "column/cells.h"
 
 /* Bounds go by how values are stored, and know neither their type nor a collation. */
 typedef enum BoundsKind
@@ -34,4 +36,13 @@ typedef struct Bounds
 /* The first 8 bytes after any varlena header, the first one highest, filled up with zeros. */
 extern uint64 bytes_prefix(const void *bytes, Size length);
 
-#endif /* DPICS_CHUNK_BOUNDS_H */
+#define STORED_BOUNDS_BYTES (1 + 2 * sizeof(Bound))
+
+/* Widen the bounds, which begin as zeros, to take these cells or other bounds in.  Neither fails. */
+extern void bounds_add_cells(Bounds *bounds, const Cells *cells);
+extern void bounds_add(Bounds *bounds, const Bounds *other);
+
+extern void bounds_store(const Bounds *bounds, uint8 *out);
+extern Bounds bounds_load(const uint8 *stored);
+
+#endif /* DPICS_COLUMN_BOUNDS_H */

@@ -1,14 +1,16 @@
 /*
- * chunk_write.c
- *		Laying a chunk's columns out in frames, and compressing those.
+ * framed_write.c
+ *		Laying the columns of a lone row out in frames, and compressing those.
  */
 #include "postgres.h"
 
 #include "base/base.h"
-#include "chunk/chunk_column.h"
+#include "chunk/chunk_builder.h"
 #include "chunk/chunk_format.h"
 #include "chunk/chunk_write.h"
+#include "chunk/framed_column.h"
 #include "codec/codec.h"
+#include "column/column.h"
 #include "stripe/stripe.h"
 
 /* A column this large starts a frame, so that the columns before it can be read without it. */
@@ -161,7 +163,7 @@ pack_long_frame(LongFrame *frame, Column *column)
  * the header of the chunk at "chunk_offset".  Returns the frame's end.
  */
 static Size
-write_long_frame(Builder *builder, Column *column, const ColumnWriter *staged, Datum value,
+write_long_frame(Builder *builder, Column *column, const Cells *staged, Datum value,
 				 Size chunk_offset, Size offset)
 {
 	LongFrame frame = {.builder = builder, .value = value, .start = offset + sizeof(FrameHeader)};
@@ -169,7 +171,7 @@ write_long_frame(Builder *builder, Column *column, const ColumnWriter *staged, D
 	char header[VARHDRSZ];
 	Size end;
 
-	frame.prefix_bytes = column_write(staged, data + frame.start) - (data + frame.start);
+	frame.prefix_bytes = framed_column_write(staged, data + frame.start) - (data + frame.start);
 	Assert(frame.prefix_bytes <= sizeof(frame.prefix));
 	memcpy(frame.prefix, data + frame.start, frame.prefix_bytes);
 	frame.plain_bytes = frame.prefix_bytes + long_value_header(value, header) - VARHDRSZ;
@@ -191,35 +193,26 @@ write_long_frame(Builder *builder, Column *column, const ColumnWriter *staged, D
 }
 
 uint32
-chunk_write(Builder *builder, const ChunkRows *part, Size offset)
+framed_write(Builder *builder, const ChunkRows *part, Size offset)
 {
 	Size value_bytes = part->value_bytes;
-	Size per_column = sizeof(FrameHeader) + CHUNK_ALIGN(1) + COLUMN_MAX_OVERHEAD(part->rows);
+	Size per_column = sizeof(FrameHeader) + CHUNK_ALIGN(1) + FRAMED_COLUMN_OVERHEAD;
 	Size most = sizeof(ChunkHeader) + value_bytes - part->unstaged_bytes +
 				builder->ncolumns * per_column + CHUNK_SLACK;
-	Size first_cell = (Size) part->first * builder->ncolumns;
 	ChunkHeader *chunk = (ChunkHeader *) (builder_reserve(builder, offset + most) + offset);
 	FrameHeader *frame = NULL;
 	Column *frame_column = NULL; /* the first in that frame */
-	ColumnWriter column;
 	uint8 *out;
 
-	*chunk = (ChunkHeader){.version = CHUNK_FORMAT_VERSION, .columns = builder->ncolumns};
-	if (builder->with_xmins)
-		chunk->columns = (builder->ncolumns - 1) | CHUNK_HAS_XMINS;
+	*chunk = builder_header(builder, CHUNK_FRAMED);
 	out = (uint8 *) (chunk + 1);
 
-	column.rows = part->rows;
-	column.stride = builder->ncolumns;
-	column.buffer = builder->buffer;
 	for (int i = 0; i < builder->ncolumns; i++)
 	{
-		column.kind = builder->columns[i].kind;
-		column.cells = builder->cells + first_cell + i;
-		column.isnull = builder->isnull + first_cell + i;
-		column_prepare(&column);
+		Cells column = builder_cells(builder, part, i);
+		Size bytes = column.kind.by_value || column.isnull[0] ? 0 : CELL_LENGTH(column.cells[0]);
 
-		if (part->values != NULL && column.kind.length == -1 && column.present > 0 &&
+		if (part->values != NULL && column.kind.length == -1 && bytes > 0 &&
 			value_is_long(part->values[i]))
 		{
 			Size end;
@@ -235,7 +228,7 @@ chunk_write(Builder *builder, const ChunkRows *part, Size offset)
 			chunk = (ChunkHeader *) (builder->payload.data + offset);
 			continue;
 		}
-		if (frame == NULL || column.value_bytes >= WIDE_COLUMN_BYTES ||
+		if (frame == NULL || bytes >= WIDE_COLUMN_BYTES ||
 			out - (uint8 *) frame >= FULL_FRAME_BYTES)
 		{
 			if (frame != NULL)
@@ -244,8 +237,8 @@ chunk_write(Builder *builder, const ChunkRows *part, Size offset)
 			frame_column = &builder->columns[i];
 			out += sizeof(FrameHeader);
 		}
-		out = column_write(&column, out);
-		most -= column.value_bytes;
+		out = framed_column_write(&column, out);
+		most -= bytes;
 	}
 	if (frame != NULL)
 		out = finish_frame(builder, frame_column, chunk, frame, out, value_bytes);

@@ -2,8 +2,8 @@
  * decimal.h
  *		Numerics as scaled integers.
  */
-#ifndef DPICS_CHUNK_DECIMAL_H
-#define DPICS_CHUNK_DECIMAL_H
+#ifndef DPICS_COLUMN_DECIMAL_H
+#define DPICS_COLUMN_DECIMAL_H
 
 /* Decimals have fewer digits than this, and no larger scale. */
 #define DECIMAL_DIGITS 18
@@ -24,4 +24,4 @@ extern double numeric_roughly(const uint8 *value);
 #define NUMERIC_PRECISION 1e-13
 #define NUMERIC_TINY 1e-250
 
-#endif /* DPICS_CHUNK_DECIMAL_H */
+#endif /* DPICS_COLUMN_DECIMAL_H */

@@ -12,7 +12,7 @@
 
 #include <math.h>
 
-#include "chunk/decimal.h"
+#include "column/decimal.h"
 
 #define FORM_MASK 0xC000
 #define FORM_NEGATIVE 0x4000 /* and long */

@@ -1,13 +1,15 @@
 /*
- * chunk_read.c
- *		A chunk in memory, whose columns are decoded as they are asked for.
+ * framed_read.c
+ *		A framed chunk in memory, whose columns are decoded as they are asked for.
  */
 #include "postgres.h"
 
 #include "access/htup_details.h"
 
-#include "chunk/chunk_column.h"
-#include "chunk/chunk_read.h"
+#include "chunk/chunk_format.h"
+#include "chunk/framed_column.h"
+#include "chunk/framed_read.h"
+#include "codec/codec.h"
 
 static Compressor compressor;
 
@@ -18,12 +20,7 @@ read_header(const StripeChunk *stored)
 	ChunkHeader header;
 
 	memcpy(&header, chunk_take(&cursor, sizeof(header)), sizeof(header));
-	if (header.version > CHUNK_FORMAT_VERSION)
-		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-						errmsg("chunk of a dpics table has format version %d", header.version),
-						errdetail("This build reads versions up to %d.", CHUNK_FORMAT_VERSION),
-						errhint("Install the version of dpics that wrote the table.")));
-	if (stored->rows == 0 || stored->rows > CHUNK_MAX_ROWS ||
+	if (header.version != CHUNK_FRAMED || stored->rows == 0 || stored->rows > CHUNK_MAX_ROWS ||
 		(header.columns & ~CHUNK_HAS_XMINS) > MaxTupleAttributeNumber)
 		chunk_malformed();
 	return header;
@@ -39,46 +36,35 @@ carve(uint8 **next, Size bytes)
 	return start;
 }
 
-static OpenChunk
+static FramedChunk
 describe(const SealedAddress *address, const StripeChunk *stored)
 {
-	return (OpenChunk){.storage = address->storage,
-					   .stripe = address->stripe,
-					   .first_row = stored->first_row,
-					   .rows = stored->rows,
-					   .leading = stored->leading};
-}
-
-OpenChunk *
-chunk_stand_in(MemoryContext context, const SealedAddress *address, const StripeChunk *stored)
-{
-	OpenChunk *chunk = MemoryContextAlloc(context, sizeof(OpenChunk));
-
-	*chunk = describe(address, stored);
-	chunk->stands_in = true;
-	return chunk;
+	return (FramedChunk){.storage = address->storage,
+						 .stripe = address->stripe,
+						 .first_row = stored->first_row,
+						 .rows = stored->rows};
 }
 
 Size
-chunk_plain_bytes(const StripeChunk *stored)
+framed_plain_bytes(const StripeChunk *stored)
 {
 	return (Size) stored->bytes + read_header(stored).unpacked_bytes;
 }
 
-OpenChunk *
-chunk_open(MemoryContext context, const SealedAddress *address, const StripeChunk *stored,
-		   StripeCompression compression)
+FramedChunk *
+framed_open(MemoryContext context, const SealedAddress *address, const StripeChunk *stored,
+			StripeCompression compression)
 {
 	ChunkHeader header = read_header(stored);
 	bool has_xmins = (header.columns & CHUNK_HAS_XMINS) != 0;
 	int columns = (header.columns & ~CHUNK_HAS_XMINS) + has_xmins;
 	Size cells = (Size) columns * stored->rows;
 	Size frame_bytes = stored->bytes - sizeof(header);
-	Size memory = CHUNK_ALIGN(sizeof(OpenChunk)) + CHUNK_ALIGN(columns * sizeof(ColumnKind)) +
-				  CHUNK_ALIGN(cells) + CHUNK_ALIGN(cells * sizeof(Datum)) +
+	Size memory = CHUNK_ALIGN(sizeof(FramedChunk)) + CHUNK_ALIGN(columns * sizeof(ColumnKind)) +
+				  CHUNK_ALIGN(cells) + CHUNK_ALIGN(cells * sizeof(int64)) +
 				  CHUNK_ALIGN(frame_bytes) + header.unpacked_bytes + CHUNK_SLACK;
 	uint8 *next = MemoryContextAllocHuge(context, memory);
-	OpenChunk *chunk = carve(&next, sizeof(OpenChunk));
+	FramedChunk *chunk = carve(&next, sizeof(FramedChunk));
 	uint8 *frames;
 
 	Assert(stored->given == stored->bytes);
@@ -88,7 +74,7 @@ chunk_open(MemoryContext context, const SealedAddress *address, const StripeChun
 	chunk->has_xmins = has_xmins;
 	chunk->kinds = carve(&next, columns * sizeof(ColumnKind));
 	chunk->isnull = carve(&next, cells);
-	chunk->values = carve(&next, cells * sizeof(Datum));
+	chunk->values = carve(&next, cells * sizeof(int64));
 
 	frames = carve(&next, frame_bytes);
 	memcpy(frames, stored->data + sizeof(header), frame_bytes);
@@ -100,14 +86,14 @@ chunk_open(MemoryContext context, const SealedAddress *address, const StripeChun
 }
 
 void
-chunk_open_bare(OpenChunk *chunk, MemoryContext context, const SealedAddress *address,
-				const StripeChunk *stored, StripeCompression compression)
+framed_open_bare(FramedChunk *chunk, MemoryContext context, const SealedAddress *address,
+				 const StripeChunk *stored, StripeCompression compression)
 {
 	ChunkHeader header = read_header(stored);
 	Size columns;
 
 	*chunk = describe(address, stored);
-	chunk->memory = chunk_plain_bytes(stored);
+	chunk->memory = framed_plain_bytes(stored);
 	chunk->columns = header.columns & ~CHUNK_HAS_XMINS;
 	chunk->has_xmins = (header.columns & CHUNK_HAS_XMINS) != 0;
 	chunk->compression = compression;
@@ -115,21 +101,11 @@ chunk_open_bare(OpenChunk *chunk, MemoryContext context, const SealedAddress *ad
 	columns = chunk->columns + chunk->has_xmins;
 	chunk->kinds = MemoryContextAlloc(context, columns * sizeof(ColumnKind));
 	chunk->isnull = MemoryContextAlloc(context, columns * stored->rows);
-	chunk->values = MemoryContextAlloc(context, columns * stored->rows * sizeof(Datum));
-}
-
-void
-chunk_require_unpacked(CompressResult result)
-{
-	if (result == COMPRESS_NO_MEMORY)
-		ereport(ERROR, (errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory"),
-						errdetail("Failed while decompressing a chunk of a dpics table.")));
-	if (result != COMPRESS_OK)
-		chunk_malformed();
+	chunk->values = MemoryContextAlloc(context, columns * stored->rows * sizeof(int64));
 }
 
 static void
-open_next_frame(OpenChunk *chunk)
+open_next_frame(FramedChunk *chunk)
 {
 	ChunkCursor frames = chunk->frames;
 	const FrameHeader *header = (const FrameHeader *) chunk_take(&frames, sizeof(FrameHeader));
@@ -151,7 +127,7 @@ open_next_frame(OpenChunk *chunk)
 }
 
 void
-chunk_decode(OpenChunk *chunk, int columns)
+framed_decode(FramedChunk *chunk, int columns)
 {
 	Assert(columns <= chunk->columns + chunk->has_xmins);
 
@@ -163,18 +139,18 @@ chunk_decode(OpenChunk *chunk, int columns)
 		if (chunk->frame.next == chunk->frame.end)
 			open_next_frame(chunk);
 		cursor = chunk->frame;
-		column_read(&cursor, chunk->rows, &chunk->kinds[chunk->decoded], chunk->values + first,
-					chunk->isnull + first);
+		framed_column_read(&cursor, chunk->rows, &chunk->kinds[chunk->decoded],
+						   chunk->values + first, chunk->isnull + first);
 		chunk->frame = cursor;
 	}
 }
 
 TransactionId
-chunk_xmin(OpenChunk *chunk, uint32 ordinal)
+framed_xmin(FramedChunk *chunk, uint32 ordinal)
 {
 	if (!chunk->has_xmins)
 		return FrozenTransactionId;
-	chunk_decode(chunk, chunk->columns + 1);
-	return DatumGetTransactionId(
-		chunk->values[(Size) chunk->columns * chunk->rows + ordinal - chunk->first_row]);
+	framed_decode(chunk, chunk->columns + 1);
+	return (TransactionId) (chunk->values[(Size) chunk->columns * chunk->rows + ordinal -
+										  chunk->first_row]);
 }
