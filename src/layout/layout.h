@@ -27,7 +27,7 @@ extern void options_get_layout(Relation rel, TableLayout *layout);
 /* Only dpics tables have a layout.  Needs no lock. */
 extern bool is_dpics_relid(Oid relid);
 
-/* Does the stripe follow the layout, or is it an old one? */
+/* Does the stripe follow the layout, in the present format, or is it an old one? */
 extern bool stripe_has_layout(const StoredStripe *stripe, const TableLayout *layout);
 
 /* The rest serves DDL.  options.c: between a layout and the user's words. */
