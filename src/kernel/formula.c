@@ -17,6 +17,7 @@
 #include "utils/fmgroids.h"
 #include "utils/fmgrprotos.h"
 #include "utils/lsyscache.h"
+#include "utils/memutils.h"
 
 #include "kernel/formula.h"
 #include "kernel/number.h"
@@ -202,8 +203,13 @@ combine_nulls(Term *term, const Selection *selection)
 	const bool *left = term->left->result.isnull;
 	const bool *right = term->right->result.isnull;
 
-	term->result.isnull = left == NULL ? right : right == NULL ? left : term->isnull;
-	for (int i = 0; term->result.isnull == term->isnull && i < selection->count; i++)
+	if (left == NULL || right == NULL)
+	{
+		term->result.isnull = left != NULL ? left : right;
+		return;
+	}
+	term->result.isnull = term->isnull;
+	for (int i = 0; i < selection->count; i++)
 	{
 		int row = selection->rows[i];
 
@@ -287,7 +293,20 @@ formula_is_possible(Expr *expression)
 bool
 formula_is_quick(Expr *expression)
 {
-	return plain_column(expression) != NULL || compile_term(expression) != NULL;
+	MemoryContext terms;
+	MemoryContext caller;
+	bool quick;
+
+	if (plain_column(expression) != NULL)
+		return true;
+
+	/* They are large, and the planner asks for each partition. */
+	terms = AllocSetContextCreate(CurrentMemoryContext, "dpics terms", ALLOCSET_DEFAULT_SIZES);
+	caller = MemoryContextSwitchTo(terms);
+	quick = compile_term(expression) != NULL;
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(terms);
+	return quick;
 }
 
 Formula *

@@ -207,7 +207,11 @@ next_group(CustomScanState *base)
 	if (node->next == node->count && !node->ended)
 		gather_groups(node);
 	if (node->next == node->count)
+	{
+		/* Each partition has a node, and they must not all keep their memory. */
+		forget_groups(node);
 		return NULL;
+	}
 
 	caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
 	store_group(node, node->next++, slot);

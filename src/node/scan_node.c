@@ -54,7 +54,7 @@ begin_table_scan(ScanNode *node, ParallelTableScanDesc parallel)
 	{
 		node->batch.scan = batch_scan_begin(node->scan, node->row);
 		quals_skip_by(node->quals, &node->batch,
-					  ((CustomScan *) node->base.ss.ps.plan)->custom_private);
+					  scan_plan_part((CustomScan *) node->base.ss.ps.plan, SCAN_SKIPS_BY));
 	}
 	MemoryContextSwitchTo(caller);
 }
@@ -189,6 +189,9 @@ find_next_row(ScanNode *node)
 {
 	Selection *selection = &node->selection;
 
+	/* If the scan slot is the result, an INSERT may have claimed it for its own table. */
+	node->base.ss.ss_ScanTupleSlot->tts_tableOid =
+		RelationGetRelid(node->base.ss.ss_currentRelation);
 	for (;;)
 	{
 		int rows;
@@ -242,11 +245,7 @@ next_row(PlanState *state)
 Batch *
 scan_node_batch(PlanState *state)
 {
-	ScanNode *node = (ScanNode *) castNode(CustomScanState, state);
-
-	if (node->plain)
-		elog(ERROR, "a scan that goes row by row has no batches");
-	return &node->batch;
+	return &((ScanNode *) castNode(CustomScanState, state))->batch;
 }
 
 const Selection *
@@ -307,6 +306,18 @@ begin_batches(ScanNode *node, EState *estate)
 	state->ps.ExecProcNode = next_row;
 }
 
+/* A recheck runs all subqueries anew, but has no rows of its own for a table under an aggregate. */
+static bool
+must_be_plain(ScanNode *node, int flags)
+{
+	const PlanState *state = &node->base.ss.ps;
+
+	if (scan_plan_part((const CustomScan *) state->plan, SCAN_GIVES_BATCHES) != NIL)
+		return false;
+	return (flags & EXEC_FLAG_BACKWARD) || state->state->es_epq_active != NULL ||
+		   node->read->stamp || columns_read_by((Node *) state->plan->qual, &node->batch)->stamp;
+}
+
 static void
 begin_node(CustomScanState *base, EState *estate, int flags)
 {
@@ -317,8 +328,7 @@ begin_node(CustomScanState *base, EState *estate, int flags)
 
 	node->batch.node = state;
 	node->read = columns_read_by((Node *) plan->targetlist, &node->batch);
-	node->plain = (flags & EXEC_FLAG_BACKWARD) || estate->es_epq_active != NULL ||
-				  node->read->stamp || columns_read_by((Node *) plan->qual, &node->batch)->stamp;
+	node->plain = must_be_plain(node, flags);
 
 	/* The caller has set up the expressions, for a virtual slot.  No subplan must be there twice. */
 	if (node->plain)

@@ -37,6 +37,7 @@ create_plan_node(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tar
 {
 	CustomScan *plan = makeNode(CustomScan);
 	List *quals = NIL;
+	List *skips_by = NIL;
 	ListCell *cell;
 
 	foreach (cell, clauses)
@@ -46,11 +47,12 @@ create_plan_node(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tar
 		if (clause->pseudoconstant)
 			continue;
 		if (restriction_is_securely_promotable(clause, rel))
-			plan->custom_private = lappend_int(plan->custom_private, list_length(quals));
+			skips_by = lappend_int(skips_by, list_length(quals));
 		quals = lappend(quals, clause->clause);
 	}
 	plan->methods = &scan_node_methods;
 	plan->flags = path->flags;
+	plan->custom_private = list_make2(skips_by, path->custom_private);
 	plan->scan.scanrelid = rel->relid;
 	plan->scan.plan.targetlist = targets;
 	plan->scan.plan.qual = quals;
@@ -66,6 +68,7 @@ scan_path_create(PlannerInfo *root, RelOptInfo *rel, PathTarget *target, int wor
 
 	path->methods = &methods;
 	path->flags = CUSTOMPATH_SUPPORT_BACKWARD_SCAN | CUSTOMPATH_SUPPORT_PROJECTION;
+	path->custom_private = in_batches ? list_make1_int(true) : NIL;
 	path->path.pathtype = T_CustomScan;
 	path->path.parent = rel;
 	path->path.pathtarget = target;
