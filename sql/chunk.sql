@@ -190,6 +190,14 @@ SET LOCAL enable_bitmapscan = off;
 SELECT i, length(t), (SELECT sum(length(t)) FROM many b WHERE b.i > a.i) AS later,
 	   t = lpad(i::text, 600, md5(i::text)) AS intact
 FROM many a WHERE i IN (1, 2);
+
+-- Likewise where each row has a chunk to itself, of which a transaction keeps a few.
+CREATE TABLE lone USING dpics AS
+SELECT i, lpad(i::text, 20000, md5(i::text)) AS t FROM generate_series(1, 400) i;
+CREATE INDEX ON lone (i);
+SELECT i, length(t), (SELECT sum(length(t)) FROM lone b WHERE b.i > a.i) AS later,
+	   t = lpad(i::text, 20000, md5(i::text)) AS intact
+FROM lone a WHERE i IN (1, 2);
 SELECT total_bytes BETWEEN 1e6 AND 5e6 AS bounded
 FROM pg_backend_memory_contexts WHERE name = 'dpics chunks';
 COMMIT;

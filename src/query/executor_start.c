@@ -12,6 +12,7 @@
 #include "guard/guard.h"
 #include "query/executor_start.h"
 #include "query/index_choice.h"
+#include "query/needed_columns.h"
 #include "query/pointer_results.h"
 #include "query/reorder_watch.h"
 #include "scan/scan.h"
@@ -26,6 +27,7 @@ visit_node(PlanState *node, void *arg)
 	const QueryDesc *query = arg;
 
 	index_choice_check_node(node, query->snapshot);
+	needed_columns_tell_node(node);
 	reorder_watch_node(node);
 	prefetch_stop_in_node(node);
 	return planstate_tree_walker(node, visit_node, arg);

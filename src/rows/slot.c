@@ -26,7 +26,6 @@
 static void
 row_slot_init(TupleTableSlot *base)
 {
-	((RowSlot *) base)->cursor.home = base->tts_mcxt;
 }
 
 static void
@@ -44,6 +43,8 @@ row_slot_release(TupleTableSlot *base)
 	free_kept_tuples(slot);
 	if (slot->room != NULL)
 		pfree(slot->room);
+	if (slot->cursor != NULL)
+		pfree(slot->cursor);
 }
 
 static inline void
@@ -331,21 +332,21 @@ slot_store_sealed(TupleTableSlot *slot, Relation rel, const SealedAddress *addre
 	forget_row(own);
 	own->rel = rel;
 	own->address = *address;
-	own->cursor.use.scans = access != SEALED_LAZY;
+	own->scans = access != SEALED_LAZY;
 	own->source = access == SEALED_SEQUENTIAL ? SOURCE_CHUNK : SOURCE_CACHE;
 	if (access == SEALED_SEQUENTIAL)
 	{
 		ChunkSource source = {.rel = rel, .sequential = true};
 
-		while (!cursor_probe(&own->cursor, &source, &own->address))
+		while (!cursor_probe(slot_cursor(own), &source, &own->address))
 			sealed_relocate(&source, &own->address);
-		if (!guide_is_for(own->cursor.guide, &own->address))
+		if (!guide_is_for(own->cursor->guide, &own->address))
 			own->ready_columns = 0;
 	}
 	slot->tts_flags &= ~TTS_FLAG_EMPTY;
 	slot_set_identity(slot, rel, address->row, stamp);
 	if (access == SEALED_SEQUENTIAL)
-		own->step_end = cursor_probed_to(&own->cursor, address);
+		own->step_end = cursor_probed_to(own->cursor, address);
 }
 
 bool
@@ -363,14 +364,6 @@ slot_step(TupleTableSlot *slot, Relation rel, RowNumber row)
 	slot->tts_nvalid = 0;
 	row_to_tid(row + 1, &slot->tts_tid);
 	return true;
-}
-
-bool
-slot_can_step(const TupleTableSlot *slot, int rows)
-{
-	const RowSlot *own = (const RowSlot *) slot;
-
-	return own->address.ordinal + rows < own->step_end;
 }
 
 void

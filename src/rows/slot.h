@@ -45,9 +45,6 @@ extern bool slot_store_large(TupleTableSlot *slot, Relation rel, UnsealedHeap *u
  */
 extern bool slot_step(TupleTableSlot *slot, Relation rel, RowNumber row);
 
-/* Could it step so many rows further, and so need not probe their stripe? */
-extern bool slot_can_step(const TupleTableSlot *slot, int rows);
-
 /* From now on, the flagged attributes may be given as nulls.  The row can then not be copied. */
 extern void slot_leave_out(TupleTableSlot *slot, const bool *unwanted);
 

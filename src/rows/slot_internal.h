@@ -60,7 +60,9 @@ typedef struct RowSlot
 	Relation rel;
 	SealedAddress address;
 
-	StripeCursor cursor; /* its chunk stays from row to row, until the slot is cleared */
+	bool scans; /* is it to spare the cache? */
+	StripeCursor
+		*cursor; /* made on demand; its chunk stays from row to row, until the slot is cleared */
 
 	/* SOURCE_CHUNK.  Lanes are of the row's stripe, but may be of another chunk than the row's. */
 	Lane *lanes;
@@ -71,8 +73,21 @@ typedef struct RowSlot
 static inline void
 slot_free_chunk(RowSlot *slot)
 {
-	cursor_release(&slot->cursor);
+	if (slot->cursor != NULL)
+		cursor_release(slot->cursor);
 	slot->ready_columns = 0;
+}
+
+static inline StripeCursor *
+slot_cursor(RowSlot *slot)
+{
+	if (unlikely(slot->cursor == NULL))
+	{
+		slot->cursor = MemoryContextAllocZero(slot->base.tts_mcxt, sizeof(StripeCursor));
+		slot->cursor->home = slot->base.tts_mcxt;
+	}
+	slot->cursor->use.scans = slot->scans;
+	return slot->cursor;
 }
 
 /* slot_memory.c */

@@ -105,7 +105,7 @@ fetch_packed(RowSlot *slot, RowTaker taker, void *arg)
 
 	slot->step_end = 0;
 	slot->ready_columns = 0;
-	return cursor_fetch(&slot->cursor, &source, &slot->address, taker, arg);
+	return cursor_fetch(slot_cursor(slot), &source, &slot->address, taker, arg);
 }
 
 /* NULL if the row has moved to a packed chunk. */
@@ -225,7 +225,7 @@ load_by_fetch(RowSlot *slot, int natts)
 static bool
 need_chunk(RowSlot *slot)
 {
-	StripeCursor *cursor = &slot->cursor;
+	StripeCursor *cursor = slot->cursor;
 	StripeChunk *stored = &cursor->stored;
 	ChunkSource source = source_of(slot);
 
@@ -251,7 +251,7 @@ need_chunk(RowSlot *slot)
 static inline void
 load_from_lanes(RowSlot *slot, int natts)
 {
-	uint32 row = slot->address.ordinal - slot->cursor.first_row;
+	uint32 row = slot->address.ordinal - slot->cursor->first_row;
 	const Lane *lanes = slot->lanes;
 	Datum *values = slot->base.tts_values;
 	bool *isnull = slot->base.tts_isnull;
@@ -268,7 +268,7 @@ static pg_noinline void
 load_from_chunk(RowSlot *slot, int natts)
 {
 	TupleDesc desc = slot->base.tts_tupleDescriptor;
-	StripeCursor *cursor = &slot->cursor;
+	StripeCursor *cursor = slot->cursor;
 
 	if (!need_chunk(slot))
 	{
@@ -370,7 +370,7 @@ slot_load_values(TupleTableSlot *base, int natts)
 
 	Assert(!TTS_EMPTY(base) && natts > base->tts_nvalid);
 	if (likely(slot->source == SOURCE_CHUNK && natts <= slot->ready_columns &&
-			   slot->address.ordinal - slot->cursor.first_row < slot->cursor.rows))
+			   slot->address.ordinal - slot->cursor->first_row < slot->cursor->rows))
 		load_from_lanes(slot, natts);
 	else if (slot->source == SOURCE_CHUNK)
 		load_from_chunk(slot, natts);
@@ -413,7 +413,7 @@ slot_load_xmin(RowSlot *slot)
 	slot->step_end = 0;
 	if (slot->source == SOURCE_CHUNK && need_chunk(slot))
 	{
-		slot->stamp.xmin = cursor_xmin(&slot->cursor, slot->address.ordinal);
+		slot->stamp.xmin = cursor_xmin(slot->cursor, slot->address.ordinal);
 		return;
 	}
 	while (chunk == NULL && !fetch_packed(slot, take_xmin, &slot->stamp.xmin))

@@ -307,20 +307,6 @@ next_row(TableScanDesc base, ScanDirection direction, TupleTableSlot *slot)
 	return find_next_row(base, direction, slot);
 }
 
-int
-scan_skip_run(RowScan *scan, TupleTableSlot *slot)
-{
-	Relation rel = scan->base.rs_rd;
-	int rows = scan->resolver.count - scan->current - 1;
-
-	if (!scan->resolver.is_run || !slot_can_step(slot, rows))
-		return 0;
-	scan->current += rows;
-	if (pgstat_should_count_relation(rel))
-		rel->pgstat_info->ROWS_RETURNED += rows;
-	return rows;
-}
-
 /* The number of rows whose TID is below this one, which need not be valid. */
 static RowNumber
 rows_before(BlockNumber group, int offset)

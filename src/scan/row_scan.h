@@ -60,9 +60,6 @@ extern bool scan_load_next_group(RowScan *scan, bool forward);
  */
 extern bool scan_load_from(RowScan *scan, RowNumber *row);
 
-/* After a forward step, pass over the rows known to be visible that follow.  Returns how many. */
-extern int scan_skip_run(RowScan *scan, TupleTableSlot *slot);
-
 /* The row that the scan last returned. */
 static inline const Row *
 scan_current_row(const RowScan *scan)

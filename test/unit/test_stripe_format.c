@@ -10,7 +10,7 @@
 
 /* The inputs of the reference vectors. */
 static Shards *
-reference_stripe(StripeCoding coding, uint32_t chunks)
+reference_stripe(uint32_t version, StripeCoding coding, uint32_t chunks)
 {
 	Shards *shards = shards_create(coding, chunks * 3000, chunks, 0);
 
@@ -22,6 +22,7 @@ reference_stripe(StripeCoding coding, uint32_t chunks)
 		shards->payload[i] = (uint8_t) (i % 251);
 	for (uint32_t i = 0; i < chunks; i++)
 		shards->chunks[i] = (StripeChunkSize){.rows = 10, .bytes = 3000};
+	shards->info.version = version;
 	shards->info.rows = 10 * chunks;
 	shards_write(shards);
 	return shards;
@@ -32,9 +33,10 @@ reference_stripe(StripeCoding coding, uint32_t chunks)
  * that changes them, through the filters too, needs a new format version.
  */
 static void
-test_vector(StripeCoding coding, uint32_t chunks, uint32_t blocks, const char *expected)
+test_vector(uint32_t version, StripeCoding coding, uint32_t chunks, uint32_t blocks,
+			const char *expected)
 {
-	Shards *shards = reference_stripe(coding, chunks);
+	Shards *shards = reference_stripe(version, coding, chunks);
 	EVP_MD_CTX *context = EVP_MD_CTX_new();
 	uint8_t hash[32];
 	char hex[17];
@@ -113,7 +115,7 @@ documented_points(const Shards *shards, uint8_t *points)
 static void
 test_documented_layout(void)
 {
-	Shards *shards = reference_stripe(shards_coding(2, 1, 0), 105);
+	Shards *shards = reference_stripe(1, shards_coding(2, 1, 0), 105);
 	uint8_t *stream = tap_alloc(40 * BODY);
 	uint8_t *expected = tap_alloc(40 * BODY);
 	uint8_t points[256];
@@ -152,7 +154,7 @@ test_documented_layout(void)
 static void
 test_documented_filters(void)
 {
-	Shards *shards = reference_stripe(shards_coding(2, 1, STRIPE_FILTER_SCFMBF), 105);
+	Shards *shards = reference_stripe(1, shards_coding(2, 1, STRIPE_FILTER_SCFMBF), 105);
 	uint8_t body[BODY];
 	uint8_t key[32];
 	ScfmbfShape sbf_shape;
@@ -198,7 +200,7 @@ test_blocks(void)
 	{
 		const uint8_t *block = shards_block(shards, (int) i % 3, i / 3);
 
-		headers &= memcmp(block, "DPIC\1\0\0\0", 8) == 0 && bits_load(block + 8, 4) == i / 3 &&
+		headers &= memcmp(block, "DPIC\2\0\0\0", 8) == 0 && bits_load(block + 8, 4) == i / 3 &&
 				   block[12] == i % 3 && block[13] == (i / 3 == blocks - 1) && block[14] == 0 &&
 				   block[15] == 0;
 		opaque &= memmem(block + 16, BLOCK - 16, zeros, 8) == NULL &&
@@ -334,8 +336,9 @@ test_refusals(void)
 	for (size_t i = 0; i < sizeof(invalid) / sizeof(*invalid); i++)
 		passed &= refused(shards, invalid[i], STRIPE_INVALID);
 	tap_ok(passed, "impossible stripes are refused");
-	tap_ok(refused(shards, (StripeInfo){.version = 2}, STRIPE_NEWER_VERSION),
-		   "a newer version is refused before anything else");
+	tap_ok(
+		refused(shards, (StripeInfo){.version = STRIPE_FORMAT_VERSION + 1}, STRIPE_NEWER_VERSION),
+		"a newer version is refused before anything else");
 
 	passed = true;
 	for (size_t i = 0; i < sizeof(wrong) / sizeof(*wrong); i++)
@@ -358,18 +361,97 @@ test_refusals(void)
 	shards_destroy(shards);
 }
 
+/* Move the rows of the last chunks into the first. */
+static void
+make_extras(Shards *shards, uint32_t extras)
+{
+	for (uint32_t i = shards->info.chunks - extras; i < shards->info.chunks; i++)
+	{
+		shards->chunks[0].rows += shards->chunks[i].rows;
+		shards->chunks[i].rows = 0;
+	}
+}
+
+static bool
+writer_refuses(Shards *shards)
+{
+	StripeAllocator allocator = shards_allocator(shards);
+	StripeWriter *writer;
+
+	return stripe_writer_open(shards->key, &shards->info, shards->chunks, shards->payload,
+							  &allocator, &writer) == STRIPE_INVALID;
+}
+
+static void
+test_extras(void)
+{
+	Shards *shards = reference_stripe(2, shards_coding(4, 2, 0), 20);
+	StripeReader *reader;
+	StripeChunk chunk;
+	bool passed = true;
+
+	make_extras(shards, 3);
+	shards_write(shards);
+	reader = shards_open(shards);
+	for (size_t index = 0; index < 3; index++)
+		passed &= stripe_read_extra(reader, index, &chunk) == STRIPE_OK && chunk.bytes == 3000 &&
+				  memcmp(chunk.data, shards->payload + (19 - index) * 3000, 3000) == 0;
+	tap_ok(passed, "extras are counted from the last");
+	tap_ok(stripe_read_extra(reader, 3, &chunk) == STRIPE_INVALID, "a chunk with rows is no extra");
+	tap_ok(stripe_read_chunk(reader, 199, false, &chunk) == STRIPE_OK && chunk.first_row == 190 &&
+			   memcmp(chunk.data, shards->payload + (size_t) 16 * 3000, 3000) == 0,
+		   "the last row lies before them");
+	tap_ok(stripe_read_directory(reader, &chunk) == STRIPE_OK &&
+			   stripe_rows_before(&chunk, 0) == 0 && stripe_rows_before(&chunk, 2) == 50 &&
+			   stripe_rows_before(&chunk, 17) == 200,
+		   "the directory gives the rows before each chunk");
+	stripe_reader_close(reader);
+
+	shards->info.version = 1;
+	tap_ok(writer_refuses(shards), "version 1 has no extras");
+	shards->info.version = 2;
+	make_extras(shards, STRIPE_MAX_EXTRAS + 1);
+	tap_ok(writer_refuses(shards), "and version 2 only a few");
+	shards_destroy(shards);
+}
+
+/* With chunks of 3,000 bytes and 10 rows, the first run of each data shard has 43.52 of them. */
+static void
+test_probes(void)
+{
+	static const uint32_t expected[] = {430, 870, 1300, 20000};
+	Shards *shards = reference_stripe(2, shards_coding(4, 2, 0), 2000);
+	StripeReader *reader = shards_open(shards);
+	StripeChunk chunk = {0};
+	bool passed = true;
+
+	/* A chunk that reaches into the next run is probed in both. */
+	for (size_t i = 0; i < sizeof(expected) / sizeof(*expected); i++)
+		passed &= stripe_probe(reader, chunk.next_probe, &chunk) == STRIPE_OK &&
+				  chunk.next_probe == expected[i];
+	tap_ok(passed, "probes lead from one data shard to the next");
+	tap_ok(stripe_probe(reader, 9000, &chunk) == STRIPE_OK && chunk.next_probe == 20000,
+		   "a scan that begins later makes one");
+	stripe_reader_close(reader);
+	shards_destroy(shards);
+}
+
 int
 main(void)
 {
-	test_vector(shards_coding(2, 1, STRIPE_FILTER_SCFMBF), 1, 2, "2784223d64b10a68");
-	test_vector(shards_coding(4, 2, STRIPE_FILTER_SCFMBF), 2000, 187, "7a45852fea910a17");
-	test_vector(shards_coding(4, 2, STRIPE_FILTER_BLOOM), 2000, 187, "678256baeff5dee9");
-	test_vector(shards_coding(20, 8, STRIPE_FILTER_SCFMBF), 2000, 39, "3a7477c7dd3cba53");
+	test_vector(1, shards_coding(2, 1, STRIPE_FILTER_SCFMBF), 1, 2, "2784223d64b10a68");
+	test_vector(1, shards_coding(4, 2, STRIPE_FILTER_SCFMBF), 2000, 187, "7a45852fea910a17");
+	test_vector(1, shards_coding(4, 2, STRIPE_FILTER_BLOOM), 2000, 187, "678256baeff5dee9");
+	test_vector(1, shards_coding(20, 8, STRIPE_FILTER_SCFMBF), 2000, 39, "3a7477c7dd3cba53");
+	test_vector(2, shards_coding(2, 1, STRIPE_FILTER_SCFMBF), 1, 2, "5d537dc7fe73b065");
+	test_vector(2, shards_coding(4, 2, STRIPE_FILTER_SCFMBF), 2000, 187, "61b9bb485e88eda3");
 	test_documented_layout();
 	test_documented_filters();
 	test_blocks();
 	test_determinism();
 	test_description();
 	test_refusals();
+	test_extras();
+	test_probes();
 	return tap_done();
 }
