@@ -183,6 +183,25 @@ $standby->promote;
 is(sql('DELETE FROM t WHERE id = 3; SELECT scan()', $standby) =~ s/,.*//r,
 	'3893 rows', 'a promoted standby clears bits too');
 
+# One statement has one snapshot.  Rows are picked sparsely, so that most groups are mapped.
+sql(q{CREATE TABLE busy (id int PRIMARY KEY) USING dpics; INSERT INTO busy SELECT generate_series(1, 20000)});
+my $pick = "\\set id random(1, 20000)\n";
+$primary->pgbench(
+	'--no-vacuum --client 4 --transactions 100 --random-seed 1',
+	0, [qr{processed: 400/400}], [qr/random seed/],
+	'index-only, index and sequential scans agree beside writers and VACUUM',
+	{   'delete@2' => $pick . 'DELETE FROM busy WHERE id = :id;',
+		'update@2' => $pick . 'UPDATE busy SET id = id + 20000 WHERE id = :id;',
+		'rollback@2' => $pick . "BEGIN;\nUPDATE busy SET id = id + 20000 WHERE id = :id;\nROLLBACK",
+		'insert@1' => "BEGIN;\nINSERT INTO busy SELECT 50000 + 100 * txid_current() + generate_series(0, 99);\nCOMMIT",
+		'vacuum@2' => 'VACUUM (TRUNCATE false) busy',
+		'check@4' => q{
+			SELECT 1 / (by_map = by_scan AND by_index = by_scan)::int
+			FROM (SELECT sum(id) FROM busy WHERE id > 0) AS a (by_map),
+				(SELECT sum(id) FROM busy WHERE id > 0 AND ctid IS NOT NULL) AS b (by_index),
+				(SELECT sum(id) FROM busy WHERE ctid >= '(0,0)') AS c (by_scan)}
+	});
+
 $primary->stop;
 command_ok([ 'pg_checksums', '--check', '-D', $primary->data_dir ], 'all checksums are right');
 
