@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "utils/memutils.h"
+#include "common/pg_prng.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
@@ -12,6 +13,9 @@
 #include "base/base.h"
 #include "rows/rows.h"
 #include "unsealed/unsealed.h"
+
+/* If a fifth of the promising entries are dead, so many find one 19 times in 20. */
+#define DELETE_SAMPLE 14
 
 /* A unique check makes one of these for each version of its key, and mostly needs no resolver. */
 typedef struct IndexFetch
@@ -182,6 +186,39 @@ get_latest_tid(TableScanDesc scan, ItemPointer tid)
 	resolver_end(&resolver);
 }
 
+static bool
+is_dead_to_all(Resolver *resolver, ItemPointer tid)
+{
+	RowNumber row = row_from_tid(tid);
+
+	return !superseded_hides(resolver->rel, row, SnapshotSelf) && !row_is_visible(resolver, row) &&
+		   resolver->rows[0].state != ROW_HIDDEN;
+}
+
+/*
+ * In a large update every page is full of duplicates, and none is dead yet.  So a sample of
+ * the promising entries decides whether to look at all, as a heap's first block does.
+ */
+static bool
+sample_has_dead(Resolver *resolver, const TM_IndexDeleteOp *operation)
+{
+	int left = 0;
+	int wanted = DELETE_SAMPLE;
+
+	for (int i = 0; i < operation->ndeltids; i++)
+		left += operation->status[operation->deltids[i].id].promising;
+	for (int i = 0; i < operation->ndeltids && wanted > 0; i++)
+	{
+		if (!operation->status[operation->deltids[i].id].promising ||
+			pg_prng_uint32(&pg_global_prng_state) % left-- >= (uint32) wanted)
+			continue;
+		if (is_dead_to_all(resolver, &operation->deltids[i].tid))
+			return true;
+		wanted--;
+	}
+	return false;
+}
+
 /* Called with an index page locked.  Old versions of updated rows are the promising ones. */
 static TransactionId
 index_delete_tuples(Relation rel, TM_IndexDeleteOp *operation)
@@ -193,15 +230,15 @@ index_delete_tuples(Relation rel, TM_IndexDeleteOp *operation)
 
 	InitNonVacuumableSnapshot(not_dead, GlobalVisTestFor(rel));
 	resolver_init(&resolver, rel, &not_dead, false);
+	if (operation->bottomup && !sample_has_dead(&resolver, operation))
+		operation->ndeltids = 0;
 	for (int i = 0; i < operation->ndeltids; i++)
 	{
 		TM_IndexStatus *status = &operation->status[operation->deltids[i].id];
-		RowNumber row = row_from_tid(&operation->deltids[i].tid);
 
 		if (operation->bottomup && !status->promising)
 			continue;
-		if (!superseded_hides(rel, row, SnapshotSelf) && !row_is_visible(&resolver, row) &&
-			resolver.rows[0].state != ROW_HIDDEN)
+		if (is_dead_to_all(&resolver, &operation->deltids[i].tid))
 			status->knowndeletable = true;
 		if (status->knowndeletable)
 			needed = i + 1;

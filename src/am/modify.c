@@ -233,6 +233,7 @@ update_row(Relation rel, ItemPointer tid, TupleTableSlot *slot, CommandId cid, S
 	if (result == TM_Ok)
 	{
 		slot_set_identity(slot, rel, row, &stamp);
+		superseded_note_own(rel, pinned.row, cid);
 		report_conflict_in(rel, &old_tid);
 		count_update(rel);
 	}

@@ -165,6 +165,13 @@ superseded_note(Relation rel, RowNumber row, HeapTupleHeader head)
 																 InvalidCommandId});
 }
 
+void
+superseded_note_own(Relation rel, RowNumber row, CommandId command)
+{
+	remember(rel,
+			 (Version){.row = row, .ended = GetCurrentFullTransactionId(), .command = command});
+}
+
 /* A subtransaction that was rolled back is no longer ours, nor is a transaction that has ended. */
 static inline bool
 is_still_ours(FullTransactionId xid)

@@ -19,6 +19,9 @@ extern void superseded_init(void);
 /* Remember the row if a committed transaction or our own has ended this head, whose page is locked. */
 extern void superseded_note(Relation rel, RowNumber row, HeapTupleHeader head);
 
+/* Likewise if this command has just updated it: the unique checks come next. */
+extern void superseded_note_own(Relation rel, RowNumber row, CommandId command);
+
 /*
  * Is the row known to have ended before this snapshot, and to be still of use to others?
  * A serializable reader has no conflict over such a row, since its writers have gone before.

@@ -228,8 +228,9 @@ void
 life_give_heads_a_say(Relation rel, const RowNumber *rows, int count)
 {
 	RowNumber unmoved[GROUP_ROWS];
+	uint32 ordinals[GROUP_ROWS];
 	Place places[GROUP_ROWS];
-	Life life = {InvalidTransactionId};
+	const Place *first = NULL;
 	IndexTable table;
 	int found = 0;
 
@@ -242,14 +243,21 @@ life_give_heads_a_say(Relation rel, const RowNumber *rows, int count)
 
 		if (place->kind != PLACE_SEALED || place->moved)
 			continue;
-		life.born = place->frozen ? FrozenTransactionId : place->xmin;
+		if (first == NULL)
+			first = place;
+		if (place->stripe != first->stripe)
+			elog(ERROR, "a run of stubs of \"%s\" has two stripes", RelationGetRelationName(rel));
+		ordinals[found] = place->ordinal;
 		unmoved[found++] = rows[i];
 	}
-	if (found > 0)
+	if (first != NULL)
 	{
+		Life life = {first->frozen ? FrozenTransactionId : first->xmin};
+		StripeEntry entry = *entry_cache_stripe(entry_cache_get(&table), first->stripe);
+
 		all_visible_clear(&table, row_group(rows[0]));
 		life_tree_put(&table, unmoved, found, life_to_word(life));
-		place_put_moved(&table, unmoved, found, true);
+		moved_put(&table, &entry, ordinals, found, true);
 	}
 	index_table_release(&table);
 }

@@ -1,15 +1,54 @@
 /*
  * unsealed_heap.c
  *		Opening the unsealed heap and its indexes.
+ *
+ * A writer opens them several times for each row.  Nothing stays open in between, so errors,
+ * TRUNCATE and REINDEX need no step.  What is saved is the asking for locks.
  */
 #include "postgres.h"
 
 #include "access/table.h"
 #include "access/toast_internals.h"
+#include "access/xact.h"
 #include "miscadmin.h"
 #include "utils/rel.h"
 
 #include "unsealed/unsealed_heap.h"
+
+#define LOCKED_HEAPS 16
+
+/* A heap and its index, on which a transaction has RowExclusiveLock until it ends. */
+typedef struct LockedHeap
+{
+	FullTransactionId xid;
+	Oid heap;
+	Oid index;
+} LockedHeap;
+
+static LockedHeap locked_heaps[LOCKED_HEAPS];
+
+static const LockedHeap *
+find_locked(Oid heap)
+{
+	const LockedHeap *locked = &locked_heaps[heap % LOCKED_HEAPS];
+
+	if (locked->heap == heap &&
+		FullTransactionIdEquals(locked->xid, GetTopFullTransactionIdIfAny()))
+		return locked;
+	return NULL;
+}
+
+/* The locks of a subtransaction would go with its rollback. */
+static void
+note_locked(const UnsealedHeap *unsealed)
+{
+	LockedHeap locked = {GetTopFullTransactionIdIfAny(), RelationGetRelid(unsealed->heap),
+						 RelationGetRelid(unsealed->indexes[unsealed->valid])};
+
+	if (unsealed->lockmode == RowExclusiveLock && FullTransactionIdIsValid(locked.xid) &&
+		!IsSubTransaction())
+		locked_heaps[locked.heap % LOCKED_HEAPS] = locked;
+}
 
 static bool
 holds_relation_lock(Oid relation, LOCKMODE mode)
@@ -24,6 +63,7 @@ void
 unsealed_open(UnsealedHeap *unsealed, Relation rel, LOCKMODE lockmode)
 {
 	Oid heap = rel->rd_rel->reltoastrelid;
+	bool lasting;
 	bool writing;
 
 	memset(unsealed, 0, sizeof(*unsealed));
@@ -33,18 +73,36 @@ unsealed_open(UnsealedHeap *unsealed, Relation rel, LOCKMODE lockmode)
 	/*
 	 * A writer comes here from a unique check, with an index page locked.  Asking
 	 * for the lock that it already has keeps it from waiting or reading catalogs.
-	 * A reader must ask, since its cursor may outlast the subtransaction that has the lock.
+	 * A reader's cursor may outlast a subtransaction that has the lock, so then it must ask.
 	 */
-	writing = holds_relation_lock(heap, RowExclusiveLock);
+	lasting = find_locked(heap) != NULL;
+	writing = lasting || holds_relation_lock(heap, RowExclusiveLock);
 	unsealed->lockmode = writing ? RowExclusiveLock : lockmode;
 	unsealed->context = CurrentMemoryContext;
 	unsealed->owner = CurrentResourceOwner;
-	unsealed->heap =
-		table_open(heap, writing && lockmode == RowExclusiveLock ? NoLock : unsealed->lockmode);
+	unsealed->heap = table_open(
+		heap, lasting || (writing && lockmode == RowExclusiveLock) ? NoLock : unsealed->lockmode);
 
 	/* With that lock came those of the indexes, which hints may now make needless. */
-	if (!writing)
+	if (!writing || (!lasting && lockmode == RowExclusiveLock && !IsSubTransaction()))
 		unsealed_open_indexes(unsealed);
+}
+
+/* The short way, if the heap still has just the index that is locked. */
+static bool
+open_locked_index(UnsealedHeap *unsealed)
+{
+	Relation heap = unsealed->heap;
+	const LockedHeap *locked = find_locked(RelationGetRelid(heap));
+
+	if (locked == NULL || !heap->rd_indexvalid || list_length(heap->rd_indexlist) != 1 ||
+		linitial_oid(heap->rd_indexlist) != locked->index)
+		return false;
+	unsealed->indexes = palloc(sizeof(Relation));
+	unsealed->indexes[0] = index_open(locked->index, NoLock);
+	unsealed->nindexes = 1;
+	unsealed->valid = 0;
+	return true;
 }
 
 void
@@ -57,8 +115,12 @@ unsealed_open_indexes(UnsealedHeap *unsealed)
 		return;
 	caller = MemoryContextSwitchTo(unsealed->context);
 	CurrentResourceOwner = unsealed->owner;
-	unsealed->valid = toast_open_indexes(unsealed->heap, unsealed->lockmode, &unsealed->indexes,
-										 &unsealed->nindexes);
+	if (!open_locked_index(unsealed))
+	{
+		unsealed->valid = toast_open_indexes(unsealed->heap, unsealed->lockmode, &unsealed->indexes,
+											 &unsealed->nindexes);
+		note_locked(unsealed);
+	}
 	CurrentResourceOwner = owner;
 	MemoryContextSwitchTo(caller);
 }
