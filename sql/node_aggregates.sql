@@ -13,6 +13,7 @@ SELECT id, id % 5 AS k, nullif(id % 7, 0)::int2 AS small, id * 1500000000000000 
 	(1 / id::float8) * 10 ^ (id % 17) AS f, (0.1 * id)::float4 AS g, CASE id % 2 WHEN 0 THEN 0 ELSE '-0'::float8 END AS zero,
 	date '2026-01-01' + id % 400 AS day, id % 3 = 0 AS flag,
 	(ARRAY['one', 'two', NULL, ''])[1 + id % 4] AS word, ('a' || repeat(' ', id % 3))::bpchar AS padded,
+	(id % 2)::char(3) AS code,
 	CASE WHEN id % 1500 = 0 THEN repeat('large', 20000) ELSE md5(id::text) END AS note
 FROM generate_series(1, 6000) AS id;
 CALL on_both($$CREATE TABLE t AS SELECT * FROM source WHERE id <= 5900; DELETE FROM t WHERE id % 97 = 0$$);
@@ -56,6 +57,8 @@ SELECT same($$
 	SELECT word, count(*), sum(id) FROM t GROUP BY 1 ORDER BY 1;
 	SELECT word, small, flag, count(*), max(price), sum(f) FROM t GROUP BY 1, 2, 3 ORDER BY 1, 2, 3;
 	SELECT rate, count(*) FROM t GROUP BY 1 ORDER BY 1;
+	SELECT code, max(mixed) FROM t GROUP BY 1 ORDER BY 1;
+	SELECT padded, max(mixed) FROM t GROUP BY 1;
 	SELECT mixed, zero, padded, sum(id) FROM t GROUP BY 1, 2, 3 ORDER BY 1;
 	SELECT mixed, sum(f) FROM t GROUP BY 1 ORDER BY 1;
 	SELECT k % 3, sum(price) + 1 FROM t GROUP BY 1 HAVING min(id) > 1 ORDER BY 1;
@@ -68,7 +71,7 @@ SELECT same($$
 $$);
 
 -- The statistics promise few groups.  They do not fit, and are handed up several times.
-CALL on_both($$ALTER TABLE t ALTER day SET (n_distinct = 3), ALTER note SET (n_distinct = 3), ALTER id SET (n_distinct = 3); ANALYZE t$$);
+CALL on_both($$ALTER TABLE t ALTER day SET (n_distinct = 3), ALTER note SET (n_distinct = 3); ANALYZE t$$);
 SET work_mem = '64kB';
 SET enable_sort = off;
 SELECT (plan('SELECT day, sum(price), max(mixed), sum(id) FROM t GROUP BY 1', 'ANALYZE') #> '{0,Plan,Plans,0,Actual Rows}')::numeric > 1000;

@@ -72,13 +72,14 @@ has_one_form(Node *key)
 	Oid family_type = entry->btree_opintype;
 	Oid function = get_opfamily_proc(entry->btree_opf, family_type, family_type, BTEQUALIMAGE_PROC);
 
-	if (type == NUMERICOID)
-		return modifier >= 0;
-	if (!OidIsValid(function) || type == INTERVALOID || (type == BPCHAROID && modifier < 0) ||
-		(type_is_collatable(type) && !OidIsValid(exprCollation(key))))
+	if (type == INTERVALOID || ((type == NUMERICOID || type == BPCHAROID) && modifier < 0))
 		return false;
-	return DatumGetBool(
-		OidFunctionCall1Coll(function, exprCollation(key), ObjectIdGetDatum(family_type)));
+	if (type == NUMERICOID)
+		return true;
+	if (family_type == TEXTOID || family_type == BPCHAROID)
+		return OidIsValid(exprCollation(key)) && get_collation_isdeterministic(exprCollation(key));
+	return OidIsValid(function) && !type_is_collatable(type) &&
+		   DatumGetBool(OidFunctionCall1(function, ObjectIdGetDatum(family_type)));
 }
 
 static bool

@@ -30,7 +30,7 @@
 
 /* In units of cpu_tuple_cost: a row that is skipped, one that is not, and each of its values. */
 #define SKIPPED_ROW_COST 0.005
-#define ROW_COST 0.05
+#define ROW_COST 0.02
 #define VALUE_COST 0.05
 
 /* In the same units: to begin a scan, and to read the bounds of a stripe and its first chunk. */
@@ -81,7 +81,13 @@ share_of_chunks(double share_of_rows)
 	return 1 - pow(1 - share_of_rows, CHUNK_ROWS);
 }
 
-/* Bounds help only where a column is nearly in order: a few strays in each chunk spoil them. */
+/* From 0 to 1, how far the rows with like values lie together.  A few strays in each chunk spoil it. */
+static double
+clustering(Oid table, AttrNumber number)
+{
+	return pow(fabs(correlation(table, number)), 50);
+}
+
 static double
 share_not_skipped(const Estimate *estimate, const List *clauses, List *attributes)
 {
@@ -101,7 +107,7 @@ share_not_skipped(const Estimate *estimate, const List *clauses, List *attribute
 			if (lfirst_int(other) == lfirst_int(one))
 				on_column = lappend(on_column, list_nth(clauses, foreach_current_index(other)));
 		}
-		order = pow(fabs(correlation(estimate->table, (AttrNumber) (lfirst_int(one) + 1))), 50);
+		order = clustering(estimate->table, (AttrNumber) (lfirst_int(one) + 1));
 		share = Min(share, 1 - order +
 							   order * clauselist_selectivity(estimate->root, on_column,
 															  (int) estimate->rel->relid,
@@ -238,16 +244,21 @@ cost_totals(PlannerInfo *root, const Aggref *aggregate)
 void
 cost_aggregate_node(PlannerInfo *root, Path *path, const Path *scan, double groups)
 {
+	Oid table = planner_rt_fetch(scan->parent->relid, root)->relid;
 	Cost for_row = 0;
 	Cost for_group = cpu_tuple_cost;
 	double group_bytes = 0;
+	double scattered = 1;
 	double fitting;
 	ListCell *cell;
 
 	foreach (cell, path->pathtarget->exprs)
 	{
 		Node *output = lfirst(cell);
+		const Var *key = plain_column((Expr *) output);
 
+		if (key != NULL)
+			scattered = Min(scattered, 1 - clustering(table, key->varattno));
 		if (IsA(output, Aggref))
 		{
 			for_row += cost_totals(root, (Aggref *) output);
@@ -263,7 +274,7 @@ cost_aggregate_node(PlannerInfo *root, Path *path, const Path *scan, double grou
 
 	/* Groups that do not fit are handed up again and again, unless their rows lie together. */
 	fitting = Min((double) get_hash_memory_limit() / (group_bytes * groups), 1);
-	path->rows = clamp_row_est(groups + (1 - fitting) * Max(scan->rows - groups, 0));
+	path->rows = clamp_row_est(groups + (1 - fitting) * scattered * Max(scan->rows - groups, 0));
 	path->startup_cost = scan->total_cost + scan->rows * for_row;
 	path->total_cost = path->startup_cost + path->rows * for_group;
 }
