@@ -300,7 +300,8 @@ upkeep_set_estimates(PG_FUNCTION_ARGS)
 	if (rel != NULL)
 	{
 		update_relation_stats(rel, PG_GETARG_INT32(2), PG_GETARG_FLOAT4(3),
-							  rel->rd_rel->relhasindex, InvalidTransactionId, InvalidMultiXactId);
+							  rel->rd_rel->relallvisible, rel->rd_rel->relhasindex,
+							  InvalidTransactionId, InvalidMultiXactId);
 		relation_close(rel, NoLock);
 	}
 	if (table != NULL)
