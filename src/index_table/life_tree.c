@@ -119,6 +119,28 @@ lock_leaf_for_change(const LifePath *path)
 	LockBuffer(path->buffer, BUFFER_LOCK_EXCLUSIVE);
 }
 
+/* The row's slot, or -1.  A leaf mostly has a run of numbers at its start or at its end. */
+static int
+find_slot(const IndexPageHeader *leaf, RowNumber row)
+{
+	const LifeItem *items = items_of(leaf);
+	uint64 guess;
+
+	if (leaf->link == 0)
+		return -1;
+	guess = row - items[0].row;
+	if (guess >= leaf->link || items[guess].row != row)
+		guess = leaf->link - 1 + row - items[leaf->link - 1].row;
+	if (guess < leaf->link && items[guess].row == row)
+		return (int) guess;
+	for (int slot = (int) leaf->link - 1; slot >= 0; slot--)
+	{
+		if (items[slot].row == row)
+			return slot;
+	}
+	return -1;
+}
+
 void
 life_tree_get(const IndexTable *table, RowNumber first, int count, uint64 *words)
 {
@@ -127,6 +149,16 @@ life_tree_get(const IndexTable *table, RowNumber first, int count, uint64 *words
 	memset(words, 0, count * sizeof(uint64));
 	if (table->meta->life_root == NO_PAGE)
 		return;
+	if (count == 1)
+	{
+		int slot;
+
+		descend(table, first, &path);
+		if ((slot = find_slot(path.leaf, first)) >= 0)
+			*words = items_of(path.leaf)[slot].value;
+		UnlockReleaseBuffer(path.buffer);
+		return;
+	}
 	for (RowNumber row = first; row < first + count; row = path.high)
 	{
 		int missing = count;
@@ -206,20 +238,18 @@ static const LifeItem *
 find_by_descent(const IndexTable *table, RowNumber row, Buffer *buffer)
 {
 	LifePath path;
+	int slot;
 
 	descend(table, row, &path);
 	*buffer = path.buffer;
-	for (uint32 slot = path.leaf->link; slot-- > 0;)
+	if ((slot = find_slot(path.leaf, row)) < 0)
 	{
-		if (items_of(path.leaf)[slot].row == row)
-		{
-			lock_leaf_for_change(&path);
-			set_hint(table, path.buffer, slot, row);
-			return &items_of(path.leaf)[slot];
-		}
+		UnlockReleaseBuffer(path.buffer);
+		return NULL;
 	}
-	UnlockReleaseBuffer(path.buffer);
-	return NULL;
+	lock_leaf_for_change(&path);
+	set_hint(table, path.buffer, slot, row);
+	return &items_of(path.leaf)[slot];
 }
 
 bool

@@ -15,6 +15,7 @@
 #include "access/xact.h"
 #include "access/xloginsert.h"
 #include "miscadmin.h"
+#include "utils/memutils.h"
 #include "utils/rel.h"
 
 #include "unsealed/unsealed_index.h"
@@ -61,9 +62,9 @@ typedef struct Search
 	Relation index;
 	Relation heap;
 	Entry entry;
-	BTScanInsert key;
 	Buffer buffer;
 	Page page;
+	BTScanInsertData key;
 } Search;
 
 void
@@ -73,13 +74,27 @@ unsealed_key(RowNumber row, uint32 part, Datum *values)
 	values[1] = Int32GetDatum((int32) (part * GROUP_ROWS + (uint32) (row % GROUP_ROWS)));
 }
 
-/* The caller frees the key.  That points at the entry's TID, unless the format is from before 12. */
+#define KEY_BYTES (offsetof(BTScanInsertData, scankeys) + 2 * sizeof(ScanKeyData))
+
+/* All TOAST indexes compare alike, so the key is made only once. */
 static void
 begin_search(Search *search, Relation index, Relation heap)
 {
-	*search = (Search){index, heap, {.header.t_info = sizeof(Entry)}};
-	ItemPointerSet(&search->entry.header.t_tid, 0, FirstOffsetNumber);
-	search->key = _bt_mkscankey(index, &search->entry.header);
+	static BTScanInsert pattern;
+
+	search->index = index;
+	search->heap = heap;
+	search->entry = (Entry){.header.t_info = sizeof(Entry)};
+	if (pattern == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
+
+		pattern = _bt_mkscankey(index, &search->entry.header);
+		MemoryContextSwitchTo(caller);
+	}
+	memcpy(&search->key, pattern, KEY_BYTES);
+	_bt_metaversion(index, &search->key.heapkeyspace, &search->key.allequalimage);
+	search->key.scantid = &search->entry.header.t_tid;
 }
 
 static void
@@ -91,7 +106,7 @@ aim_at_key(Search *search, RowNumber row, uint32 part)
 	for (int i = 0; i < 2; i++)
 	{
 		search->entry.columns[i] = DatumGetUInt32(values[i]);
-		search->key->scankeys[i].sk_argument = values[i];
+		search->key.scankeys[i].sk_argument = values[i];
 	}
 }
 
@@ -105,7 +120,8 @@ aim_at_tuple(Search *search, const Run *run, int tuple)
 static int
 compare_with(const Search *search, OffsetNumber offset)
 {
-	return _bt_compare(search->index, search->key, search->page, offset);
+	return _bt_compare(search->index, unconstify(BTScanInsertData *, &search->key), search->page,
+					   offset);
 }
 
 /* The same, faster, for an item other than the high key: none of its columns is cut off. */
@@ -170,7 +186,7 @@ lock_leaf(Search *search, int access)
 	if (!try_leaf(search, &known[0], access) && !try_leaf(search, &known[1], access))
 	{
 		_bt_freestack(
-			search_btree(search->index, search->heap, search->key, &search->buffer, access));
+			search_btree(search->index, search->heap, &search->key, &search->buffer, access));
 		if (!BufferIsValid(search->buffer))
 			return false;
 		search->page = BufferGetPage(search->buffer);
@@ -321,13 +337,12 @@ index_run(UnsealedHeap *unsealed, const Run *run)
 		begin_search(&search, unsealed->indexes[i], unsealed->heap);
 		for (int done = 0; done < run->count;)
 		{
-			int added = search.key->heapkeyspace ? fill_gap(&search, run, done) : 0;
+			int added = search.key.heapkeyspace ? fill_gap(&search, run, done) : 0;
 
 			if (added == 0)
 				insert_by_btree(&search, run, done);
 			done += Max(added, 1);
 		}
-		pfree(search.key);
 	}
 }
 
@@ -376,13 +391,12 @@ unsealed_index_glance(UnsealedHeap *unsealed, RowNumber row, ItemPointer tid)
 	Search search;
 
 	begin_search(&search, unsealed_index(unsealed), unsealed->heap);
-	search.key->scantid = NULL;
+	search.key.scantid = NULL;
 	aim_at_key(&search, row, 0);
 	if (lock_leaf(&search, BT_READ))
 	{
 		entries = find_entries(&search, tid);
 		_bt_relbuf(search.index, search.buffer);
 	}
-	pfree(search.key);
 	return entries;
 }
