@@ -24,6 +24,7 @@
 
 #include "kernel/kernel.h"
 #include "node/cost.h"
+#include "node/sealed_size.h"
 
 /* In units of seq_page_cost: to unpack a page's worth of values. */
 #define PAGE_COST 0.8
@@ -166,6 +167,7 @@ cost_scan_node(PlannerInfo *root, Path *path, bool in_batches)
 	double share;
 	double passing;
 	QualCost late_cost;
+	SealedSize size;
 	ListCell *cell;
 
 	foreach (cell, rel->baserestrictinfo)
@@ -187,6 +189,9 @@ cost_scan_node(PlannerInfo *root, Path *path, bool in_batches)
 	share = share_not_skipped(&estimate, early, skipping);
 	estimate.cost = rel->tuples * (SKIPPED_ROW_COST * cpu_tuple_cost +
 								   share * (ROW_COST * cpu_tuple_cost + early_cost));
+	if (sealed_size_is_large(root, rel, &size))
+		estimate.cost += share * share_not_cached(&size, 0) * size.bytes / BLCKSZ *
+						 chunk_read_cost(seq_page_cost);
 	foreach (cell, early)
 		read_columns(&estimate, (Node *) lfirst_node(RestrictInfo, cell)->clause, share);
 

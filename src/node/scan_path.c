@@ -5,7 +5,6 @@
 #include "postgres.h"
 
 #include "access/sysattr.h"
-#include "access/table.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
@@ -15,16 +14,13 @@
 #include "utils/guc.h"
 
 #include "base/base.h"
-#include "index_table/index_table.h"
 #include "node/cost.h"
 #include "node/scan_node.h"
 #include "node/scan_path.h"
+#include "node/sealed_size.h"
 #include "rows/rows.h"
 
-#define DEFAULT_MIN_ROWS 12000
-
 static bool enable_scan = true;
-static int min_scan_rows = DEFAULT_MIN_ROWS;
 static set_rel_pathlist_hook_type next_rel_pathlist;
 
 /*
@@ -113,37 +109,14 @@ needs_other_scan(const RelOptInfo *rel)
 	return false;
 }
 
-static uint64
-sealed_rows(Relation rel)
-{
-	IndexTable table;
-	uint64 rows;
-
-	if (!index_table_share(&table, rel))
-		return 0;
-	rows = entry_cache_sums(entry_cache_get(&table))->rows;
-	index_table_release(&table);
-	return rows;
-}
-
 bool
 scan_path_suits(PlannerInfo *root, RelOptInfo *rel)
 {
-	const RangeTblEntry *entry;
-	Relation table;
-	bool suits;
+	SealedSize size;
 
-	if (!enable_scan || !enable_seqscan || !IS_SIMPLE_REL(rel) || rel->rtekind != RTE_RELATION ||
-		rel->tuples < min_scan_rows || IS_DUMMY_REL(rel))
-		return false;
-	entry = planner_rt_fetch(rel->relid, root);
-	if (entry->inh || entry->tablesample != NULL)
-		return false;
-
-	table = table_open(entry->relid, NoLock);
-	suits = is_dpics_table(table) && sealed_rows(table) >= (uint64) min_scan_rows;
-	table_close(table, NoLock);
-	return suits && !needs_other_scan(rel);
+	return enable_scan && enable_seqscan && sealed_size_is_large(root, rel, &size) &&
+		   !IS_DUMMY_REL(rel) && planner_rt_fetch(rel->relid, root)->tablesample == NULL &&
+		   !needs_other_scan(rel);
 }
 
 static List *
@@ -183,10 +156,7 @@ scan_path_init(void)
 	DefineCustomBoolVariable("dpics.enable_scan",
 							 "Lets the planner scan and aggregate dpics tables in batches.", NULL,
 							 &enable_scan, true, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
-	DefineCustomIntVariable(
-		"dpics.min_scan_rows", "Sets how many sealed rows a table needs to be scanned in batches.",
-		"A smaller table keeps the plan that a heap would get.", &min_scan_rows, DEFAULT_MIN_ROWS,
-		0, PG_INT32_MAX, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+	sealed_size_init();
 	RegisterCustomScanMethods(&scan_node_methods);
 	next_rel_pathlist = set_rel_pathlist_hook;
 	set_rel_pathlist_hook = add_scan_paths;
