@@ -15,18 +15,18 @@ use Bench::Sides qw(:all);
 use Bench::Statements qw(:all);
 use Bench::Tables qw(:all);
 
-our @EXPORT_OK = qw(measure_everyday measure_versions measure_loop measure_sales);
+our @EXPORT_OK = qw(load_events measure_everyday measure_versions measure_loop measure_sales);
 our %EXPORT_TAGS = (all => \@EXPORT_OK);
 
 my $PICKS = 50_000;
 my $VERSIONS = 2000;
 
-# load_events(SET, ROWS): the table t, with its indexes, and the heap "picks" of random keys.
+# load_events(SET, ROWS [, SIDE]): the table t, with its indexes, and the heap "picks" of random keys.
 sub load_events
 {
-	my ($schemas, $rows) = @_;
+	my ($schemas, $rows, $only) = @_;
 
-	for my $side (qw(heap dpics))
+	for my $side ($only ? $only : qw(heap dpics))
 	{
 		my $schema = "${schemas}_$side";
 
