@@ -135,7 +135,8 @@ SELECT qual, counted(query, 'Stripes Read'), counted(query, 'Stripes Skipped'),
 	counted(query, 'Chunks Read') + counted(query, 'Chunks Cached') < counted(query, 'Chunks Skipped') / 5 AS few_chunks,
 	answer('ours', query) = answer('heap', query)
 FROM unnest(ARRAY['id = 4000', 'id IN (5, 11000)', 'id < 5 OR id > 11990', 'id + 0 = 4000', 'price BETWEEN 1100 AND 1100.5',
-		$$note LIKE 'y%'$$, 'n IS NOT NULL', 'id = (SELECT 11000)', $$id > length(current_user) + 20000$$, 'k = 3']) AS qual,
+		$$note LIKE 'y%'$$, 'n IS NOT NULL', 'id = (SELECT 11000)', $$id > length(current_user) + 20000$$, 'k = 3',
+		$$note ~ '^x' AND id = 4000$$, 'id % 2 = 0 AND id IN (4000, 4001, 4002, 4003, 4004)']) AS qual,
 	concat('SELECT id FROM t WHERE ', qual) AS query;
 
 -- The lines of EXPLAIN's text, which only BUFFERS brings.
@@ -169,6 +170,15 @@ $$);
 SELECT counted('SELECT id FROM t WHERE id < 100', 'Stripes Skipped'),
 	counted('SELECT id FROM t WHERE price < 100', 'Stripes Skipped');
 RESET ROLE;
+
+-- The planner counts on skipping only where it will happen: not behind a late qual, nor for rows with heads.
+CREATE INDEX ON t (id);
+SELECT node_of('SELECT sum(k) FROM t WHERE id BETWEEN 4000 AND 6000'),
+	node_of('SELECT sum(k) FROM t WHERE id BETWEEN 4000 AND 6000 AND coalesce(flag, true)');
+BEGIN;
+SELECT count(*) FROM (SELECT FROM t FOR SHARE) AS locked;
+SELECT node_of('SELECT sum(k) FROM t WHERE id BETWEEN 4000 AND 6000');
+COMMIT;
 
 DROP SCHEMA heap, ours, nodes CASCADE;
 DROP ROLE regress_node_reader;

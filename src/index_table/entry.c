@@ -14,6 +14,7 @@
 #include "miscadmin.h"
 #include "storage/procarray.h"
 
+#include "chunk/chunk.h"
 #include "index_table/entry.h"
 
 StaticAssertDecl(sizeof(StripeEntry) == 248, "the stored entry has no padding");
@@ -137,6 +138,7 @@ add_to_sums(EntrySums *sums, const StripeEntry *entry, int64 sign)
 	sums->frozen_rows += entry->frozen ? sign * entry->info.rows : 0;
 	sums->logical_bytes += sign * (int64) entry->logical_bytes;
 	sums->blocks += sign * blocks_of(entry);
+	sums->bounded_rows += stripe_has_extras(&entry->info) ? sign * entry->info.rows : 0;
 	sums->with_successor += entry->replaced_by != 0 ? sign : 0;
 }
 

@@ -71,6 +71,7 @@ typedef struct EntrySums
 	int64 logical_bytes;
 	int64 blocks;
 	int64 with_successor; /* stripes whose "replaced_by" is set */
+	int64 bounded_rows;	  /* in stripes that have bounds, which those of version 1 lack */
 } EntrySums;
 
 typedef struct IndexMeta

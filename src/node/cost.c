@@ -18,12 +18,14 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/restrictinfo.h"
 #include "parser/parsetree.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
 #include "kernel/kernel.h"
 #include "node/cost.h"
+#include "node/qual_order.h"
 #include "node/sealed_size.h"
 
 /* In units of seq_page_cost: to unpack a page's worth of values. */
@@ -33,6 +35,10 @@
 #define SKIPPED_ROW_COST 0.005
 #define ROW_COST 0.02
 #define VALUE_COST 0.05
+
+/* In the same units: a row that has a head in the unsealed heap, and a stripe, skipped or not. */
+#define UNSEALED_ROW_COST 4
+#define STRIPE_COST 300
 
 /* In the same units: to begin a scan, and to read the bounds of a stripe and its first chunk. */
 #define STARTUP_COST 1000
@@ -154,52 +160,84 @@ parallel_divisor(int workers)
 	return workers + (parallel_leader_participation ? Max(1 - 0.3 * workers, 0) : 0);
 }
 
+/* The quals of a scan, divided as the node will divide them. */
+typedef struct Division
+{
+	List *early;
+	List *skipping; /* for each of those, an attribute or -1 */
+	Cost early_cost;
+	List *late;
+} Division;
+
+static Division
+divide_quals(PlannerInfo *root, RelOptInfo *rel)
+{
+	Division quals = {0};
+	ListCell *cell;
+
+	foreach (cell, quals_in_order(root, rel->baserestrictinfo))
+	{
+		RestrictInfo *clause = lfirst(cell);
+		Bitmapset *attributes;
+		double cost;
+
+		if (quals.late != NIL || !qual_can_be_early(clause->clause, &cost, &attributes))
+		{
+			quals.late = lappend(quals.late, clause);
+			continue;
+		}
+		if (!restriction_is_securely_promotable(clause, rel))
+			attributes = NULL;
+		quals.early = lappend(quals.early, clause);
+		quals.skipping = lappend_int(quals.skipping, bms_next_member(attributes, -1));
+		quals.early_cost += cost * cpu_operator_cost;
+	}
+	return quals;
+}
+
+/* To come to the rows, and to put the early quals to them.  Returns the share that is not skipped. */
+static double
+visit_rows(Estimate *estimate, const Division *quals)
+{
+	const RelOptInfo *rel = estimate->rel;
+	double share = share_not_skipped(estimate, quals->early, quals->skipping);
+	SealedSize size;
+	double unsealed;
+
+	sealed_size_is_large(estimate->root, rel, &size);
+	unsealed = Max(rel->tuples - size.rows, 0) + size.moved_rows;
+	share = 1 - (1 - share) * size.bounded_rows / Max(size.rows, 1);
+	estimate->cost +=
+		STARTUP_COST * cpu_tuple_cost + STARTUP_PAGES * random_page_cost +
+		size.stripes * STRIPE_COST * cpu_tuple_cost +
+		unsealed * (UNSEALED_ROW_COST * cpu_tuple_cost + rel->baserestrictcost.per_tuple) +
+		rel->tuples * SKIPPED_ROW_COST * cpu_tuple_cost +
+		share * rel->tuples * (ROW_COST * cpu_tuple_cost + quals->early_cost) +
+		share * share_not_cached(&size, 0) * size.bytes / BLCKSZ * chunk_read_cost(seq_page_cost);
+	return share;
+}
+
 void
 cost_scan_node(PlannerInfo *root, Path *path, bool in_batches)
 {
 	RelOptInfo *rel = path->parent;
 	Estimate estimate = {root, rel, planner_rt_fetch(rel->relid, root)->relid};
 	double divisor = parallel_divisor(path->parallel_workers);
-	List *early = NIL;
-	List *skipping = NIL; /* for each of those, an attribute or -1 */
-	List *late = path->param_info != NULL ? list_copy(path->param_info->ppi_clauses) : NIL;
-	double early_cost = 0;
-	double share;
-	double passing;
+	Division quals = divide_quals(root, rel);
+	double share = visit_rows(&estimate, &quals);
+	double passing = clauselist_selectivity(root, quals.early, (int) rel->relid, JOIN_INNER, NULL);
 	QualCost late_cost;
-	SealedSize size;
 	ListCell *cell;
 
-	foreach (cell, rel->baserestrictinfo)
-	{
-		RestrictInfo *clause = lfirst(cell);
-		Bitmapset *attributes;
-		double cost;
-
-		if (!qual_can_be_early(clause->clause, &cost, &attributes))
-		{
-			late = lappend(late, clause);
-			continue;
-		}
-		early = lappend(early, clause);
-		skipping = lappend_int(skipping, bms_next_member(attributes, -1));
-		early_cost += cost * cpu_operator_cost;
-	}
-
-	share = share_not_skipped(&estimate, early, skipping);
-	estimate.cost = rel->tuples * (SKIPPED_ROW_COST * cpu_tuple_cost +
-								   share * (ROW_COST * cpu_tuple_cost + early_cost));
-	if (sealed_size_is_large(root, rel, &size))
-		estimate.cost += share * share_not_cached(&size, 0) * size.bytes / BLCKSZ *
-						 chunk_read_cost(seq_page_cost);
-	foreach (cell, early)
+	foreach (cell, quals.early)
 		read_columns(&estimate, (Node *) lfirst_node(RestrictInfo, cell)->clause, share);
 
-	passing = clauselist_selectivity(root, early, (int) rel->relid, JOIN_INNER, NULL);
+	if (path->param_info != NULL)
+		quals.late = list_concat(quals.late, path->param_info->ppi_clauses);
 	share = Min(share, share_of_chunks(passing));
-	cost_qual_eval(&late_cost, late, root);
+	cost_qual_eval(&late_cost, quals.late, root);
 	estimate.cost += rel->tuples * passing * late_cost.per_tuple;
-	foreach (cell, late)
+	foreach (cell, quals.late)
 		read_columns(&estimate, (Node *) lfirst_node(RestrictInfo, cell)->clause, share);
 
 	path->rows = path->param_info != NULL ? path->param_info->ppi_rows : rel->rows;
@@ -209,7 +247,6 @@ cost_scan_node(PlannerInfo *root, Path *path, bool in_batches)
 		estimate.cost += path->rows * (cpu_tuple_cost + path->pathtarget->cost.per_tuple);
 
 	path->rows = clamp_row_est(path->rows / divisor);
-	estimate.cost += STARTUP_COST * cpu_tuple_cost + STARTUP_PAGES * random_page_cost;
 	path->startup_cost = rel->baserestrictcost.startup + path->pathtarget->cost.startup;
 	path->total_cost = path->startup_cost + estimate.cost / divisor;
 }

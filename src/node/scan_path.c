@@ -15,6 +15,7 @@
 
 #include "base/base.h"
 #include "node/cost.h"
+#include "node/qual_order.h"
 #include "node/scan_node.h"
 #include "node/scan_path.h"
 #include "node/sealed_size.h"
@@ -36,12 +37,10 @@ create_plan_node(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tar
 	List *skips_by = NIL;
 	ListCell *cell;
 
-	foreach (cell, clauses)
+	foreach (cell, quals_in_order(root, clauses))
 	{
 		RestrictInfo *clause = lfirst_node(RestrictInfo, cell);
 
-		if (clause->pseudoconstant)
-			continue;
 		if (restriction_is_securely_promotable(clause, rel))
 			skips_by = lappend_int(skips_by, list_length(quals));
 		quals = lappend(quals, clause->clause);

@@ -35,7 +35,7 @@ sealed_size_init(void)
 }
 
 static EntrySums
-sums_of(Relation rel)
+sums_of(Relation rel, int64 *moved_rows)
 {
 	EntrySums sums = {0};
 	IndexTable table;
@@ -43,6 +43,7 @@ sums_of(Relation rel)
 	if (index_table_share(&table, rel))
 	{
 		sums = *entry_cache_sums(entry_cache_get(&table));
+		*moved_rows = table.meta->moved_rows;
 		index_table_release(&table);
 	}
 	return sums;
@@ -54,6 +55,7 @@ sealed_size_is_large(PlannerInfo *root, const RelOptInfo *rel, SealedSize *size)
 {
 	const RangeTblEntry *entry;
 	EntrySums sums = {0};
+	int64 moved_rows = 0;
 	Relation table;
 	bool ours;
 
@@ -67,12 +69,15 @@ sealed_size_is_large(PlannerInfo *root, const RelOptInfo *rel, SealedSize *size)
 	table = table_open(entry->relid, NoLock);
 	ours = is_dpics_table(table);
 	if (ours)
-		sums = sums_of(table);
+		sums = sums_of(table, &moved_rows);
 	table_close(table, NoLock);
 	if (!ours || sums.rows < min_scan_rows)
 		return false;
 
 	size->rows = (double) sums.rows;
+	size->bounded_rows = (double) sums.bounded_rows;
+	size->moved_rows = (double) Min(moved_rows, sums.rows);
+	size->stripes = (double) sums.stripes;
 	size->bytes = (double) sums.blocks * DATA_SHARE * BLCKSZ;
 	size->chunks = Max(Min(size->bytes / BLCKSZ, size->rows), size->rows / CHUNK_MAX_ROWS);
 	return true;

@@ -10,6 +10,9 @@
 typedef struct SealedSize
 {
 	double rows;
+	double bounded_rows; /* in stripes that have bounds */
+	double moved_rows;
+	double stripes;
 	double chunks;
 	double bytes; /* of the chunks, as they are stored */
 } SealedSize;
