@@ -40,6 +40,9 @@
 #define UNSEALED_ROW_COST 4
 #define STRIPE_COST 300
 
+/* In the same units: to take a chunk from the cache, whichever columns are read. */
+#define CHUNK_COST 25
+
 /* In the same units: to begin a scan, and to read the bounds of a stripe and its first chunk. */
 #define STARTUP_COST 1000
 #define STARTUP_PAGES 3
@@ -58,6 +61,7 @@ typedef struct Estimate
 	PlannerInfo *root;
 	RelOptInfo *rel;
 	Oid table;
+	SealedSize size;
 	Bitmapset *read; /* as pull_varattnos() numbers them */
 	Cost cost;
 } Estimate;
@@ -140,6 +144,8 @@ read_columns(Estimate *estimate, Node *expression, double share)
 
 		if (!(whole_row || bms_is_member(member, columns)) || bms_is_member(member, estimate->read))
 			continue;
+		if (estimate->read == NULL)
+			estimate->cost += share * estimate->size.chunks * CHUNK_COST * cpu_tuple_cost;
 		estimate->read = bms_add_member(estimate->read, member);
 		width = get_attavgwidth(estimate->table, number);
 		if (width <= 0)
@@ -205,6 +211,7 @@ visit_rows(Estimate *estimate, const Division *quals)
 	double unsealed;
 
 	sealed_size_is_large(estimate->root, rel, &size);
+	estimate->size = size;
 	unsealed = Max(rel->tuples - size.rows, 0) + size.moved_rows;
 	share = 1 - (1 - share) * size.bounded_rows / Max(size.rows, 1);
 	estimate->cost +=
