@@ -22,10 +22,11 @@
 #include "index_table/index_table.h"
 #include "stripe/stripe.h"
 
-/* Past this many stripes, an audit looks at this many, and at as many pages of index tables. */
+/* Up to this many stripes, an audit looks at all files. */
 #define MANY_STRIPES 2000
 
-#define BATCH_STRIPES 256
+/* Past that, it looks at a run of this many stripes, and at as many pages of index tables. */
+#define RUN_STRIPES 256
 
 /* Draws may fall on stripes that are not in use.  A sample takes at most this many for a block. */
 #define MAX_DRAWS 16
@@ -124,28 +125,25 @@ static bool
 run_is_in_order(Relation rel, int stripes)
 {
 	uint64 blocks = index_table_blocks(rel);
-	StoredStripe *batch = palloc(BATCH_STRIPES * sizeof(StoredStripe));
-	bool in_order = true;
+	StoredStripe *run = palloc(Max(stripes, 1) * sizeof(StoredStripe));
 	int64 previous = 0;
+	int count = 0;
 	uint64 block;
+	bool in_order;
 
-	if (blocks > 0 && index_table_block(rel, *draw(blocks, 1), batch, &block))
-		previous = batch->number - 1;
-	while (in_order && stripes > 0)
+	if (blocks > 0 && index_table_block(rel, *draw(blocks, 1), run, &block))
+		previous = run->number - 1;
+	while (count < stripes)
 	{
-		int wanted = Min(stripes, BATCH_STRIPES);
-		int count = 0;
-
-		while (count < wanted && index_table_next_stripe(rel, false, previous, &batch[count]))
-			previous = batch[count++].number;
-		if (previous == 0)
-			break;
-		if (count < wanted)
+		if (index_table_next_stripe(rel, false, previous, &run[count]))
+			previous = run[count++].number;
+		else if (previous > 0)
 			previous = 0;
-		in_order = files_are_in_order(batch, count);
-		stripes -= count;
+		else
+			break;
 	}
-	pfree(batch);
+	in_order = files_are_in_order(run, count);
+	pfree(run);
 	return in_order;
 }
 
@@ -260,7 +258,7 @@ choose_few_stripes(AuditScope *scope, double confidence, double damage)
 	for (AuditedTable *table = scope->tables; table < scope->tables + scope->ntables; table++)
 	{
 		double own = (double) index_table_sums(table->rel).stripes;
-		int share = (int) ceil(MANY_STRIPES * Min(own / stripes, 1));
+		int share = (int) ceil(RUN_STRIPES * Min(own / stripes, 1));
 
 		index_table_check_pages(table->rel, share);
 		if (!layouts_are_in_order(table, damaged, ndamaged) || !run_is_in_order(table->rel, share))

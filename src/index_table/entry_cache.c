@@ -59,6 +59,7 @@ struct EntryCache
 	int nregions;
 	int latest_region;
 	Region *regions;
+	RowNumber *region_ends; /* their last rows once more, close together for a search */
 };
 
 static HTAB *caches;
@@ -146,6 +147,7 @@ start_over(EntryCache *cache)
 		cache->numbers = MemoryContextAlloc(cache->context, room * sizeof(int64));
 		cache->entries = MemoryContextAlloc(cache->context, room * sizeof(StripeEntry));
 		cache->regions = MemoryContextAlloc(cache->context, room * sizeof(Region));
+		cache->region_ends = MemoryContextAlloc(cache->context, room * sizeof(RowNumber));
 		cache->room = room;
 	}
 	memset(cache->numbers, 0, room * sizeof(int64));
@@ -307,40 +309,41 @@ static int
 find_region(const EntryCache *cache, RowNumber row)
 {
 	const Region *latest = &cache->regions[cache->latest_region];
-	int low = 0;
-	int high = cache->nregions;
+	const RowNumber *end = cache->region_ends;
 
-	if (high > 0 && latest->first <= row && row <= latest->last)
+	if (cache->nregions == 0)
+		return 0;
+	if (latest->first <= row && row <= latest->last)
 		return cache->latest_region;
-	while (low < high)
-	{
-		int middle = (low + high) / 2;
 
-		if (cache->regions[middle].last < row)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low;
+	/* Without a branch, since no processor could predict it. */
+	for (int count = cache->nregions; count > 1; count -= count / 2)
+		end += end[count / 2 - 1] < row ? count / 2 : 0;
+	return (int) (end - cache->region_ends) + (*end < row);
 }
 
-/* If there is no room, this one takes a neighbor's place. */
+/* "at" is what find_region() has said.  If there is no room, it takes a neighbor's place. */
 static void
-keep_region(EntryCache *cache, const Region *region)
+keep_region(EntryCache *cache, const Region *region, int at)
 {
-	int at = find_region(cache, region->first);
+	int later = cache->nregions - at;
 
 	if (cache->nregions == cache->room)
 		at = Min(at, cache->nregions - 1);
-	else if (at == cache->nregions || cache->regions[at].first != region->first)
-		memmove(&cache->regions[at + 1], &cache->regions[at],
-				(cache->nregions++ - at) * sizeof(Region));
+	else if (later == 0 || cache->regions[at].first != region->first)
+	{
+		memmove(&cache->regions[at + 1], &cache->regions[at], later * sizeof(Region));
+		memmove(&cache->region_ends[at + 1], &cache->region_ends[at], later * sizeof(RowNumber));
+		cache->nregions++;
+	}
 	cache->regions[at] = *region;
+	cache->region_ends[at] = region->last;
 	cache->latest_region = at;
 }
 
 static pg_noinline void
-visit_by_tree(EntryCache *cache, RowNumber first, RowNumber last, EntryVisitor visitor, void *arg)
+visit_by_tree(EntryCache *cache, int at, RowNumber first, RowNumber last, EntryVisitor visitor,
+			  void *arg)
 {
 	Walk walk = {cache, visitor, arg, {.last = PG_UINT64_MAX}};
 	TreeSearch search = {.first = first, .last = last, .visit = visit_item, .arg = &walk};
@@ -350,7 +353,7 @@ visit_by_tree(EntryCache *cache, RowNumber first, RowNumber last, EntryVisitor v
 	walk.region.last = Min(walk.region.last, search.high);
 	if (walk.region.first <= first && last <= walk.region.last &&
 		walk.region.count <= REGION_STRIPES)
-		keep_region(cache, &walk.region);
+		keep_region(cache, &walk.region, at);
 }
 
 void
@@ -362,11 +365,11 @@ entry_cache_visit(const EntryCache *cache, RowNumber first, RowNumber last, Entr
 
 	if (at == cache->nregions || first < cache->regions[at].first || last > cache->regions[at].last)
 	{
-		visit_by_tree(unconstify(EntryCache *, cache), first, last, visitor, arg);
+		visit_by_tree(unconstify(EntryCache *, cache), at, first, last, visitor, arg);
 		return;
 	}
 
-	/* The visitor may look rows up too. */
+	/* The visitor may look rows up too, and so move the regions. */
 	region = cache->regions[at];
 	unconstify(EntryCache *, cache)->latest_region = at;
 	for (int i = 0; i < region.count; i++)

@@ -77,6 +77,12 @@ compare_items(const void *a, const void *b)
 	return (left->stripe > right->stripe) - (left->stripe < right->stripe);
 }
 
+static inline bool
+is_up_to(const TreeItem *item, uint64 key, int64 stripe)
+{
+	return item->key < key || (item->key == key && item->stripe <= stripe);
+}
+
 /* How many items do not come after this key and stripe. */
 static uint32
 count_up_to(const IndexPageHeader *page, uint64 key, int64 stripe)
@@ -84,12 +90,27 @@ count_up_to(const IndexPageHeader *page, uint64 key, int64 stripe)
 	const TreeItem *items = items_of(page);
 	uint32 low = 0;
 	uint32 high = page->link;
+	uint64 least = items[0].key;
+	uint64 greatest = items[high - 1].key;
 
+	/* Keys are mostly spread evenly, and each probe is likely to miss the processor's cache. */
+	if (least < key && key < greatest)
+	{
+		uint32 guess = (uint32) ((double) (key - least) / (double) (greatest - least) * (high - 1));
+
+		guess = Min(guess, high - 2);
+		if (!is_up_to(&items[guess], key, stripe))
+			high = guess;
+		else if (is_up_to(&items[guess + 1], key, stripe))
+			low = guess + 2;
+		else
+			return guess + 1;
+	}
 	while (low < high)
 	{
 		uint32 middle = (low + high) / 2;
 
-		if (items[middle].key < key || (items[middle].key == key && items[middle].stripe <= stripe))
+		if (is_up_to(&items[middle], key, stripe))
 			low = middle + 1;
 		else
 			high = middle;

@@ -149,10 +149,10 @@ take_away($node, 'd3');
 like(audit(), qr/^degraded\|/, 'it notices a lost disk that only one stripe needs');
 bring_back($node, 'd3');
 
-# No run of 2,000 stripes avoids them all.
-my @missing = @files[ map { 2 * 1000 * $_ + 1000 } 0 .. 6 ];
+# No run of 256 stripes avoids them all.
+my @missing = @files[ map { 2 * 200 * $_ + 200 } 0 .. 34 ];
 unlink @missing;
-like(audit(), qr/^degraded\|$blocks\|\d+\|14$/, 'once it meets a missing file, it counts them all');
+like(audit(), qr/^degraded\|$blocks\|\d+\|70$/, 'once it meets a missing file, it counts them all');
 repair();
 
 # One block of each of the last 1,400 stripes is 5% of all.  The chance to miss that is 6e-11.
