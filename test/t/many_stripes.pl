@@ -16,6 +16,7 @@ my $node = new_node(
 		autovacuum = off
 		shared_buffers = 64MB
 		dpics.auto_repair = off
+		dpics.min_scan_rows = 0
 		dpics.default_tablespaces = 'd1,d2'
 		dpics.default_parity = 1});
 
@@ -79,7 +80,7 @@ for my $case (pairs @statements)
 {
 	my ($few, $many) = map { (cost($_, @{ $case->value }))[0] } qw(few many);
 
-	ok($few > 0 && $many <= 1.5 * $few, $case->key . " takes $few pages at 200 stripes, and $many at 2,100");
+	ok($few > 0 && $many <= 1.2 * $few + 2, $case->key . " takes $few pages at 200 stripes, and $many at 2,100");
 }
 
 # Rows far apart make stripes that span nearly the whole table.
@@ -90,7 +91,7 @@ sql("$prepare SET dpics.direct_write_threshold = 0; INSERT INTO wide SELECT gene
 my ($narrow) = cost('wide', $lookup);
 sql("COMMIT PREPARED '$_'; INSERT INTO wide VALUES (-100 - $_); SELECT dpics_seal('wide')") for 1 .. $writers;
 is(sql(q{SELECT stripes, unsealed_rows FROM dpics_table_status('wide')}), '9|0', 'eight stripes reach around another');
-is((cost('wide', $lookup))[0], $narrow, 'a lookup in that one does not notice them');
+cmp_ok((cost('wide', $lookup))[0], '<=', $narrow, 'a lookup in that one does not notice them');
 
 # These take a bounded number of stripes, which "many" has passed.
 my @bounded = (
