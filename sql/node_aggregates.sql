@@ -68,6 +68,8 @@ SELECT same($$
 	SELECT k, GROUPING(k), count(*) FROM t GROUP BY 1 ORDER BY 1;
 	SELECT count(DISTINCT k), sum(id) FROM t;
 	SELECT sum(id) FROM t WHERE now() IS NULL;
+	SELECT generate_series(1, k), count(*) FROM t GROUP BY 1 ORDER BY 1;
+	SELECT generate_series(1, 2), count(*) FROM t;
 $$);
 
 -- The statistics promise few groups.  They do not fit, and are handed up several times.

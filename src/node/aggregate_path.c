@@ -385,6 +385,10 @@ add_aggregate_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *inpu
 	if (stage != UPPERREL_GROUP_AGG || !(grouping.extra->flags & GROUPING_CAN_PARTIAL_AGG) ||
 		!may_have_dpics_rows(root, input))
 		return;
+
+	/* A key that returns a set multiplies the rows between the scan and the aggregate. */
+	if (expression_returns_set((Node *) input->reltarget->exprs))
+		return;
 	grouping.clauses = planner_group_clauses(root);
 	make_partial_target(&grouping);
 	if (!partial_target_suits(&grouping))
