@@ -7,6 +7,8 @@ use Dpics::Test qw(:all);
 use POSIX qw(mkfifo);
 use Test::More;
 
+without_cache();
+
 my $node = new_node('main', conf => "dpics.auto_repair = off\nautovacuum = off");
 
 sub ask { return scalar answer($node, shift) }

@@ -8,6 +8,8 @@ use File::Basename qw(dirname);
 use File::Path qw(remove_tree);
 use Test::More;
 
+without_cache();
+
 local %ENV = (%ENV, fault_environment());
 my $node = new_node(
 	'main',

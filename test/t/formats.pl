@@ -8,6 +8,8 @@ use Dpics::Test qw(:all);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
+without_cache();
+
 my $node = new_node(
 	'main',
 	tablespaces => 3,

@@ -13,6 +13,8 @@ use File::Copy qw(copy);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
+without_cache();
+
 # INDEX_PAGE_MEMBER_LEAF
 my $MEMBER_LEAF = 0x44504305;
 

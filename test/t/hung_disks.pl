@@ -13,6 +13,8 @@ use PostgreSQL::Test::Utils;
 use Test::More;
 use Time::HiRes ();
 
+without_cache();
+
 local %ENV = (%ENV, fault_environment());
 
 # The workers seal quiet tables at each naptime.  Autovacuum's own thresholds are out of reach.

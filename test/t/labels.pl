@@ -13,6 +13,8 @@ use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
+without_cache();
+
 # Without autovacuum nothing merges stripes, so files change only where a test says so.
 my $node = new_node('main', tablespaces => 7, conf => 'autovacuum = off');
 my @disks = map { "d$_" } 1 .. 6;

@@ -13,6 +13,8 @@ use PostgreSQL::Test::RecursiveCopy;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
+without_cache();
+
 # Repair would hide a disk that is wrongly taken to be behind.
 my $main = new_node(
 	'main',

@@ -9,6 +9,8 @@ use IPC::Run;
 use PostgreSQL::Test::Utils qw(append_to_file);
 use Test::More;
 
+without_cache();
+
 my $node = new_node('main', tablespaces => 9, conf => 'dpics.auto_repair = off');
 
 sub ask { return scalar answer($node, shift) }

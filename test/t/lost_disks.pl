@@ -7,6 +7,8 @@ use Dpics::Test qw(:all);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
+without_cache();
+
 my $node = new_node(
 	'main',
 	conf => "dpics.auto_repair = off\ndpics.direct_write_threshold = 0\nautovacuum = off");

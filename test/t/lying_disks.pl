@@ -11,6 +11,8 @@ use POSIX qw(mkfifo);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
+without_cache();
+
 my $node = new_node(
 	'main',
 	conf => join "\n",

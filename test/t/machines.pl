@@ -8,6 +8,8 @@ use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
+without_cache();
+
 my %remote = map { $_ => new_node($_, tablespaces => 3, conf => 'dpics.auto_repair = off') } qw(east west);
 my $front = PostgreSQL::Test::Cluster->new('front');
 

@@ -11,6 +11,8 @@ use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
+without_cache();
+
 my $node = new_node('main', conf => 'dpics.auto_repair = off');
 my $alert = slurp_file('monitoring/alert.sql');
 

@@ -9,6 +9,8 @@ use PostgreSQL::Test::RecursiveCopy;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
+without_cache();
+
 my $node = new_node(
 	'main',
 	tablespaces => 8,

@@ -14,6 +14,8 @@ use PostgreSQL::Test::Utils;
 use Test::More;
 use Time::HiRes qw(sleep time);
 
+without_cache();
+
 my $node = new_node(
 	'main',
 	init => { allows_streaming => 1, extra => ['--wal-segsize=1'] },

@@ -12,6 +12,8 @@ use IPC::Run;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
+without_cache();
+
 local %ENV = (%ENV, fault_environment());
 my $node = new_node(
 	'main',

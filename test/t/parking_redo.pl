@@ -8,6 +8,8 @@ use Dpics::Test qw(:all);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
+without_cache();
+
 local %ENV = (%ENV, fault_environment());
 my $primary = new_node(
 	'primary',

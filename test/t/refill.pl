@@ -7,6 +7,8 @@ use Dpics::States qw(label_file);
 use Dpics::Test qw(:all);
 use Test::More;
 
+without_cache();
+
 my $node = new_node('main', conf => 'dpics.direct_write_threshold = 0');
 create_twins($node);
 $node->safe_psql('postgres', load_sql(3000));

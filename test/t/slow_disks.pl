@@ -10,6 +10,8 @@ use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 use Time::HiRes qw(time);
 
+without_cache();
+
 local %ENV = (%ENV, fault_environment());
 my $node = new_node('main', conf => "dpics.auto_repair = off\nautovacuum = off");
 my ($data_disk, $parity_disk) = map { on_disk($node, $_) } qw(d1 d6);

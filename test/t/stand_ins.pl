@@ -9,6 +9,8 @@ use File::Path qw(remove_tree);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
+without_cache();
+
 local %ENV = (%ENV, fault_environment());
 my $node = new_node(
 	'main',

@@ -7,6 +7,8 @@ use Dpics::Test qw(:all);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
+without_cache();
+
 my $primary = new_node(
 	'primary',
 	tablespaces => 3,

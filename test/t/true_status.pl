@@ -9,6 +9,8 @@ use Dpics::Test qw(:all);
 use File::Path qw(remove_tree);
 use Test::More;
 
+without_cache();
+
 # Repair is held off until a status has been seen.  Autovacuum would seal rows and merge stripes.
 my $node = new_node('main', tablespaces => 8, conf => "autovacuum = off\ndpics.auto_repair = off");
 my $state_folder = $node->data_dir . '/dpics';

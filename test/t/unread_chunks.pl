@@ -1,5 +1,5 @@
 #!/usr/bin/perl
-# A scan reads a chunk when a column is asked for, and the leading ones of each stripe in any case.
+# A scan reads a chunk when a column is asked for, and a block of each data shard in any case.
 
 use strict;
 use warnings;
@@ -45,7 +45,8 @@ for my $tablespace (qw(d1 d2))
 my @files = shard_files($node, 't', 'shard <> 1');
 flip_bit($_, 60) for @files;
 is(sql('SELECT count(*) FROM t'), 20000, 'count(*) does not need the later blocks');
-is(sql_state($node, 'SELECT sum(id) FROM t'), 'XX001', 'a column does');
+$node->restart;
+is(sql_state($node, 'SELECT sum(id) FROM t'), 'XX001', 'a column does, unless it is cached');
 flip_bit($_, 60) for @files;
 
 # The stripe is rewritten without its first rows while the cursor is within a group, so that the

@@ -9,6 +9,8 @@ use File::Copy qw(copy);
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Test::More;
 
+without_cache();
+
 my $node = new_node('main', init => { allows_streaming => 1 }, conf => 'autovacuum = off');
 
 sub ask { return scalar answer($node, shift) }

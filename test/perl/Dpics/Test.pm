@@ -17,7 +17,7 @@ use PostgreSQL::Test::Utils;
 use Test::More;
 
 our @EXPORT_OK = qw(
-  new_node new_copy new_standby tablespace_dir tablespace_files
+  without_cache new_node new_copy new_standby tablespace_dir tablespace_files
   take_away bring_back wipe
   shard_files read_block write_block flip_bit overwrite_block file_checksums
   table_digest same_rows sql_state);
@@ -27,6 +27,15 @@ my $BLOCK_SIZE = 8192;
 
 # The directory that holds each node's tablespaces, by the node's name.
 my %disks;
+
+my $uncached;
+
+# For a test of the disks: its servers get no shared cache, which would hide their faults.
+sub without_cache
+{
+	$uncached = 1;
+	return;
+}
 
 # new_node(NAME, tablespaces => 6, conf => 'lines', init => { arguments of init() })
 #
@@ -44,6 +53,7 @@ sub new_node
 		'max_prepared_transactions = 10',
 		'dpics.scrub_interval = 0',
 		'dpics.warn_shared_device = off',
+		$uncached ? 'dpics.cache_size = 0' : (),
 		$options{conf} // '');
 	$node->start;
 
