@@ -98,6 +98,30 @@ SELECT NULL::int AS all_int, NULL::text AS all_text, nullif(i % 97, 0) AS few,
 FROM generate_series(1, 3000) i;
 SELECT * FROM round_trip('nulls');
 
+-- Numerics of each scale and size, also just past those that fit into an integer.  They keep their bytes.
+CREATE TABLE decimals USING heap AS
+SELECT round(n * 10.0 ^ (digits - scale), scale) AS scattered,
+	   round(sign(n) * trunc(abs(n) * 10) * 10.0 ^ (digits - scale - 1), scale) AS round,
+	   round((10::numeric ^ digits - i % 3) * 10.0 ^ -scale, scale) AS nines,
+	   (ARRAY['NaN', '-Infinity', '1.0', '1.00', '0.000', '1e400', '-1e-400'])[1 + i % 7]::numeric AS odd
+FROM unnest('{0,1,2,3,4,5,17,18,19}'::int[]) scale, unnest('{1,4,9,16,17,18,19}'::int[]) digits,
+	 generate_series(1, 700) i, round(hashint8extended(i, digits) / 2::numeric ^ 63, 20) n
+ORDER BY scale, digits, i;
+SELECT * FROM round_trip('decimals');
+CREATE TABLE sized USING dpics AS TABLE decimals;
+SELECT differences(format(query, 'sized'), format(query, 'decimals'))
+FROM text('SELECT numeric_send(scattered), pg_column_size(scattered), pg_column_size(round),
+				  pg_column_size(nines) FROM %s') query;
+
+-- Columns long enough for a zstd dictionary: with nulls, with repeats, aligned, and passed by value.
+CREATE TABLE pieces USING heap AS
+SELECT CASE WHEN i % 5 > 0 THEN format('user %s did %s', i, repeat('this ', i % 60)) END AS sparse,
+	   format('agent %s %s', hashint4(i) % 20, repeat('and so on ', 12)) AS repeats,
+	   array_fill(i::float8, ARRAY[i % 20]) AS aligned, hashint4(i) % 5000 / 4.0::float8 - 0.1 AS float,
+	   nullif(hashint4(i) % 900, 7) * interval '1 min' AS fixed, i / 3 * interval '1 s' + date '2026-01-01' AS steps
+FROM generate_series(1, 15000) i;
+SELECT * FROM round_trip('pieces');
+
 -- No columns, one row, and as many columns as a table can have.
 CREATE TABLE no_columns USING heap AS SELECT FROM generate_series(1, 1025);
 SELECT * FROM round_trip('no_columns');

@@ -10,6 +10,7 @@
 #ifndef DPICS_CHUNK_CHUNK_FORMAT_H
 #define DPICS_CHUNK_CHUNK_FORMAT_H
 
+#include "column/column.h"
 #include "stripe/stripe.h"
 
 /* The versions. */
@@ -24,6 +25,9 @@ typedef struct ChunkHeader
 
 /* One more column follows the table's, with the transaction that wrote each row. */
 #define CHUNK_HAS_XMINS 0x8000
+
+/* For a chunk that the directory gives so many rows, and so this version. */
+extern ChunkHeader chunk_take_header(ChunkCursor *cursor, uint16 version, uint32 rows);
 
 typedef struct FrameHeader
 {

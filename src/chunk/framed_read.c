@@ -17,13 +17,8 @@ static ChunkHeader
 read_header(const StripeChunk *stored)
 {
 	ChunkCursor cursor = {stored->data, stored->data + stored->given};
-	ChunkHeader header;
 
-	memcpy(&header, chunk_take(&cursor, sizeof(header)), sizeof(header));
-	if (header.version != CHUNK_FRAMED || stored->rows == 0 || stored->rows > CHUNK_MAX_ROWS ||
-		(header.columns & ~CHUNK_HAS_XMINS) > MaxTupleAttributeNumber)
-		chunk_malformed();
-	return header;
+	return chunk_take_header(&cursor, CHUNK_FRAMED, stored->rows);
 }
 
 /* Take the next part of an allocation. */

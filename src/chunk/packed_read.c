@@ -14,12 +14,10 @@ void
 packed_open(PackedChunk *chunk, const uint8 *data, uint32 bytes, uint32 rows)
 {
 	ChunkCursor cursor = {data, data + bytes};
-	const ChunkHeader *header = (const ChunkHeader *) chunk_take(&cursor, sizeof(ChunkHeader));
+	ChunkHeader header = chunk_take_header(&cursor, CHUNK_PACKED, rows);
 
-	if (header->version != CHUNK_PACKED || rows > CHUNK_MAX_ROWS)
-		chunk_malformed();
-	chunk->columns = header->columns & ~CHUNK_HAS_XMINS;
-	chunk->has_xmins = (header->columns & CHUNK_HAS_XMINS) != 0;
+	chunk->columns = header.columns & ~CHUNK_HAS_XMINS;
+	chunk->has_xmins = (header.columns & CHUNK_HAS_XMINS) != 0;
 	chunk_take(&cursor, (chunk->columns + chunk->has_xmins) * sizeof(uint32));
 	chunk->rows = rows;
 	chunk->bytes = (ChunkCursor){data, data + bytes};

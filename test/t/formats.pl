@@ -121,7 +121,8 @@ like(
 	'an emptied state file is set aside');
 is(messages($node, 'DROP TABLE index_table, entry, layout'), '', 'the tables can be dropped');
 
-# The WAL has a stripe's chunks in the clear, and redo writes its shards from them.
+# The WAL has a stripe's chunks in the clear, and redo writes its shards from them.  This stripe
+# has one, and three extras.
 $node->safe_psql('postgres', 'SELECT pg_switch_wal(); CHECKPOINT');
 create_table('chunk');
 my ($segment, $from) = split /[|]/,
@@ -153,7 +154,7 @@ change_record(16, chr 0x70);
 stops_start('WAL record of dpics has the unknown kind 0x70', 'a kind of WAL record');
 change_record($contents + 24 + 16, pack 'L', $newer);
 stops_start('could not process stripe 1 .*newer', 'a stripe in the WAL');
-change_record($contents + 224 + 8, pack 'S', $newer);
+change_record($contents + 224 + 4 * 8, pack 'S', $newer);
 $node->start;
 is_refused('TABLE chunk', "chunk of a dpics table has format version $newer", 'a chunk');
 
