@@ -36,19 +36,14 @@
 /* An entry takes no more than this share of its partition. */
 #define MAX_ENTRY_SHARE 4
 
-/* The share of the cache that a scan may displace, and for which it counts as a small one. */
+/* A scan makes no more room once it has added or moved this share of the cache. */
 #define SCAN_SHARE 8
 
 /* Bounds the time under the lock.  The entries have aged all the same, for the next attempt. */
 #define MAX_MOVES 32
 
-typedef enum Worth
-{
-	WORTH_SCANNED = 0, /* a large scan has brought it in, or it has aged */
-	WORTH_NEW,		   /* a scan spares it once */
-	WORTH_FOUND,
-	WORTH_FOUND_AGAIN
-} Worth;
+/* How many more times an entry goes round the ring unused.  A scan's use gives only one. */
+#define MAX_WORTH 2
 
 /* The data follows.  One without a key only fills the ring's end. */
 typedef struct Entry
@@ -237,8 +232,8 @@ shared_cache_find(const CacheKey *key, const CacheUse *use, uint32 *bytes)
 		return NULL;
 	entry = entry_at((Size) unit * UNIT);
 	worth = pg_atomic_read_u32(&entry->worth);
-	if (worth < (use->scans ? WORTH_FOUND : WORTH_FOUND_AGAIN))
-		pg_atomic_write_u32(&entry->worth, Max(worth + 1, WORTH_FOUND));
+	if (worth < (use->scans ? 1 : MAX_WORTH))
+		pg_atomic_write_u32(&entry->worth, worth + 1);
 	*bytes = entry->bytes;
 	return (const uint8 *) (entry + 1);
 }
@@ -299,13 +294,13 @@ advance_tail(CacheUse *use)
 	worth = pg_atomic_read_u32(&entry->worth);
 	link = link_to(&entry->key, hash_chunk(&entry->key));
 	locked->tail += size;
-	use->displaced += size;
-	if (worth <= (use->scans ? WORTH_SCANNED : WORTH_NEW))
+	if (worth == 0)
 	{
 		*link = entry->next;
 		return false;
 	}
 	pg_atomic_write_u32(&entry->worth, worth - 1);
+	use->bytes += size;
 	offset = take_from_head(size);
 	*link = (uint32) (offset / UNIT);
 	memmove(entry_at(offset), entry, size);
@@ -319,8 +314,7 @@ make_room(CacheUse *use, Size size)
 
 	while (locked->head + gap_before(size) + size - locked->tail > ring_bytes)
 	{
-		if (moves == MAX_MOVES ||
-			(use->scans && use->displaced >= shared_cache_bytes() / SCAN_SHARE))
+		if (moves == MAX_MOVES || (use->scans && use->bytes >= shared_cache_bytes() / SCAN_SHARE))
 			return false;
 		moves += advance_tail(use);
 	}
@@ -331,7 +325,6 @@ void
 shared_cache_add(const CacheKey *key, CacheUse *use, const void *data, Size bytes)
 {
 	Size size = entry_size(bytes);
-	bool in_large_scan = use->scans && use->added >= shared_cache_bytes() / SCAN_SHARE;
 
 	if (size > ring_bytes / MAX_ENTRY_SHARE)
 		return;
@@ -345,10 +338,10 @@ shared_cache_add(const CacheKey *key, CacheUse *use, const void *data, Size byte
 		entry->next = NO_ENTRY_UNIT;
 		entry->bytes = (uint32) bytes;
 		entry->has_key = true;
-		pg_atomic_init_u32(&entry->worth, in_large_scan ? WORTH_SCANNED : WORTH_NEW);
+		pg_atomic_init_u32(&entry->worth, 0);
 		memcpy(entry + 1, data, bytes);
 		*link_to(key, locked_hash) = (uint32) (offset / UNIT);
-		use->added += size;
+		use->bytes += size;
 	}
 	LWLockRelease(held_lock);
 }

@@ -20,8 +20,7 @@ typedef struct CacheKey
 typedef struct CacheUse
 {
 	bool scans;
-	Size added;
-	Size displaced;
+	Size bytes; /* that it has added, or moved to make room */
 } CacheUse;
 
 /* So many bytes may be read past the end of an entry. */

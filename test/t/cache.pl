@@ -67,7 +67,7 @@ my $scan = 'SELECT max(note) FROM small';
 sql($scan);
 ($blocks, $read, $hit) = counts_of('small', $scan);
 ok($read == 0 && $hit > 1, 'a small scan is cached too');
-is($blocks, 2, 'but still reads a block of each data shard');
+is($blocks, 3, 'but still reads the chunk directory, and a block of each data shard');
 sql($lookup);
 
 for my $large ('SELECT max(note) FROM large', 'SET dpics.enable_scan = off; SELECT max(note) FROM large',
@@ -97,8 +97,11 @@ $node->pgbench(
 			SELECT 1 / (count(*) = 500)::int FROM large WHERE id + 0 >= :first AND id BETWEEN :first AND :first + 499 AND note = 'row ' || md5(id::text);}
 	});
 cmp_ok((counts_of('small', $scan))[1], '>', 0, 'what nobody uses makes room at last');
+sql($scan) for 1 .. 3;
+is((counts_of('small', $scan))[1], 0, 'and gets in again when it is scanned');
 
 # Damage behind cached chunks.
+$node->restart;
 sql($scan);
 my @files = shard_files($node, 'small');
 flip_bit($_, 2) for @files;
