@@ -9,39 +9,32 @@
 #include "postgres.h"
 
 #include "access/sysattr.h"
-#include "access/table.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
 
-#include "base/base.h"
+#include "node/node.h"
 #include "query/needed_columns.h"
 #include "rows/rows.h"
-
-/* A smaller table keeps the plan that a heap would get. */
-#define MIN_ROWS 2000
 
 static set_rel_pathlist_hook_type next_rel_pathlist;
 
 /*
  * The planner gives a scan a list of all columns unless it needs a system column, which
  * it learns from attr_needed.  The columns that are really handed up are settled by now.
+ * A small table keeps the plan that a heap would get.
  */
 static void
 ask_for_projection(PlannerInfo *root, RelOptInfo *info, Index index, RangeTblEntry *entry)
 {
 	Relids *needed;
-	Relation rel;
+	SealedSize size;
 
 	if (next_rel_pathlist != NULL)
 		next_rel_pathlist(root, info, index, entry);
-	if (info->reloptkind != RELOPT_BASEREL || entry->rtekind != RTE_RELATION || entry->inh ||
-		info->tuples < MIN_ROWS)
+	if (info->reloptkind != RELOPT_BASEREL || !sealed_size_is_large(root, info, &size))
 		return;
 	needed = &info->attr_needed[TableOidAttributeNumber - info->min_attr];
-	rel = table_open(entry->relid, NoLock);
-	if (is_dpics_table(rel))
-		*needed = bms_add_member(bms_copy(*needed), (int) index);
-	table_close(rel, NoLock);
+	*needed = bms_add_member(bms_copy(*needed), (int) index);
 }
 
 void

@@ -146,13 +146,16 @@ row_slot_is_current_xact_tuple(TupleTableSlot *base)
 }
 #endif
 
-/* A copy of the row would have nulls for the columns that were left out. */
+/* A sort asks for its copy in a memory context that cannot free, so we leave that meanwhile. */
 static void
 load_whole_row(TupleTableSlot *base)
 {
+	MemoryContext caller = MemoryContextSwitchTo(base->tts_mcxt);
+
 	if (base->tts_ops == &RowSlotOps && unlikely(((RowSlot *) base)->unwanted != NULL))
 		elog(ERROR, "cannot copy a row of which only some columns are read");
 	slot_getallattrs(base);
+	MemoryContextSwitchTo(caller);
 }
 
 static void

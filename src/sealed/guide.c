@@ -122,7 +122,7 @@ forget_oldest(void)
 static pg_noinline const StripeGuide *
 keep_guide(const ChunkSource *source, const SealedAddress *address, dlist_head *bucket)
 {
-	StripeGuide *loaded = guide_load(source, address, &(CacheUse){0}, CurrentMemoryContext);
+	StripeGuide *loaded = guide_load(source, address, &(CacheUse){0}, TopTransactionContext);
 	KeptGuide *kept;
 
 	if (loaded == NULL)
