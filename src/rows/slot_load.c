@@ -117,21 +117,17 @@ fetch_framed(RowSlot *slot, int columns)
 	return chunk_cache_fetch(&source, &slot->address, columns);
 }
 
-static void
-load_framed_value(const RowSlot *slot, FramedChunk *chunk, int attribute, Datum *value,
-				  bool *isnull)
+static Datum
+framed_value(const RowSlot *slot, FramedChunk *chunk, int attribute, bool *isnull)
 {
 	Form_pg_attribute column = TupleDescAttr(slot->base.tts_tupleDescriptor, attribute);
 	Size at = (Size) attribute * chunk->rows + slot->address.ordinal - chunk->first_row;
 
-	*value = 0;
-	*isnull = true;
-	if (column->attisdropped || is_left_out(slot, attribute))
-		return;
 	framed_decode(chunk, attribute + 1);
-	check_column_kind(chunk->kinds[attribute], column, chunk->stripe);
-	*value = (Datum) chunk->values[at];
+	if (!column->attisdropped)
+		check_column_kind(chunk->kinds[attribute], column, chunk->stripe);
 	*isnull = chunk->isnull[at];
+	return (Datum) chunk->values[at];
 }
 
 /* Give pointers for the large ones of these values.  Returns whether the slot gives any. */
@@ -160,7 +156,11 @@ load_from_framed(RowSlot *slot, int natts)
 		return false;
 	to = Max(from, Min(natts, chunk->columns));
 	for (int i = from; i < to; i++)
-		load_framed_value(slot, chunk, i, &base->tts_values[i], &base->tts_isnull[i]);
+	{
+		base->tts_isnull[i] = true;
+		if (!is_left_out(slot, i) && !TupleDescAttr(base->tts_tupleDescriptor, i)->attisdropped)
+			base->tts_values[i] = framed_value(slot, chunk, i, &base->tts_isnull[i]);
+	}
 	if (!give_pointers(slot, from, to, chunk->rows == 1 ? chunk->memory : 0) &&
 		chunk->large != NULL && varlena_bytes(base, from, to) >= LARGE_ROW_BYTES)
 		slot_hold(slot, chunk->large);
@@ -380,16 +380,15 @@ slot_load_values(TupleTableSlot *base, int natts)
 		load_from_tuple(slot);
 }
 
+/* A pointer may outlast its column, so this also gives the value of a dropped one. */
 Datum
 slot_peek_cache(RowSlot *slot, int attribute, bool *isnull)
 {
 	FramedChunk *chunk = fetch_framed(slot, attribute + 1);
-	Datum value;
 
 	if (chunk == NULL || attribute >= chunk->columns)
 		return slot_getattr(&slot->base, attribute + 1, isnull);
-	load_framed_value(slot, chunk, attribute, &value, isnull);
-	return value;
+	return framed_value(slot, chunk, attribute, isnull);
 }
 
 static bool
