@@ -45,10 +45,10 @@ INSERT INTO queries VALUES
 	('a sample', 'SELECT * FROM planned TABLESAMPLE SYSTEM (1) WHERE id < 100');
 SELECT name, way(query, '1.1') AS "at 1.1", way(query, '4') AS "at 4" FROM queries;
 
--- A plain scan takes longer, so the index pays for more rows.  A heap's costs would have dropped it.
-SELECT way('SELECT sum(amount) FROM planned WHERE scattered < 30000', '4') AS with_node;
+-- A plain scan takes longer, so the index pays for more rows.
+SELECT way('SELECT sum(amount) FROM planned WHERE scattered < 10000', '4') AS with_node;
 SET dpics.enable_scan = off;
-SELECT way('SELECT sum(amount) FROM planned WHERE scattered < 30000', '4') AS without_node;
+SELECT way('SELECT sum(amount) FROM planned WHERE scattered < 10000', '4') AS without_node;
 RESET dpics.enable_scan;
 
 -- Settings still turn a way off.

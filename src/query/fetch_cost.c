@@ -24,9 +24,12 @@
 #define ROW_COST 1
 #define VALUE_COST 0.25
 
+/* To pick one value out of its column, where the row's neighbors are not wanted. */
+#define PICK_COST 2
+
 /* To find a chunk in the cache, and a column in it, which the processor has not seen lately. */
 #define VISIT_COST 8
-#define COLUMN_COST 4
+#define COLUMN_COST 2
 
 /* Values this wide are compressed.  For each of their bytes, a miss unpacks those of other rows. */
 #define COMPRESSED_WIDTH 20
@@ -98,6 +101,7 @@ fetch_costs_of(PlannerInfo *root, const RelOptInfo *rel, const SealedSize *size)
 						.chunks = Max(size->chunks, 1),
 						.missing = share_not_cached(size, size->rows * compressed),
 						.for_row = (ROW_COST + columns * VALUE_COST) * cpu_tuple_cost,
+						.for_pick = columns * PICK_COST * cpu_tuple_cost,
 						.for_visit = (VISIT_COST + columns * COLUMN_COST) * cpu_tuple_cost,
 						.for_miss = compressed * BYTE_COST * cpu_tuple_cost};
 }
@@ -116,7 +120,8 @@ static Cost
 passes_cost(const FetchCosts *costs, double rows, double passes, double in_order)
 {
 	double share = -expm1(-rows / passes / costs->chunks);
-	Cost scattered = passes * share * costs->chunks * visit_cost(costs, share);
+	Cost scattered =
+		rows * costs->for_pick + passes * share * costs->chunks * visit_cost(costs, share);
 	Cost adjacent =
 		visit_cost(costs, 0) + (rows - 1) * costs->chunks / costs->rows * visit_cost(costs, 1);
 

@@ -16,6 +16,7 @@ typedef struct FetchCosts
 	double chunks;
 	double missing; /* the share of the visits that do not find their chunk in the cache */
 	Cost for_row;
+	Cost for_pick; /* a row that does not follow the one before */
 	Cost for_visit;
 	Cost for_miss; /* beyond reading the chunk */
 } FetchCosts;
