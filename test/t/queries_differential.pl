@@ -71,7 +71,8 @@ sub changes
 		'SELECT FROM @ WHERE id % 211 = 0 FOR SHARE');
 }
 
-# Five stripes, with columns that come and go between them.
+# Five stripes, with columns that come and go between them.  Some texts are too long for an index, and
+# a B-tree asserts that equal values of bpchar have the same trailing spaces.
 sub load
 {
 	my ($theme) = @_;
@@ -89,7 +90,7 @@ sub load
 		ADD $later[1]{name} $later[1]{type} DEFAULT '" . pick(@{ $later[1]{odd} }) . "'");
 	push @columns, @later;
 	$sql .= on_both(insert(0.35, 0.36), insert(0.36, 0.7), insert(0.7, 0.9),
-		map { "CREATE INDEX ON @ ($_->{name})" } grep { $_->{type} ne 'text' } @columns);
+		map { "CREATE INDEX ON @ ($_->{name})" } grep { $_->{type} !~ /^(?:text|bpchar)$/ } @columns);
 	$node->safe_psql('postgres', "$sql VACUUM ANALYZE t, twin");
 
 	for my $column (@columns)
@@ -182,6 +183,8 @@ my %share = (
 	'the node' => 60,
 	'aggregates in batches' => 10,
 	'the node in workers' => 30,
+	'skipped stripes' => 4,
+	'skipped chunks' => 8,
 	'a plain scan' => 80,
 	'a plain scan in workers' => 50,
 	'an index scan' => 15,
