@@ -20,7 +20,7 @@ our %EXPORT_TAGS = (all => \@EXPORT_OK);
 
 my $ROWS = 1_000_000;
 my @SHARES = (0.0001, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3);
-my $RUNS = 3;
+my $RUNS = 2;
 
 # SQL for a share of the rows.  Each run takes other rows, from a place between 0 and 1 - share.
 my @SWEEPS = (
@@ -99,7 +99,7 @@ sub measure_plans
 		 FROM generate_series(0, $ROWS) AS place",
 		'CREATE INDEX ON shuffled (place)',
 		'VACUUM ANALYZE shuffled');
-	for my $buffers (qw(1GB 128MB))
+	for my $buffers (qw(1GB 32MB))
 	{
 		with_settings(sub { race_sweeps($buffers) }, "shared_buffers = $buffers");
 	}
