@@ -15,6 +15,7 @@ typedef struct UnsealedHeap
 	int nindexes;
 	int valid; /* use unsealed_index() */
 	LOCKMODE lockmode;
+	bool ignore_hints; /* they may lead to a dead head that the index has lost */
 	IndexScanDesc scan;
 	MemoryContext context; /* the one it was opened in */
 	ResourceOwner owner;   /* likewise */

@@ -198,9 +198,10 @@ static bool
 visit_by_hint(UnsealedHeap *unsealed, RowNumber row, TupleVisitor visitor, void *arg)
 {
 	int guesses[HEAD_GUESSES];
-	Buffer buffer = head_hint_pin(unsealed->heap, row, guesses);
 	bool found = false;
+	Buffer buffer;
 
+	buffer = unsealed->ignore_hints ? InvalidBuffer : head_hint_pin(unsealed->heap, row, guesses);
 	if (!BufferIsValid(buffer))
 		return false;
 	heap_page_prune_opt(unsealed->heap, buffer);

@@ -199,6 +199,9 @@ vacuum_index(Relation rel, Relation index, bool remove, double rows, BufferAcces
 		test.resolver.skip_values = true;
 		test.resolver.missing_ok = true;
 		resolver_heap(&test.resolver);
+
+		/* The visibility map counts on us to remove each row that a look at its group found gone. */
+		test.resolver.unsealed.ignore_hints = true;
 		pass.stats = index_bulk_delete(&pass.info, NULL, row_is_gone, &test);
 		resolver_end(&test.resolver);
 		if (BufferIsValid(test.map))

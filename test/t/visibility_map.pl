@@ -134,6 +134,26 @@ for my $case ([ unsealed => '1MB' ], [ 'in a stripe' => 0 ])
 	is(unmapped(), '11', 'and its group is mapped when the index has lost it');
 }
 
+# Group 0 ends in six dead heads that only a hint leads to: the heap's index has lost them, and a
+# pin keeps them on their page.  The index of the table meets their live neighbours first.
+{
+	sql(q{
+		SET dpics.direct_write_threshold = '1MB';
+		CREATE TABLE hinted (id int PRIMARY KEY) USING dpics;
+		INSERT INTO hinted SELECT generate_series(1, 250);
+		VACUUM hinted;
+		INSERT INTO hinted SELECT generate_series(-1, -10, -1);
+		DELETE FROM hinted WHERE id BETWEEN -6 AND -1});
+	my $heap = sql(q{SELECT reltoastrelid::regclass FROM pg_class WHERE relname = 'hinted'});
+
+	sql("REINDEX TABLE $heap");
+	$holder->query_safe("BEGIN; DECLARE pin CURSOR FOR SELECT FROM $heap; FETCH pin");
+	sql('VACUUM hinted');
+	is(sql(q{SELECT count(*), (pg_visibility_map('hinted', 0)).all_visible FROM hinted WHERE id < 0}),
+		'4|t', 'dead rows leave the indexes before their group is mapped, even if their heads stay');
+	$holder->query_safe('COMMIT');
+}
+
 # The new file of this transaction is emptied in place.
 is( sql(q{
 		CREATE TABLE u USING dpics AS TABLE t; VACUUM u;
