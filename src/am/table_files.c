@@ -18,6 +18,16 @@
 #include "index_table/index_table.h"
 #include "rows/rows.h"
 #include "sealed/sealed.h"
+#include "unsealed/unsealed.h"
+
+/* Logical replication truncates without a statement, which would have flushed these. */
+static void
+give_up_storage(Relation rel)
+{
+	write_buffer_flush(rel);
+	life_flush();
+	ddl_drop_storage(rel);
+}
 
 static void
 set_new_file(Relation rel, const RelFileLocator *file, char persistence, TransactionId *frozen_xid,
@@ -39,7 +49,7 @@ set_new_file(Relation rel, const RelFileLocator *file, char persistence, Transac
 		smgrclose(RelationCreateStorage(*file, persistence, true));
 		return;
 	}
-	ddl_drop_storage(rel);
+	give_up_storage(rel);
 	storage = RelationCreateStorage(*file, persistence, true);
 	index_table_create_in(rel, file, storage);
 	smgrclose(storage);
@@ -49,7 +59,7 @@ set_new_file(Relation rel, const RelFileLocator *file, char persistence, Transac
 static void
 truncate_in_place(Relation rel)
 {
-	ddl_drop_storage(rel);
+	give_up_storage(rel);
 	superseded_forget(rel);
 	RelationTruncate(rel, 0);
 	index_table_create(rel);

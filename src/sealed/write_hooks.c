@@ -3,9 +3,9 @@
  *		When write buffers, and the ends of lives, are flushed or dropped.
  *
  * A buffer ends with its statement, so that a failure to write shards is that
- * statement's.  It never outlives a change of the table's shape or storage, as
- * those take a utility statement, and parallel workers never meet one, which
- * query/executor_start.c sees to.
+ * statement's.  It never outlives a change of the table's shape or storage: those
+ * take a utility statement, or pass am/table_files.c.  Parallel workers never meet
+ * one, which query/executor_start.c sees to.
  */
 #include "postgres.h"
 

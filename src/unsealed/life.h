@@ -63,7 +63,7 @@ extern void life_cancel(Relation rel, RowNumber row);
  */
 extern void life_end(Relation rel, RowNumber row);
 
-/* The first is due before a commit, and before any utility statement; the second at an abort. */
+/* The first is due before a commit, a utility statement or a truncation; the second at an abort. */
 extern void life_flush(void);
 extern void life_discard(void);
 

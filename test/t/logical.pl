@@ -64,6 +64,25 @@ replicates(
 	'a streamed transaction with a rolled-back part', q{
 	BEGIN; SELECT change(); SAVEPOINT s; SELECT change(); ROLLBACK TO s; SELECT change(); COMMIT});
 
+# The second TRUNCATE keeps the file, so the last rows get the numbers of the deleted ones.
+my $refill = 'TRUNCATE twin; INSERT INTO twin SELECT generate_series(1, 100);';
+replicates('TRUNCATE after a run of deletions', "BEGIN; $refill DELETE FROM twin; $refill COMMIT");
+my $heap = unsealed_heap($subscriber, 'twin');
+is( $subscriber->safe_psql(
+		'postgres', qq{
+		CREATE EXTENSION pg_surgery;
+		SELECT FROM heap_force_kill('$heap', ARRAY(SELECT ctid FROM $heap));
+		SELECT dpics_lost_rows('twin')}) =~ s/\s//gr,
+	100,
+	'records none of the new rows as deleted');
+for my $file ('old', 'new')
+{
+	my $first = $file eq 'new' ? $refill : '';
+
+	replicates("TRUNCATE after a row that waits for its stripe in the $file file",
+		"BEGIN; $first INSERT INTO twin VALUES (0, repeat('long', 50000)); $refill COMMIT");
+}
+
 my $large = q{(SELECT string_agg(md5(i::text), '') FROM generate_series(1, 1000) AS i)};
 replicates(
 	'toasted values between writes to a dpics table', qq{
