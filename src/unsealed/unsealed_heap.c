@@ -11,6 +11,7 @@
 #include "access/toast_internals.h"
 #include "access/xact.h"
 #include "miscadmin.h"
+#include "storage/lmgr.h"
 #include "utils/rel.h"
 
 #include "unsealed/unsealed_heap.h"
@@ -38,16 +39,25 @@ find_locked(Oid heap)
 	return NULL;
 }
 
-/* The locks of a subtransaction would go with its rollback. */
+/*
+ * The locks of a subtransaction would go with its rollback.  So would those of a cursor that
+ * fails in one, and the transaction therefore takes them once more, for itself.
+ */
 static void
 note_locked(const UnsealedHeap *unsealed)
 {
 	LockedHeap locked = {GetTopFullTransactionIdIfAny(), RelationGetRelid(unsealed->heap),
 						 RelationGetRelid(unsealed->indexes[unsealed->valid])};
+	ResourceOwner owner = CurrentResourceOwner;
 
-	if (unsealed->lockmode == RowExclusiveLock && FullTransactionIdIsValid(locked.xid) &&
-		!IsSubTransaction())
-		locked_heaps[locked.heap % LOCKED_HEAPS] = locked;
+	if (unsealed->lockmode != RowExclusiveLock || !FullTransactionIdIsValid(locked.xid) ||
+		IsSubTransaction())
+		return;
+	CurrentResourceOwner = TopTransactionResourceOwner;
+	LockRelationOid(locked.heap, RowExclusiveLock);
+	LockRelationOid(locked.index, RowExclusiveLock);
+	CurrentResourceOwner = owner;
+	locked_heaps[locked.heap % LOCKED_HEAPS] = locked;
 }
 
 static bool

@@ -173,6 +173,24 @@ is_sound('a run stops at twins');
 	$session->quit;
 }
 
+# A cursor that fails under a savepoint gives up the locks that it took before.
+{
+	my $session = $node->background_psql('postgres', on_error_stop => 0);
+
+	$session->query_safe(
+		q{BEGIN;
+		SELECT pg_current_xact_id();
+		DECLARE c CURSOR FOR SELECT 1 / (14002 - id) FROM t WHERE id > 14000 ORDER BY id FOR UPDATE;
+		FETCH c});
+	$session->query('SAVEPOINT s; FETCH c; ROLLBACK TO s');
+	like($session->{stderr}, qr/division by zero/, 'a cursor that has locked a row fails');
+	$session->{stderr} = '';
+	$session->query_safe('DELETE FROM t WHERE id = 14500');
+	is(sql("SELECT count(*) FROM pg_locks WHERE relation IN ('$heap'::regclass, '${heap}_index'::regclass)"),
+		2, 'the next writer of its transaction has the unsealed heap and its index locked');
+	$session->quit;
+}
+
 # Runs meet head on, beside folding.
 {
 	my $dir = PostgreSQL::Test::Utils::tempdir();
