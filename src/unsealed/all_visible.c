@@ -23,9 +23,9 @@ byte_of(BlockNumber group)
 }
 
 static uint8
-bit_of(BlockNumber group)
+bits_of(BlockNumber group, uint8 flags)
 {
-	return VISIBILITYMAP_ALL_VISIBLE << (group % MAP_GROUPS_PER_BYTE * BITS_PER_HEAPBLOCK);
+	return flags << (group % MAP_GROUPS_PER_BYTE * BITS_PER_HEAPBLOCK);
 }
 
 static uint8 *
@@ -56,7 +56,10 @@ put_bits(Relation rel, Buffer map, const BlockNumber *groups, int count, bool va
 	{
 		uint8 *byte = &bytes[byte_of(groups[i])];
 
-		*byte = value ? *byte | bit_of(groups[i]) : *byte & ~bit_of(groups[i]);
+		if (value)
+			*byte |= bits_of(groups[i], VISIBILITYMAP_ALL_VISIBLE);
+		else
+			*byte &= ~bits_of(groups[i], VISIBILITYMAP_VALID_BITS);
 	}
 	MarkBufferDirty(map);
 	if (RelationNeedsWAL(rel))
@@ -104,9 +107,24 @@ all_visible_clear(IndexTable *table, BlockNumber group)
 	/* Unlike a mere look at the bit, this does not trust the fork's length as we last saw it. */
 	visibilitymap_pin(table->rel, group, &map);
 	LockBuffer(map, BUFFER_LOCK_EXCLUSIVE);
-	if ((bytes_of(map)[byte_of(group)] & bit_of(group)) || copies_may_differ(table->rel, map))
+	if ((bytes_of(map)[byte_of(group)] & bits_of(group, VISIBILITYMAP_ALL_VISIBLE)) ||
+		copies_may_differ(table->rel, map))
 		put_bits(table->rel, map, &group, 1, false);
 	UnlockReleaseBuffer(map);
+}
+
+void
+all_visible_clear_page(Relation heap, Buffer buffer, Buffer map)
+{
+	BlockNumber block = BufferGetBlockNumber(buffer);
+
+	if (!PageIsAllVisible(BufferGetPage(buffer)))
+		return;
+	if (!visibilitymap_pin_ok(block, map))
+		elog(ERROR, "the visibility map of \"%s\" is not pinned", RelationGetRelationName(heap));
+	LockBuffer(map, BUFFER_LOCK_EXCLUSIVE);
+	put_bits(heap, map, &block, 1, false);
+	LockBuffer(map, BUFFER_LOCK_UNLOCK);
 }
 
 /* Extend the fork in the way that tells the standby's sessions. */

@@ -24,6 +24,12 @@ extern void all_visible_set(IndexTable *table, Buffer map, const BlockNumber *gr
 /* Due before a live row of the group gets its moved bit. */
 extern void all_visible_clear(IndexTable *table, BlockNumber group);
 
+/*
+ * The same for the unsealed heap's own map, before an exclusively locked page changes.  Unlike
+ * visibilitymap_clear(), this names the map's page in WAL, which incremental backups go by.
+ */
+extern void all_visible_clear_page(Relation heap, Buffer buffer, Buffer map);
+
 extern void all_visible_redo(XLogReaderState *record);
 
 #endif /* DPICS_UNSEALED_ALL_VISIBLE_H */

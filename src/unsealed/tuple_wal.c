@@ -21,6 +21,7 @@
 #include "utils/rel.h"
 
 #include "base/base.h"
+#include "unsealed/all_visible.h"
 #include "unsealed/tuple_wal.h"
 #include "unsealed/unsealed_read.h"
 
@@ -37,8 +38,7 @@ typedef struct StubsRecord
 {
 	BlockNumber group;
 	CommandId cmin;
-	uint16 was_empty;
-	uint16 was_all_visible;
+	uint32 was_empty;
 } StubsRecord;
 
 typedef struct StubItem
@@ -105,13 +105,10 @@ tuple_wal_mark(Relation heap, Buffer buffer, Buffer map, TupleMark mark,
 						 .mark = mark,
 						 .was_all_visible = PageIsAllVisible(BufferGetPage(buffer))};
 
-	if (record.was_all_visible && !visibilitymap_pin_ok(BufferGetBlockNumber(buffer), map))
-		elog(ERROR, "the visibility map of \"%s\" is not pinned", RelationGetRelationName(heap));
+	all_visible_clear_page(heap, buffer, map);
 
 	START_CRIT_SECTION();
 	apply_marks(buffer, &record, offsets, count);
-	if (record.was_all_visible)
-		visibilitymap_clear(heap, BufferGetBlockNumber(buffer), map, VISIBILITYMAP_VALID_BITS);
 	if (RelationNeedsWAL(heap))
 	{
 		XLogRecPtr lsn;
@@ -185,7 +182,7 @@ tuple_wal_add_stubs(Relation heap, const RowNumber *rows, int count, CommandId c
 	*buffer = buffer_for_tuple(heap, STUB_BYTES, &map);
 	page = BufferGetPage(*buffer);
 	record.was_empty = PageGetMaxOffsetNumber(page) == 0;
-	record.was_all_visible = PageIsAllVisible(page);
+	all_visible_clear_page(heap, *buffer, map);
 
 	START_CRIT_SECTION();
 	do
@@ -193,11 +190,7 @@ tuple_wal_add_stubs(Relation heap, const RowNumber *rows, int count, CommandId c
 		items[stored] = (StubItem){InvalidOffsetNumber, rows[stored] % GROUP_ROWS};
 		offsets[stored] = items[stored].offset = put_stub(*buffer, &record, xid, items[stored]);
 	} while (++stored < count && PageGetHeapFreeSpace(page) >= MAXALIGN(STUB_BYTES));
-	if (record.was_all_visible)
-	{
-		PageClearAllVisible(page);
-		visibilitymap_clear(heap, BufferGetBlockNumber(*buffer), map, VISIBILITYMAP_VALID_BITS);
-	}
+	PageClearAllVisible(page);
 	MarkBufferDirty(*buffer);
 	if (RelationNeedsWAL(heap))
 		log_stubs(*buffer, &record, items, stored);
@@ -244,7 +237,7 @@ redo_mark(XLogReaderState *reader)
 	const MarkRecord *record = (const MarkRecord *) XLogRecGetData(reader);
 	Buffer buffer;
 
-	/* The map may need this even if the heap page is up to date. */
+	/* dpics 1.0 wrote no record for the map, which may need this even if the page is up to date. */
 	if (record->was_all_visible)
 		clear_map_bits(reader);
 	if (XLogReadBufferForRedo(reader, 0, &buffer) == BLK_NEEDS_REDO)
@@ -266,8 +259,6 @@ redo_stubs(XLogReaderState *reader)
 	const StubsRecord *record = (const StubsRecord *) XLogRecGetData(reader);
 	Buffer buffer;
 
-	if (record->was_all_visible)
-		clear_map_bits(reader);
 	if (record->was_empty)
 	{
 		buffer = XLogInitBufferForRedo(reader, 0);

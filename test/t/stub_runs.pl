@@ -191,6 +191,20 @@ is_sound('a run stops at twins');
 	$session->quit;
 }
 
+# An incremental backup takes only the pages that WAL names.
+{
+	my $file = sql("SELECT pg_relation_filenode('$heap')");
+
+	sql('VACUUM t;' . lock_rows('id = 14501') . "VACUUM FREEZE $heap");
+	my $start = sql('SELECT pg_current_wal_insert_lsn()');
+	sql(lock_rows('id = 14502'));
+	is( sql(qq{
+			SELECT count(*) FROM pg_get_wal_records_info('$start', pg_current_wal_flush_lsn())
+			WHERE block_ref ~ '/$file fork vm '}),
+		1,
+		'WAL names the page of the map whose bit a new stub clears');
+}
+
 # Runs meet head on, beside folding.
 {
 	my $dir = PostgreSQL::Test::Utils::tempdir();
