@@ -117,6 +117,9 @@ SELECT same($$
 	SELECT id FROM t WHERE id = 1 OR k = (SELECT 1 / min(k) FROM t) LIMIT 1;
 	SELECT id FROM t WHERE word NOT LIKE 'o\' LIMIT 2;
 	SELECT id FROM t WHERE word LIKE 'o\' LIMIT 2;
+	SELECT id FROM t WHERE word ~ 'none' AND k = (SELECT 1 / min(k) FROM t);
+	SELECT id FROM t WHERE word ~ 'none' AND word LIKE 'o\';
+	SELECT id FROM t WHERE word LIKE 'o\' AND id < 0;
 $$);
 
 -- A volatile function is called as often as for a heap, even on a column with few values.

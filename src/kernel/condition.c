@@ -248,6 +248,12 @@ condition_compile(Expr *qual)
 	return compile(qual, false);
 }
 
+bool
+condition_is_harmless(Expr *qual)
+{
+	return compile(qual, true) != NULL;
+}
+
 static Verdict
 prepare_list(Predicate *predicate, ArrayType *array)
 {
@@ -326,9 +332,13 @@ condition_start(Condition *condition, Batch *batch)
 }
 
 bool
-condition_awaits_operand(const Condition *condition)
+condition_may_fail(const Condition *condition)
 {
-	return condition->predicate != NULL && condition->predicate->verdict == VERDICT_AWAITED;
+	const Predicate *predicate = condition->predicate;
+
+	return predicate != NULL &&
+		   (predicate->verdict == VERDICT_AWAITED ||
+			(predicate->verdict == VERDICT_BY_ROW && predicate->rows_may_fail));
 }
 
 /* Each part gets only the rows that no earlier one has passed. */

@@ -70,6 +70,7 @@ struct Predicate
 	const PredicateKind *kind;
 	Comparison is;
 	bool passes_nulls;
+	bool rows_may_fail; /* because of its operand */
 	Verdict verdict;
 	ExprState *operand;
 };

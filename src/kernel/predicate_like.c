@@ -31,6 +31,13 @@ typedef struct Like
 	bool irregular; /* has it an underscore, or an escape at its end? */
 } Like;
 
+/* Such a pattern is an error for some rows.  An escaped backslash counts too, which does no harm. */
+static bool
+ends_with_escape(Bytes pattern)
+{
+	return pattern.length > 0 && pattern.data[pattern.length - 1] == '\\';
+}
+
 static void
 prepare_like(Predicate *predicate, Datum *operands, int count)
 {
@@ -45,6 +52,7 @@ prepare_like(Predicate *predicate, Datum *operands, int count)
 	like->pattern = operands[0];
 	like->pieces = piece = palloc_extended(most * sizeof(Bytes), MCXT_ALLOC_HUGE);
 	like->irregular = false;
+	predicate->rows_may_fail = ends_with_escape(pattern);
 	*piece = (Bytes){next, 0, NULL};
 	for (Size i = 0; i < pattern.length && !like->irregular; i++)
 	{
@@ -166,16 +174,12 @@ like_may_pass(const Predicate *predicate, const Bounds *bounds)
 		   (bounds->most.prefix >= least && bounds->least.prefix <= (least | rest));
 }
 
-/* A pattern that ends with an escape is an error for some rows. */
 static bool
 may_end_with_escape(const Expr *operand)
 {
-	Bytes pattern;
-
 	if (!IsA(operand, Const) || ((const Const *) operand)->constisnull)
 		return true;
-	pattern = bytes_of(((const Const *) operand)->constvalue, -1);
-	return pattern.length > 0 && pattern.data[pattern.length - 1] == '\\';
+	return ends_with_escape(bytes_of(((const Const *) operand)->constvalue, -1));
 }
 
 Predicate *

@@ -79,7 +79,7 @@ quals_start(Quals *quals, Batch *batch)
 		condition_start(quals->steps[i].condition, batch);
 }
 
-/* An operand that is awaited may fail, and skipping by a later qual would hide that. */
+/* Skipping by a later qual must not hide an error. */
 static bool
 bounds_may_pass(int attribute, const Bounds *bounds, void *arg)
 {
@@ -89,7 +89,7 @@ bounds_may_pass(int attribute, const Bounds *bounds, void *arg)
 	{
 		const Step *step = &quals->steps[i];
 
-		if (condition_awaits_operand(step->condition))
+		if (condition_may_fail(step->condition))
 			break;
 		if (step->skips && !condition_may_pass(step->condition, attribute, bounds))
 			return false;
@@ -218,6 +218,12 @@ quals_pass_single(Quals *quals, Batch *batch, TupleTableSlot *from)
 			return false;
 	}
 	return true;
+}
+
+bool
+qual_can_go_ahead(Expr *clause)
+{
+	return condition_is_harmless(clause);
 }
 
 bool

@@ -37,4 +37,7 @@ extern bool quals_pass_single(Quals *quals, Batch *batch, TupleTableSlot *from);
  */
 extern bool qual_can_be_early(Expr *clause, double *cost, Bitmapset **attributes);
 
+/* Is it an early one that raises no error, even for rows that another qual would have rejected? */
+extern bool qual_can_go_ahead(Expr *clause);
+
 #endif /* DPICS_KERNEL_QUALS_H */

@@ -6,7 +6,7 @@
  * before any plan exists, since only the leading quals run over chunks and skip.
  *
  * There is one difference.  Among quals of a single operator, such as "tags @> $1 AND id = 5",
- * those that run over chunks go ahead of others that are not volatile.
+ * those that run over chunks and cannot fail go ahead of others that are not volatile.
  */
 #include "postgres.h"
 
@@ -24,7 +24,7 @@ typedef struct Ranked
 	RestrictInfo *clause;
 	Index level;
 	Cost cost;
-	bool early;
+	bool goes_ahead;
 	bool gives_way;
 } Ranked;
 
@@ -40,8 +40,9 @@ rank(PlannerInfo *root, RestrictInfo *clause)
 	ranked.cost = cost.per_tuple;
 	if (clause->leakproof && ranked.cost < CHEAP_OPERATORS * cpu_operator_cost)
 		ranked.level = 0;
-	ranked.early = qual_can_be_early(clause->clause, &early_cost, &attributes);
-	ranked.gives_way = !ranked.early && ranked.cost <= cpu_operator_cost &&
+	ranked.goes_ahead = qual_can_go_ahead(clause->clause);
+	ranked.gives_way = !qual_can_be_early(clause->clause, &early_cost, &attributes) &&
+					   ranked.cost <= cpu_operator_cost &&
 					   !contain_volatile_functions((Node *) clause);
 	return ranked;
 }
@@ -53,7 +54,7 @@ goes_before(const Ranked *later, const Ranked *earlier)
 		return later->level < earlier->level;
 	if (later->cost != earlier->cost)
 		return later->cost < earlier->cost;
-	return later->early && earlier->gives_way;
+	return later->goes_ahead && earlier->gives_way;
 }
 
 List *
