@@ -72,6 +72,13 @@ SELECT same($$
 	SELECT generate_series(1, 2), count(*) FROM t;
 $$);
 
+-- From 16 on, the planner drops a key that a qual makes constant.  Its columns must not split the group.
+CREATE STATISTICS all_pass ON (k * 0) FROM t;
+ANALYZE t;
+SELECT answer('ours', query) = answer('heap', query)
+FROM unnest(ARRAY['sum(f)', 'max(round(1, k))']) AS total,
+	format('SELECT k * 0, %s, count(*), min(id), max(id), sum(id), sum(small) FROM t WHERE id < 5998 AND k * 0 = 0 GROUP BY 1', total) AS query;
+
 -- The statistics promise few groups.  They do not fit, and are handed up several times.
 CALL on_both($$ALTER TABLE t ALTER day SET (n_distinct = 3), ALTER note SET (n_distinct = 3); ANALYZE t$$);
 SET work_mem = '64kB';

@@ -122,7 +122,25 @@ make_partial_target(Grouping *grouping)
 	set_pathtarget_cost_width(grouping->root, grouping->partial);
 }
 
-/* Groups go by bytes.  Rows with equal keys of other bytes would come out of order. */
+/* Not so the columns of a key that the planner has found redundant, which may vary in a group. */
+static bool
+is_named_in_group_by(const Grouping *grouping, const Expr *key)
+{
+	const PathTarget *final = grouping->output->reltarget;
+	ListCell *cell;
+
+	foreach (cell, final->exprs)
+	{
+		Index reference = get_pathtarget_sortgroupref(final, foreach_current_index(cell));
+
+		if (get_sortgroupref_clause_noerr(reference, grouping->root->parse->groupClause) != NULL &&
+			equal(lfirst(cell), key))
+			return true;
+	}
+	return false;
+}
+
+/* Groups go by bytes.  Rows of one group whose keys have other bytes would come out of order. */
 static bool
 partial_target_suits(Grouping *grouping)
 {
@@ -140,7 +158,8 @@ partial_target_suits(Grouping *grouping)
 				IsA(expression, GroupingFunc) || !formula_is_possible(expression))
 			return false;
 		if (!IsA(expression, Aggref))
-			keys_have_one_form &= has_one_form((Node *) expression);
+			keys_have_one_form &=
+				is_named_in_group_by(grouping, expression) && has_one_form((Node *) expression);
 		grouping->order = Max(grouping->order, order);
 	}
 	grouping->sort_is_harmless = keys_have_one_form && grouping->order == ORDER_IS_FREE;
