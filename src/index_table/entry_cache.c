@@ -156,8 +156,7 @@ start_over(EntryCache *cache)
 
 	if (meta->has_trees)
 	{
-		for (int order = 0; order < ENTRY_ORDERS; order++)
-			cache->trees[order] = (EntryTree){.root = meta->entry_roots[order]};
+		memset(cache->trees, 0, sizeof(cache->trees));
 		cache->sums = meta->sums;
 	}
 	else
@@ -185,8 +184,14 @@ entry_cache_get(const IndexTable *table)
 	if (cache->storage != table->meta->storage || cache->version != table->meta->version ||
 		!RelFileLocatorEquals(cache->file, RelationFileLocator(table->rel)))
 		start_over(cache);
+
+	/* An extent comes or goes while no entry changes, and may give its tree another root. */
 	for (int order = 0; order < ENTRY_ORDERS; order++)
+	{
 		cache->trees[order].table = table;
+		if (cache->trees[order].pages == NULL)
+			cache->trees[order].root = table->meta->entry_roots[order];
+	}
 	return cache;
 }
 
