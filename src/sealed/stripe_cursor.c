@@ -127,9 +127,15 @@ need_framed(StripeCursor *cursor)
 	const StripeGuide *guide = cursor->guide;
 
 	if (cursor->framed == NULL)
-		cursor->framed =
+	{
+		FramedChunk *chunk =
 			framed_open(cursor->context, &(SealedAddress){guide->storage, guide->stripe},
 						&cursor->stored, (StripeCompression) guide->info.coding.compression);
+
+		cursor->framed_vectors =
+			MemoryContextAlloc(cursor->context, chunk->columns * sizeof(Vector));
+		cursor->framed = chunk;
+	}
 	return cursor->framed;
 }
 
@@ -154,7 +160,7 @@ static const Vector *
 framed_vector(StripeCursor *cursor, Form_pg_attribute attribute, int column)
 {
 	FramedChunk *chunk = need_framed(cursor);
-	Vector *vector = MemoryContextAlloc(cursor->context, sizeof(Vector));
+	Vector *vector = &cursor->framed_vectors[column];
 	Size first = (Size) column * chunk->rows;
 
 	framed_decode(chunk, column + 1);

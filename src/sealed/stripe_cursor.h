@@ -34,9 +34,10 @@ typedef struct StripeCursor
 	bool is_packed;
 	PackedChunk packed;
 	FramedChunk *framed;
-	SealedAddress probed;  /* its ordinal is that of the next probe */
-	SealedAddress fetched; /* its ordinal is a chunk's number */
-	int fetches;		   /* from that chunk in succession */
+	Vector *framed_vectors; /* by column */
+	SealedAddress probed;	/* its ordinal is that of the next probe */
+	SealedAddress fetched;	/* its ordinal is a chunk's number */
+	int fetches;			/* from that chunk in succession */
 } StripeCursor;
 
 /* Free its memory.  It can be used again. */
