@@ -186,12 +186,17 @@ entry_size(Size bytes)
 	return Max(TYPEALIGN(UNIT, sizeof(Entry) + bytes + CACHE_SLACK), MIN_ENTRY_BYTES);
 }
 
+static inline uint32 *
+bucket_of(const CacheKey *key, uint64 chunk_hash)
+{
+	return &locked->buckets[scale(murmurhash32((uint32) chunk_hash + key->part), nbuckets)];
+}
+
 /* The link that leads to the key's entry, or else the end of its chain. */
 static inline uint32 *
 link_to(const CacheKey *key, uint64 chunk_hash)
 {
-	uint32 hash = murmurhash32((uint32) chunk_hash + key->part);
-	uint32 *link = &locked->buckets[scale(hash, nbuckets)];
+	uint32 *link = bucket_of(key, chunk_hash);
 
 	while (*link != NO_ENTRY_UNIT)
 	{
@@ -236,6 +241,18 @@ shared_cache_find(const CacheKey *key, const CacheUse *use, uint32 *bytes)
 		pg_atomic_write_u32(&entry->worth, worth + 1);
 	*bytes = entry->bytes;
 	return (const uint8 *) (entry + 1);
+}
+
+/* The first of a chain is mostly the one. */
+void
+shared_cache_prefetch(const CacheKey *key, Size offset)
+{
+	uint32 unit = *bucket_of(key, locked_hash);
+
+	if (unit == NO_ENTRY_UNIT)
+		return;
+	__builtin_prefetch(entry_at((Size) unit * UNIT));
+	__builtin_prefetch((char *) (entry_at((Size) unit * UNIT) + 1) + offset);
 }
 
 uint8 *

@@ -45,7 +45,10 @@ extern void shared_cache_unlock(void);
 /* An entry of the locked chunk, aligned to 8 bytes, or NULL.  "use" is as the reader's. */
 extern const uint8 *shared_cache_find(const CacheKey *key, const CacheUse *use, uint32 *bytes);
 
-/* All three in one.  Returns a copy in the context, with CACHE_SLACK, or NULL. */
+/* Have the processor fetch the start of such an entry, and its data at this offset. */
+extern void shared_cache_prefetch(const CacheKey *key, Size offset);
+
+/* Lock, find and unlock.  Returns a copy in the context, with CACHE_SLACK, or NULL. */
 extern uint8 *shared_cache_copy(const CacheKey *key, const CacheUse *use, MemoryContext context,
 								uint32 *bytes);
 

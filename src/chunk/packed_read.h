@@ -5,6 +5,7 @@
 #ifndef DPICS_CHUNK_PACKED_READ_H
 #define DPICS_CHUNK_PACKED_READ_H
 
+#include "chunk/chunk_format.h"
 #include "column/column.h"
 
 typedef struct PackedChunk
@@ -25,5 +26,19 @@ extern OpenColumn *packed_column(PackedChunk *chunk, int column, OpenColumn *roo
 
 /* The transaction that wrote a row, or FrozenTransactionId if the chunk does not say. */
 extern TransactionId packed_xmin(PackedChunk *chunk, uint32 row);
+
+/* The row is about to be asked for.  Then the waits for the memory of its columns overlap. */
+static inline void
+packed_prefetch(const PackedChunk *chunk, int column, uint32 row)
+{
+	const uint8 *start = chunk->bytes.next;
+	const uint32 *offsets = (const uint32 *) (start + sizeof(ChunkHeader));
+	Size end =
+		column + 1 < chunk->columns + chunk->has_xmins ? offsets[column + 1] : offsets[column];
+
+	__builtin_prefetch(start + offsets[column]);
+	__builtin_prefetch(start + offsets[column] +
+					   (uint32) (end - offsets[column]) * row / chunk->rows);
+}
 
 #endif /* DPICS_CHUNK_PACKED_READ_H */

@@ -134,6 +134,15 @@ value_in_piece(const ColumnView *view, const PlainPiece *piece, uint32 index)
 	return integer;
 }
 
+void
+column_prefetch(const OpenColumn *column, const PieceSource *source, uint32 row)
+{
+	const ColumnView *view = &column->view;
+
+	if (view->present > 0 && view->store == STORE_PIECES && !row_is_null(view, row))
+		piece_prefetch(source, &view->pieces, place_of(view, row));
+}
+
 bool
 column_value(OpenColumn *column, const PieceSource *source, uint32 row, ColumnValue *value)
 {

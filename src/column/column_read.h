@@ -47,6 +47,9 @@ typedef struct ColumnValue
 /* The bytes must be aligned as they were written, have CHUNK_SLACK, and last as long as the column. */
 extern void column_open(OpenColumn *column, ChunkCursor bytes, int number, uint32 rows);
 
+/* For a source that is locked in the cache.  The waits for several columns' memory then overlap. */
+extern void column_prefetch(const OpenColumn *column, const PieceSource *source, uint32 row);
+
 /* Returns false if the source is locked in the cache, and lacks the piece. */
 extern bool column_value(OpenColumn *column, const PieceSource *source, uint32 row,
 						 ColumnValue *value);

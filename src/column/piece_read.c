@@ -102,14 +102,35 @@ unpack(const PieceSource *source, const PieceList *list, uint32 number, uint32 *
 	return piece;
 }
 
+static inline CacheKey
+key_of_piece(const PieceSource *source, const PieceList *list, uint32 number)
+{
+	CacheKey key = source->key;
+
+	key.part = 1 + list->column * CHUNK_MAX_ROWS + number;
+	return key;
+}
+
+void
+piece_prefetch(const PieceSource *source, const PieceList *list, uint32 place)
+{
+	uint32 number = place / list->values_each;
+	uint32 index = place % list->values_each;
+	CacheKey key = key_of_piece(source, list, number);
+
+	shared_cache_prefetch(&key, index * sizeof(PlainPiece));
+	shared_cache_prefetch(&key, list->values_each * sizeof(PlainPiece) +
+									(uint32) run_get(&list->plain_sizes, number) /
+										list->values_each * index);
+}
+
 const PlainPiece *
 piece_get(const PieceSource *source, const PieceList *list, uint32 number)
 {
-	CacheKey key = source->key;
+	CacheKey key = key_of_piece(source, list, number);
 	PlainPiece *piece;
 	uint32 bytes;
 
-	key.part = 1 + list->column * CHUNK_MAX_ROWS + number;
 	if (source->context == NULL)
 		return (const PlainPiece *) shared_cache_find(&key, source->use, &bytes);
 	piece = (PlainPiece *) shared_cache_copy(&key, source->use, source->context, &bytes);

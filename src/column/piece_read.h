@@ -43,6 +43,9 @@ typedef uint32 PlainPiece;
 /* It lasts as long as the source's context, or its lock. */
 extern const PlainPiece *piece_get(const PieceSource *source, const PieceList *list, uint32 number);
 
+/* For a source that is locked in the cache: the value at this place is about to be asked for. */
+extern void piece_prefetch(const PieceSource *source, const PieceList *list, uint32 place);
+
 static inline const uint8 *
 piece_value(const PlainPiece *piece, uint32 index)
 {

@@ -26,6 +26,8 @@
 /* Any query keeps a copy or two of some row.  From this size on, they cost more than pointers. */
 #define HUGE_ROW_BYTES ((Size) 1024 * 1024)
 
+#define COLUMNS_ABREAST 16
+
 static bool
 query_gets_pointers(const RowSlot *slot, Size row_bytes)
 {
@@ -176,33 +178,58 @@ typedef struct Loading
 	int natts;
 } Loading;
 
-/* A RowTaker.  The cursor's own chunk outlasts the row, so its values need no copy. */
+/* The cursor's own chunk outlasts the row, so its values need no copy. */
+static inline bool
+take_value(RowSlot *slot, PackedChunk *chunk, uint32 row, OpenColumn *column, int number)
+{
+	Form_pg_attribute attribute = TupleDescAttr(slot->base.tts_tupleDescriptor, number);
+	ColumnValue value;
+
+	check_column_kind(column->view.kind, attribute, slot->address.stripe);
+	if (!column_value(column, &chunk->source, row, &value))
+		return false;
+	if (!value.isnull && !attribute->attbyval &&
+		(chunk->source.context == NULL || value.datum == PointerGetDatum(value.room)))
+		value.datum = slot_copy_small(slot, value.datum, attribute->attlen);
+	slot->base.tts_values[number] = value.datum;
+	slot->base.tts_isnull[number] = value.isnull;
+	return true;
+}
+
+/* A RowTaker.  Most of its time goes to waiting for memory, so it takes several columns abreast. */
 static bool
 take_values(PackedChunk *chunk, uint32 row, void *arg)
 {
 	RowSlot *slot = ((Loading *) arg)->slot;
 	TupleTableSlot *base = &slot->base;
 	int to = Min(((Loading *) arg)->natts, chunk->columns);
+	bool cached = chunk->source.context == NULL;
 
-	for (int i = base->tts_nvalid; i < to; base->tts_nvalid = (AttrNumber) ++i)
+	for (int next = base->tts_nvalid; next < to; base->tts_nvalid = (AttrNumber) next)
 	{
-		Form_pg_attribute attribute = TupleDescAttr(base->tts_tupleDescriptor, i);
-		OpenColumn *column;
-		OpenColumn room;
-		ColumnValue value;
+		OpenColumn rooms[COLUMNS_ABREAST];
+		OpenColumn *columns[COLUMNS_ABREAST];
+		int numbers[COLUMNS_ABREAST];
+		int count = 0;
 
-		base->tts_isnull[i] = true;
-		if (is_left_out(slot, i) || attribute->attisdropped)
-			continue;
-		column = packed_column(chunk, i, &room);
-		check_column_kind(column->view.kind, attribute, slot->address.stripe);
-		if (!column_value(column, &chunk->source, row, &value))
-			return false;
-		if (!value.isnull && !attribute->attbyval &&
-			(chunk->source.context == NULL || value.datum == PointerGetDatum(value.room)))
-			value.datum = slot_copy_small(slot, value.datum, attribute->attlen);
-		base->tts_values[i] = value.datum;
-		base->tts_isnull[i] = value.isnull;
+		for (; next < to && count < COLUMNS_ABREAST; next++)
+		{
+			base->tts_isnull[next] = true;
+			if (!is_left_out(slot, next) &&
+				!TupleDescAttr(base->tts_tupleDescriptor, next)->attisdropped)
+				numbers[count++] = next;
+		}
+		for (int i = 0; i < count && cached; i++)
+			packed_prefetch(chunk, numbers[i], row);
+		for (int i = 0; i < count; i++)
+			columns[i] = packed_column(chunk, numbers[i], &rooms[i]);
+		for (int i = 0; i < count && cached; i++)
+			column_prefetch(columns[i], &chunk->source, row);
+		for (int i = 0; i < count; i++)
+		{
+			if (!take_value(slot, chunk, row, columns[i], numbers[i]))
+				return false;
+		}
 	}
 	return true;
 }
