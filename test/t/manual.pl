@@ -59,18 +59,20 @@ for my $routine (
 	is_deeply([ grep { ($section // '') !~ /\b$_\b/ } split ' ', $parameters ], [], "and the parameters of $name");
 }
 
-my %who = (user => 'anyone', superuser => 'superusers', sighup => 'reload');
+my %who = (user => 'anyone', superuser => 'superusers', sighup => 'reload', postmaster => 'restart');
 my @settings = rows_of(
 	q{
 	SELECT name, context, short_desc, CASE
 		WHEN boot_val = '' THEN 'none'
+		WHEN name = 'dpics.cache_size' AND boot_val::int * 4096 = pg_size_bytes(current_setting('shared_buffers'))
+			THEN 'a quarter of `shared_buffers`'
 		WHEN unit = 'B' THEN boot_val::int / 1048576 || 'MB'
 		WHEN unit = 'kB' THEN boot_val::int / 1048576 || 'GB'
 		WHEN unit = 's' THEN boot_val::int / 86400 || 'd'
 		ELSE boot_val END
 	FROM pg_settings WHERE name ~ '^dpics\.'});
 is_deeply(
-	[ sort $reference =~ /^\| `(dpics\.\w+` \| \w+ \| \w+) \|/mg ],
+	[ sort $reference =~ /^\| `(dpics\.\w+` \| [\w `]+ \| \w+) \|/mg ],
 	[ sort map { "$_->[0]` | $_->[3] | $who{ $_->[1] }" } @settings ],
 	'it has every setting, with its default and who may set it');
 is_deeply([ map { $_->[0] } grep { $_->[2] eq '' } @settings ], [], 'each has a description');
