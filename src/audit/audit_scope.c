@@ -7,8 +7,8 @@
  *
  * An audit also looks at the files of all stripes, unless there are many.  Then it looks
  * at enough of them to notice the loss of any disk or folder, and lists only the stripes of
- * its sample.  At the first sign of trouble it takes all stripes after all, so that a
- * verdict other than "healthy" rests on as much as it does for a small table.
+ * its sample.  If a disk, one of those files or the record of damage shows trouble, it takes all
+ * stripes after all.  A bad block in the sample is recorded, and so widens the next audit.
  */
 #include "postgres.h"
 

@@ -7,6 +7,8 @@ use Test::More;
 
 plan skip_all => 'needs the /proc of Linux' unless -r '/proc/self/io';
 
+without_cache();
+
 # Few shared buffers, since those that a backend touches count as its memory.
 my $node = new_node(
 	'main',
@@ -63,10 +65,11 @@ sub cost_of
 		sprintf(qq{
 			SELECT used('io', 'rchar') AS before FROM ($query) AS q WHERE q::text <> '' \\gset
 			BEGIN;
+			SELECT chunks_read AS chunks FROM dpics_tables_row('t') \\gset
 			SELECT used('io', 'rchar') AS before \\gset
 			SELECT count(*) AS rows FROM ($query) AS q WHERE q::text <> '' \\gset
-			SELECT :rows, used('io', 'rchar') - :before,
-				(SELECT sum(total_bytes) FROM pg_backend_memory_contexts WHERE name = 'dpics chunks');
+			SELECT used('io', 'rchar') - :before AS read \\gset
+			SELECT :rows, :read, chunks_read - :chunks FROM dpics_tables_row('t');
 			COMMIT}, 10, 60_000));
 }
 
@@ -77,11 +80,11 @@ for my $query (
 {
 	# Once before, to bring the index into shared buffers.
 	cost_of($query);
-	my ($rows, $read, $decoded) = cost_of($query);
+	my ($rows, $read, $chunks) = cost_of($query);
 
 	is($rows, 1, $query);
 	cmp_ok($read, '<', 100_000, "reads $read bytes");
-	ok($decoded > 0 && $decoded < 100_000, "and decodes one chunk, into $decoded bytes");
+	is($chunks, 1, 'of one chunk');
 }
 
 done_testing();
