@@ -116,7 +116,7 @@ SELECT is(ARRAY[:'seal', :'rewrite', :'repair'], '{25006,25006,healthy}',
 
 SELECT columns_are('dpics_tables', '{relid,data_shards,parity_shards,stripes,sealed_rows,
 	unsealed_rows,logical_bytes,stored_bytes,status,can_lose,last_audit,damaged_stripes,
-	old_stripes,schemaname,relname,unaudited_since}'::name[]);
+	old_stripes,schemaname,relname,unaudited_since,blocks_read,chunks_read,chunks_hit}'::name[]);
 SELECT columns_are('dpics_tablespaces', '{tablespace,state,stored_bytes,read_errors,write_errors,
 	blocks_damaged,blocks_repaired,bad_shards,parked_bytes,orphan_bytes,hint}'::name[]);
 SELECT columns_are('dpics_progress', '{pid,relid,command,blocks_done,blocks_total,started}'::name[]);
