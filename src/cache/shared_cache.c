@@ -13,6 +13,7 @@
 #include "postgres.h"
 
 #include "common/hashfn.h"
+#include "common/pg_prng.h"
 #include "miscadmin.h"
 #include "port/atomics.h"
 #include "storage/lwlock.h"
@@ -36,8 +37,12 @@
 /* An entry takes no more than this share of its partition. */
 #define MAX_ENTRY_SHARE 4
 
-/* A scan makes no more room once it has added or moved this share of the cache. */
-#define SCAN_SHARE 8
+/*
+ * Once a reader has added or moved this share of the cache, it is probably too large for it.  A scan
+ * then makes no more room, and fetches only for one entry in so many.
+ */
+#define READER_SHARE 8
+#define LATE_ADDITIONS 8
 
 /* Bounds the time under the lock.  The entries have aged all the same, for the next attempt. */
 #define MAX_MOVES 32
@@ -327,11 +332,14 @@ advance_tail(CacheUse *use)
 static bool
 make_room(CacheUse *use, Size size)
 {
+	bool may_displace =
+		use->bytes < shared_cache_bytes() / READER_SHARE ||
+		(!use->scans && pg_prng_uint32(&pg_global_prng_state) % LATE_ADDITIONS == 0);
 	int moves = 0;
 
 	while (locked->head + gap_before(size) + size - locked->tail > ring_bytes)
 	{
-		if (moves == MAX_MOVES || (use->scans && use->bytes >= shared_cache_bytes() / SCAN_SHARE))
+		if (!may_displace || moves == MAX_MOVES)
 			return false;
 		moves += advance_tail(use);
 	}

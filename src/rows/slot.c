@@ -40,7 +40,8 @@ row_slot_release(TupleTableSlot *base)
 {
 	RowSlot *slot = (RowSlot *) base;
 
-	free_kept_tuples(slot);
+	if (unlikely(slot->kept_tuples != NIL))
+		free_kept_tuples(slot);
 	if (slot->room != NULL)
 		pfree(slot->room);
 	if (slot->cursor != NULL)

@@ -176,8 +176,11 @@ superseded_note_own(Relation rel, RowNumber row, CommandId command)
 static inline bool
 is_still_ours(FullTransactionId xid)
 {
-	return TransactionIdIsCurrentTransactionId(XidFromFullTransactionId(xid)) &&
-		   !FullTransactionIdPrecedes(xid, GetTopFullTransactionIdIfAny());
+	FullTransactionId top = GetTopFullTransactionIdIfAny();
+
+	return FullTransactionIdEquals(xid, top) ||
+		   (FullTransactionIdFollows(xid, top) &&
+			TransactionIdIsCurrentTransactionId(XidFromFullTransactionId(xid)));
 }
 
 bool
