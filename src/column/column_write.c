@@ -246,7 +246,7 @@ column_write(const Cells *cells, PieceWriter *pieces, PieceHistory *history, uin
 	uint32 present = 0;
 	uint8 *store;
 	uint8 *end;
-	Encoding encoding;
+	Encoding encoding = {.cells = cells};
 
 	for (Size row = 0, at = 0; row < cells->rows; row++, at += cells->stride)
 	{
@@ -256,9 +256,7 @@ column_write(const Cells *cells, PieceWriter *pieces, PieceHistory *history, uin
 	*flags = COLUMN_ALL_NULL;
 	if (present == 0)
 		return out;
-	encoding.cells = cells;
 	encoding.present = encoding.stored = present;
-	encoding.detail = 0;
 	encoding.store = choose_store(&encoding);
 
 	*flags = cells->kind.align_log2 | (cells->kind.by_value ? COLUMN_BY_VALUE : 0);

@@ -79,7 +79,7 @@ decimal_to_numeric(int64 decimal, int scale, void *room)
 		digits[count++] = low % BASE;
 		for (rest = high * small_powers[spare_places(scale)] + low / BASE; rest != 0; rest /= BASE)
 			digits[count++] = rest % BASE;
-		while (digits[lowest] == 0)
+		while (lowest < count - 1 && digits[lowest] == 0)
 			lowest++;
 		flags |= (count - 1 - (scale + BASE_DIGITS - 1) / BASE_DIGITS) & SHORT_WEIGHT_MASK;
 	}

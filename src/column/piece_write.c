@@ -46,6 +46,7 @@ typedef struct Pieces
 {
 	uint32 values_each;
 	uint32 count;
+	Size packed_bytes;
 	uint64 plain_sizes[CHUNK_MAX_ROWS];
 	uint64 ends[CHUNK_MAX_ROWS];
 	uint8 *plain; /* each starts aligned */
@@ -191,6 +192,7 @@ pack(Pieces *pieces, StripeCompression compression, const Packer *packer, Size r
 		pieces->ends[i] = end += packed;
 		plain += CHUNK_ALIGN(size);
 	}
+	pieces->packed_bytes = end;
 	return true;
 }
 
@@ -227,8 +229,8 @@ pieces_write(PieceWriter *writer, PieceHistory *history, ColumnKind kind, const 
 		out = chunk_put_word(out, pieces.values_each);
 		out = run_pack(out, pieces.plain_sizes, pieces.count);
 		out = run_pack(out, pieces.ends, pieces.count);
-		memcpy(out, pieces.packed, pieces.ends[pieces.count - 1]);
-		out += pieces.ends[pieces.count - 1];
+		memcpy(out, pieces.packed, pieces.packed_bytes);
+		out += pieces.packed_bytes;
 	}
 	else
 	{

@@ -316,6 +316,7 @@ options_spell(const TableLayout *layout)
 bool
 stripe_has_layout(const StoredStripe *stripe, const TableLayout *layout)
 {
-	return stripe->info.version == STRIPE_FORMAT_VERSION && memcmp(&stripe->info.coding, &layout->coding, sizeof(StripeCoding)) == 0 &&
+	return stripe->info.version == STRIPE_FORMAT_VERSION &&
+		   memcmp(&stripe->info.coding, &layout->coding, sizeof(StripeCoding)) == 0 &&
 		   memcmp(stripe->tablespaces, layout->tablespaces, sizeof(layout->tablespaces)) == 0;
 }
