@@ -223,23 +223,6 @@ write_waiting_rows(Builder *builder, const RowSize *last, const Datum *last_valu
 	}
 }
 
-/* The Datum that a heap would give back for this one. */
-static inline Cell
-cell_of_integer(Datum value, int length)
-{
-	switch (length)
-	{
-		case sizeof(char):
-			return (Cell) CharGetDatum(DatumGetChar(value));
-		case sizeof(int16):
-			return (Cell) (int64) DatumGetInt16(value);
-		case sizeof(int32):
-			return (Cell) (int64) DatumGetInt32(value);
-		default:
-			return (Cell) value;
-	}
-}
-
 static inline void
 check_row_size(Size bytes)
 {
@@ -337,7 +320,7 @@ stage_row(Builder *builder, const Datum *values, const bool *isnull, Transaction
 	{
 		ncolumns--;
 		builder->cells[first + ncolumns] =
-			cell_of_integer(TransactionIdGetDatum(xmin), sizeof(xmin));
+			datum_as_integer(TransactionIdGetDatum(xmin), sizeof(xmin));
 		builder->isnull[first + ncolumns] = false;
 		size.value_bytes = sizeof(xmin);
 	}
@@ -361,7 +344,7 @@ stage_row(Builder *builder, const Datum *values, const bool *isnull, Transaction
 
 		if (column->kind.by_value)
 		{
-			*cell = cell_of_integer(values[i], column->kind.length);
+			*cell = datum_as_integer(values[i], column->kind.length);
 			size.value_bytes += column->kind.length;
 		}
 		else if (column->kind.length == -1)

@@ -36,4 +36,27 @@ typedef struct Vector
 extern const Vector *vector_of_nulls(void);
 extern const bool vector_no_nulls[];
 
+static inline const bool *
+vector_nulls(const Vector *vector)
+{
+	return vector->isnull != NULL ? vector->isnull : vector_no_nulls;
+}
+
+/* A value that is passed by value, as it is stored and a vector has it: the Datum that a heap gives. */
+static inline int64
+datum_as_integer(Datum datum, int length)
+{
+	switch (length)
+	{
+		case sizeof(char):
+			return (int64) CharGetDatum(DatumGetChar(datum));
+		case sizeof(int16):
+			return DatumGetInt16(datum);
+		case sizeof(int32):
+			return DatumGetInt32(datum);
+		default:
+			return (int64) datum;
+	}
+}
+
 #endif /* DPICS_COLUMN_VECTOR_H */

@@ -28,17 +28,6 @@ typedef struct PlaceSearch
 	int run; /* the length that find_run() has found */
 } PlaceSearch;
 
-static inline Place
-place_in(const StripeEntry *entry, bool moved)
-{
-	return (Place){.kind = entry->state == ENTRY_READY ? PLACE_SEALED : PLACE_RESERVED,
-				   .moved = moved,
-				   .frozen = entry->frozen,
-				   .stripe = entry->number,
-				   .xmin = entry->xmin,
-				   .cmin = entry->cmin};
-}
-
 static void
 place_word(const PlaceSearch *search, const StripeEntry *entry, MemberWord word)
 {
@@ -154,12 +143,8 @@ find_run(const StripeEntry *entry, void *arg)
 	if (row == search->first)
 		return;
 	search->run = (int) (row - search->first);
-	*search->places = (Place){.kind = PLACE_SEALED,
-							  .frozen = entry->frozen,
-							  .ordinal = ordinal,
-							  .stripe = entry->number,
-							  .xmin = entry->xmin,
-							  .cmin = entry->cmin};
+	*search->places = place_in(entry, false);
+	search->places->ordinal = ordinal;
 }
 
 int

@@ -73,4 +73,16 @@ extern void place_check_room(const IndexTable *table, RowNumber end);
 /* Hand out consecutive row numbers, and return the first. */
 extern RowNumber place_take_rows(IndexEdit *edit, int count);
 
+/* The place of a row in this stripe or reservation, but for its ordinal. */
+static inline Place
+place_in(const StripeEntry *entry, bool moved)
+{
+	return (Place){.kind = entry->state == ENTRY_READY ? PLACE_SEALED : PLACE_RESERVED,
+				   .moved = moved,
+				   .frozen = entry->frozen,
+				   .stripe = entry->number,
+				   .xmin = entry->xmin,
+				   .cmin = entry->cmin};
+}
+
 #endif /* DPICS_INDEX_TABLE_PLACE_H */

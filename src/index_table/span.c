@@ -86,12 +86,8 @@ span_of_entry(const StripeEntry *entry, void *arg)
 
 	if (!search->found && moved_read(search->table, entry, first, last, span->moved))
 		span->nmoved = (int) (last / 64 - first / 64) + 1;
-	span->place = (Place){.kind = PLACE_SEALED,
-						  .frozen = entry->frozen,
-						  .ordinal = first,
-						  .stripe = entry->number,
-						  .xmin = entry->xmin,
-						  .cmin = entry->cmin};
+	span->place = place_in(entry, false);
+	span->place.ordinal = first;
 	search->found = true;
 }
 

@@ -10,8 +10,6 @@
 
 #include "kernel/batch.h"
 
-const bool no_nulls[CHUNK_MAX_ROWS] = {false};
-
 const Var *
 plain_column(const Expr *expression)
 {

@@ -40,8 +40,6 @@ typedef struct Columns
 	Column column[FLEXIBLE_ARRAY_MEMBER];
 } Columns;
 
-extern const bool no_nulls[CHUNK_MAX_ROWS];
-
 /* Keep the selected rows for which the condition holds, in which "row" is the place of one. */
 #define KEEP_ROWS(selection, condition)                                                            \
 	do                                                                                             \
@@ -72,23 +70,6 @@ selection_drop_nulls(Selection *selection, const Vector *vector)
 
 	if (isnull != NULL)
 		KEEP_ROWS(selection, !isnull[row]);
-}
-
-static inline const bool *
-vector_nulls(const Vector *vector)
-{
-	return vector->isnull != NULL ? vector->isnull : no_nulls;
-}
-
-/* A value that is passed by value, as a vector has it. */
-static inline int64
-datum_as_integer(Datum datum, int length)
-{
-	if (length == 1)
-		return (int8) DatumGetChar(datum);
-	if (length == 2)
-		return DatumGetInt16(datum);
-	return length == 4 ? DatumGetInt32(datum) : DatumGetInt64(datum);
 }
 
 /* The user's column that an expression is, under whatever label, or NULL. */

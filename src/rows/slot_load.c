@@ -310,8 +310,7 @@ load_from_chunk(RowSlot *slot, int natts)
 		const Vector *vector =
 			is_left_out(slot, i) ? vector_of_nulls() : cursor_vector(cursor, desc, i, NULL, true);
 
-		slot->lanes[i] =
-			(Lane){vector->values, vector->isnull != NULL ? vector->isnull : vector_no_nulls};
+		slot->lanes[i] = (Lane){vector->values, vector_nulls(vector)};
 	}
 	if (natts > slot->base.tts_nvalid)
 		load_from_lanes(slot, natts);

@@ -129,26 +129,34 @@ load_directory(StripeReader *reader)
 	return STRIPE_OK;
 }
 
-/* Fills in all but the data, and returns the chunk's offset in the stream. */
-static size_t
-find_chunk(const StripeReader *reader, uint32_t ordinal, StripeChunk *chunk)
+/* How many chunks end at or before this row, or else this byte of the stream. */
+static inline uint32_t
+chunks_before(const StripeReader *reader, size_t place, bool by_row)
 {
 	uint32_t low = 0;
-	uint32_t high = reader->coder.placement.info.chunks - 1;
-	StripeChunkSize before;
-	StripeChunkSize after;
+	uint32_t high = reader->coder.placement.info.chunks;
 
 	while (low < high)
 	{
 		uint32_t middle = (low + high + 1) / 2;
+		StripeChunkSize total = directory_total(reader, middle);
 
-		if (directory_total(reader, middle).rows <= ordinal)
+		if ((by_row ? total.rows : total.bytes) <= place)
 			low = middle;
 		else
 			high = middle - 1;
 	}
-	before = directory_total(reader, low);
-	after = directory_total(reader, low + 1);
+	return low;
+}
+
+/* Fills in all but the data, and returns the chunk's offset in the stream. */
+static size_t
+find_chunk(const StripeReader *reader, uint32_t ordinal, StripeChunk *chunk)
+{
+	uint32_t number = chunks_before(reader, ordinal, true);
+	StripeChunkSize before = directory_total(reader, number);
+	StripeChunkSize after = directory_total(reader, number + 1);
+
 	chunk->first_row = before.rows;
 	chunk->rows = after.rows - before.rows;
 	chunk->bytes = after.bytes - before.bytes;
@@ -248,25 +256,6 @@ stripe_rows_before(const StripeChunk *directory, uint32_t number)
 			   (uint32_t) bits_load64(directory->data + (number - 1) * DIRECTORY_ENTRY_BYTES);
 }
 
-/* The first row of the chunk that has this byte of the stream, or else the number of rows. */
-static uint32_t
-row_at_offset(const StripeReader *reader, size_t offset)
-{
-	uint32_t low = 0;
-	uint32_t high = reader->coder.placement.info.chunks;
-
-	while (low < high)
-	{
-		uint32_t middle = (low + high + 1) / 2;
-
-		if (directory_total(reader, middle).bytes <= offset)
-			low = middle;
-		else
-			high = middle - 1;
-	}
-	return directory_total(reader, low).rows;
-}
-
 StripeStatus
 stripe_probe(StripeReader *reader, uint32_t ordinal, StripeChunk *chunk)
 {
@@ -285,7 +274,9 @@ stripe_probe(StripeReader *reader, uint32_t ordinal, StripeChunk *chunk)
 		status = read_span(reader, offset, 1, false, &span);
 		offset += run_bytes - offset % run_bytes;
 	} while (status == STRIPE_OK && offset < end && offset < runs_end);
-	chunk->next_probe = offset < runs_end ? row_at_offset(reader, offset) : placement->info.rows;
+	chunk->next_probe = offset < runs_end ?
+							directory_total(reader, chunks_before(reader, offset, false)).rows :
+							placement->info.rows;
 	return status;
 }
 
