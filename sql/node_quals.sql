@@ -134,13 +134,13 @@ CALL on_both($$
 	INSERT INTO t SELECT id + 6000, k, NULL, price + 2000, cost, flag, word, 'y' || note FROM t WHERE id <= 3000;
 	INSERT INTO t SELECT id + 9000, k, n, price + 3000, cost, flag, word, 'z' || note FROM t WHERE id <= 3000;
 	ANALYZE t$$);
-SELECT qual, counted(query, 'Stripes Read'), counted(query, 'Stripes Skipped'),
-	counted(query, 'Chunks Read') + counted(query, 'Chunks Cached') < counted(query, 'Chunks Skipped') / 5 AS few_chunks,
+SELECT qual, counted(run, 'Stripes Read'), counted(run, 'Stripes Skipped'),
+	counted(run, 'Chunks Read') + counted(run, 'Chunks Cached') < counted(run, 'Chunks Skipped') / 5 AS few_chunks,
 	answer('ours', query) = answer('heap', query)
 FROM unnest(ARRAY['id = 4000', 'id IN (5, 11000)', 'id < 5 OR id > 11990', 'id + 0 = 4000', 'price BETWEEN 1100 AND 1100.5',
 		$$note LIKE 'y%'$$, 'n IS NOT NULL', 'id = (SELECT 11000)', $$id > length(current_user) + 20000$$, 'k = 3',
 		$$note ~ '^x' AND id = 4000$$, 'id % 2 = 0 AND id IN (4000, 4001, 4002, 4003, 4004)']) AS qual,
-	concat('SELECT id FROM t WHERE ', qual) AS query;
+	concat('SELECT id FROM t WHERE ', qual) AS query, run_of(query) AS run;
 
 -- The lines of EXPLAIN's text, which only BUFFERS brings.
 CREATE FUNCTION nodes.lines(options text) RETURNS SETOF text LANGUAGE plpgsql AS $$
@@ -170,8 +170,8 @@ SELECT same($$
 	SELECT count(*), sum(id) FROM t WHERE price < 100;
 	SELECT count(*) FILTER (WHERE peek(id)) FROM t;
 $$);
-SELECT counted('SELECT id FROM t WHERE id < 100', 'Stripes Skipped'),
-	counted('SELECT id FROM t WHERE price < 100', 'Stripes Skipped');
+SELECT counted(run_of('SELECT id FROM t WHERE id < 100'), 'Stripes Skipped'),
+	counted(run_of('SELECT id FROM t WHERE price < 100'), 'Stripes Skipped');
 RESET ROLE;
 
 -- The planner counts on skipping only where it will happen: not behind a late qual, nor for rows with heads.

@@ -18,8 +18,8 @@ RESET dpics.direct_write_threshold;
 CALL on_both($$INSERT INTO t SELECT id, id % 10, 'new', NULL FROM generate_series(3001, 3020) AS id; ANALYZE t, whole$$);
 
 EXPLAIN (COSTS OFF, VERBOSE) SELECT v, id + 1 FROM t WHERE k = 3;
-SELECT counted(query, 'Actual Rows')::int, counted(query, 'Rows Removed by Filter')
-FROM (VALUES ('SELECT FROM t WHERE k = 3 AND id % 7 = 0')) AS q (query);
+SELECT counted(run, 'Actual Rows')::int, counted(run, 'Rows Removed by Filter')
+FROM run_of('SELECT FROM t WHERE k = 3 AND id % 7 = 0') AS run;
 
 -- Where the plain scan stays.
 SELECT node_of('SELECT xmin FROM t'), node_of('SELECT FROM t WHERE cmax IS NULL'),
@@ -87,7 +87,7 @@ $$);
 CREATE TABLE wide USING dpics AS SELECT id, md5(id::text) AS v FROM generate_series(1, 20000) AS id;
 CREATE VIEW chunks AS
 SELECT sum((node -> property)::int)
-FROM jsonb_path_query(plan('SELECT v FROM wide WHERE id > 5000', 'ANALYZE, BUFFERS'), 'strict $.** ? (exists (@."Chunks Read"))') AS node,
+FROM jsonb_path_query(run_of('SELECT v FROM wide WHERE id > 5000'), 'strict $.** ? (exists (@."Chunks Read"))') AS node,
 	unnest('{Chunks Read,Chunks Cached,Chunks Skipped}'::text[]) AS property;
 SELECT sum AS alone FROM chunks \gset
 SET max_parallel_workers_per_gather = 2;

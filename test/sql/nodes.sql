@@ -56,9 +56,12 @@ CREATE FUNCTION node_of(query text) RETURNS text
 	RETURN coalesce(substring(plan(query)::text FROM 'dpics (aggregate|count)'),
 		substring(plan(query)::text FROM 'dpics (scan)'), 'plain');
 
--- The sum of a property over the nodes of a query that has run.
-CREATE FUNCTION counted(query text, property text) RETURNS numeric
-	RETURN (SELECT sum(n::numeric) FROM jsonb_path_query(plan(query, 'ANALYZE, BUFFERS'),
+CREATE FUNCTION run_of(query text) RETURNS jsonb RETURN plan(query, 'ANALYZE, BUFFERS');
+
+-- The sum of a property over the nodes of a run.  Only the counts of one run add up: a full cache
+-- may take a chunk in at any run, or drop it.
+CREATE FUNCTION counted(run jsonb, property text) RETURNS numeric
+	RETURN (SELECT sum(n::numeric) FROM jsonb_path_query(run,
 		format('strict $.**.%s', to_json(property))::jsonpath, silent => true) AS n);
 
 CREATE FUNCTION answer_without_node(query text) RETURNS text SET dpics.enable_scan = off
