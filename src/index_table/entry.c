@@ -88,6 +88,17 @@ entry_read_page(const IndexTable *table, BlockNumber *block, StripeEntry entries
 	return count;
 }
 
+void
+entry_walk_step(const IndexTable *table, EntryWalk *walk)
+{
+	Assert(!walk->ended);
+	if (!walk->begun)
+		walk->next = table->meta->entry_page;
+	walk->begun = true;
+	walk->count = walk->next == NO_PAGE ? 0 : entry_read_page(table, &walk->next, walk->entries);
+	walk->ended = walk->next == NO_PAGE;
+}
+
 static int
 compare_numbers(const void *a, const void *b)
 {

@@ -60,11 +60,26 @@ extern void entry_read(const IndexTable *table, const TreeItem *item, StripeEntr
 
 /*
  * Copy the entries of one page but the free ones, return how many, and advance *block.
- * The first page is the meta page's "entry_page".  The lock may be released in between:
- * each entry that is there all the time is met once.
+ * The first page is the meta page's "entry_page".
  */
 extern int entry_read_page(const IndexTable *table, BlockNumber *block,
 						   StripeEntry entries[PAGE_ENTRIES]);
+
+/* A walk over all entries that lets writers in after each page.  It begins as zeros. */
+typedef struct EntryWalk
+{
+	bool begun;
+	bool ended;
+	BlockNumber next;
+	int count;
+	StripeEntry entries[PAGE_ENTRIES];
+} EntryWalk;
+
+/*
+ * Copy the next page's entries into a walk that has not ended.  The caller locks the index table
+ * for each step.  Each entry that is there all the time is met once.
+ */
+extern void entry_walk_step(const IndexTable *table, EntryWalk *walk);
 
 /* All of them, by stripe number, palloc'd.  Reservations have none, and come first. */
 extern StripeEntry *entry_read_all(const IndexTable *table, int *count);

@@ -16,18 +16,13 @@
 static void
 read_index_table(Relation rel, void *sound)
 {
-	StripeEntry entries[PAGE_ENTRIES];
+	EntryWalk walk = {0};
 	IndexTable table;
-	BlockNumber block;
 
 	*(bool *) sound = index_table_has_meta(rel);
-	if (!*(bool *) sound || !index_table_share(&table, rel))
-		return;
-	block = table.meta->entry_page;
-	index_table_release(&table);
-	while (block != NO_PAGE && index_table_share(&table, rel))
+	while (*(bool *) sound && !walk.ended && index_table_share(&table, rel))
 	{
-		entry_read_page(&table, &block, entries);
+		entry_walk_step(&table, &walk);
 		index_table_release(&table);
 		CHECK_FOR_INTERRUPTS();
 	}

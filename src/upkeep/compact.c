@@ -363,15 +363,14 @@ compare_first_rows(const void *a, const void *b)
 	return (left > right) - (left < right);
 }
 
-/* Copy the frozen stripes of a page of entries, and return how many. */
+/* Copy the frozen stripes of the walk's next page, and return how many. */
 static int
-read_sources(const IndexTable *table, BlockNumber *block, Source *sources)
+read_sources(const IndexTable *table, EntryWalk *walk, Source *sources)
 {
-	StripeEntry entries[PAGE_ENTRIES];
-	int nentries = entry_read_page(table, block, entries);
 	int count = 0;
 
-	for (const StripeEntry *entry = entries; entry < entries + nentries; entry++)
+	entry_walk_step(table, walk);
+	for (const StripeEntry *entry = walk->entries; entry < walk->entries + walk->count; entry++)
 	{
 		if (entry->state == ENTRY_READY && entry->frozen &&
 			entry_cache_is_active(entry_cache_get(table), entry))
@@ -386,17 +385,13 @@ find_candidates(Relation rel)
 {
 	Size room = PAGE_ENTRIES;
 	Batch all = {palloc(room * sizeof(Source)), 0};
+	EntryWalk walk = {0};
 	IndexTable table;
-	BlockNumber block;
 
-	if (!index_table_share(&table, rel))
-		return all;
-	block = table.meta->entry_page;
-	index_table_release(&table);
-	while (block != NO_PAGE && index_table_share(&table, rel))
+	while (!walk.ended && index_table_share(&table, rel))
 	{
 		Source sources[PAGE_ENTRIES];
-		int count = read_sources(&table, &block, sources);
+		int count = read_sources(&table, &walk, sources);
 
 		index_table_release(&table);
 		vacuum_pause();

@@ -20,24 +20,18 @@ typedef void (*EntryStep)(IndexTable *table, StripeEntry *entry, void *arg);
 static void
 for_each_entry(Relation rel, EntryStep step, void *arg)
 {
-	StripeEntry entries[PAGE_ENTRIES];
+	EntryWalk walk = {0};
 	IndexTable table;
-	BlockNumber block;
 
 	if (place_epoch(rel) == 0)
 		return;
-	index_table_exclusive(&table, rel);
-	block = table.meta->entry_page;
-	index_table_release(&table);
-	while (block != NO_PAGE)
+	while (!walk.ended)
 	{
-		int count;
-
 		CHECK_FOR_INTERRUPTS();
 		index_table_exclusive(&table, rel);
-		count = entry_read_page(&table, &block, entries);
-		for (int i = 0; i < count; i++)
-			step(&table, &entries[i], arg);
+		entry_walk_step(&table, &walk);
+		for (int i = 0; i < walk.count; i++)
+			step(&table, &walk.entries[i], arg);
 		index_table_release(&table);
 	}
 }
