@@ -15,7 +15,6 @@
 #include "column/decimal.h"
 
 #define FORM_MASK 0xC000
-#define FORM_NEGATIVE 0x4000 /* and long */
 #define FORM_SHORT 0x8000
 #define FORM_SPECIAL 0xC000
 #define SPECIAL_MASK 0xF000
@@ -26,17 +25,14 @@
 #define SHORT_SCALE_MASK 0x3F
 #define SHORT_WEIGHT_MASK 0x7F
 
-#define BASE 10000
-#define BASE_DIGITS 4
 #define MAX_DIGITS 6
-#define DECIMAL_LIMIT UINT64CONST(100000000000000000)
 
 /* More than a double has room for. */
 #define ROUGH_DIGITS 5
 
 StaticAssertDecl(VARHDRSZ_SHORT + 2 * (1 + MAX_DIGITS) <= DECIMAL_BYTES, "a decimal fits");
 
-static const uint64 small_powers[BASE_DIGITS] = {1, 10, 100, 1000};
+static const uint64 small_powers[NUMERIC_BASE_DIGITS] = {1, 10, 100, 1000};
 
 static inline uint16
 word_at(const uint8 *bytes, Size index)
@@ -57,7 +53,7 @@ short_weight(uint16 flags)
 static inline int
 spare_places(int scale)
 {
-	return (int) ((0U - scale) % BASE_DIGITS);
+	return (int) ((0U - scale) % NUMERIC_BASE_DIGITS);
 }
 
 Datum
@@ -72,16 +68,18 @@ decimal_to_numeric(int64 decimal, int scale, void *room)
 
 	if (rest != 0)
 	{
-		uint64 high = rest / BASE;
-		uint64 low = rest % BASE * small_powers[spare_places(scale)];
+		uint64 high = rest / NUMERIC_BASE;
+		uint64 low = rest % NUMERIC_BASE * small_powers[spare_places(scale)];
 
 		/* In two parts, since the product may not fit. */
-		digits[count++] = low % BASE;
-		for (rest = high * small_powers[spare_places(scale)] + low / BASE; rest != 0; rest /= BASE)
-			digits[count++] = rest % BASE;
+		digits[count++] = low % NUMERIC_BASE;
+		for (rest = high * small_powers[spare_places(scale)] + low / NUMERIC_BASE; rest != 0;
+			 rest /= NUMERIC_BASE)
+			digits[count++] = rest % NUMERIC_BASE;
 		while (lowest < count - 1 && digits[lowest] == 0)
 			lowest++;
-		flags |= (count - 1 - (scale + BASE_DIGITS - 1) / BASE_DIGITS) & SHORT_WEIGHT_MASK;
+		flags |= (count - 1 - (scale + NUMERIC_BASE_DIGITS - 1) / NUMERIC_BASE_DIGITS) &
+				 SHORT_WEIGHT_MASK;
 	}
 	for (int i = count - 1; i >= lowest; i--, out += sizeof(uint16))
 		memcpy(out, &digits[i], sizeof(uint16));
@@ -111,16 +109,16 @@ decimal_from_numeric(const uint8 *value, int64 *decimal, int *scale)
 	if (count == 0)
 		return (flags & (SHORT_NEGATIVE | SHORT_WEIGHT_MASK)) == 0;
 
-	places = short_weight(flags) + 1 + (*scale + BASE_DIGITS - 1) / BASE_DIGITS;
+	places = short_weight(flags) + 1 + (*scale + NUMERIC_BASE_DIGITS - 1) / NUMERIC_BASE_DIGITS;
 	if (count > places || word_at(words, 1) == 0 || word_at(words, count) == 0)
 		return false;
 	for (int i = 1; i <= places; i++)
 	{
 		uint32 digit = i <= count ? word_at(words, i) : 0;
 		int spare = i == places ? spare_places(*scale) : 0;
-		uint64 shift = spare == 0 ? BASE : small_powers[BASE_DIGITS - spare];
+		uint64 shift = spare == 0 ? NUMERIC_BASE : small_powers[NUMERIC_BASE_DIGITS - spare];
 
-		if (digit >= BASE || (spare > 0 && digit % (uint32) small_powers[spare] != 0) ||
+		if (digit >= NUMERIC_BASE || (spare > 0 && digit % (uint32) small_powers[spare] != 0) ||
 			pg_mul_u64_overflow(number, shift, &number) || number >= DECIMAL_LIMIT)
 			return false;
 		number += spare == 0 ? digit : digit / (uint32) small_powers[spare];
@@ -135,7 +133,7 @@ power_of_base(int exponent)
 	static const double common[] = {1e-16, 1e-12, 1e-8, 1e-4, 1, 1e4, 1e8};
 	unsigned index = exponent + 4;
 
-	return index < lengthof(common) ? common[index] : pow(BASE, exponent);
+	return index < lengthof(common) ? common[index] : pow(NUMERIC_BASE, exponent);
 }
 
 double
@@ -159,8 +157,8 @@ numeric_roughly(const uint8 *value)
 	count = Min((int) ((VARSIZE_ANY(&aligned) - header) / 2) - first, ROUGH_DIGITS);
 	weight = is_short ? short_weight(flags) : (int16) word_at(words, 1);
 	for (int i = 0; i < count; i++)
-		number = number * BASE + word_at(words, first + i);
+		number = number * NUMERIC_BASE + word_at(words, first + i);
 	if (number != 0)
 		number *= power_of_base(weight + 1 - count);
-	return flags & (is_short ? SHORT_NEGATIVE : FORM_NEGATIVE) ? -number : number;
+	return flags & (is_short ? SHORT_NEGATIVE : NUMERIC_NEGATIVE) ? -number : number;
 }

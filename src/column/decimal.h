@@ -5,8 +5,18 @@
 #ifndef DPICS_COLUMN_DECIMAL_H
 #define DPICS_COLUMN_DECIMAL_H
 
+/* A numeric's digits are to this base, and so each stands for four decimal ones. */
+#define NUMERIC_BASE 10000
+#define NUMERIC_BASE_DIGITS 4
+
+/* Its sign, in the long form and as it is sent. */
+#define NUMERIC_NEGATIVE 0x4000
+
 /* Decimals have fewer digits than this, and no larger scale. */
 #define DECIMAL_DIGITS 18
+
+/* So the magnitude of each is below this. */
+#define DECIMAL_LIMIT INT64CONST(100000000000000000)
 
 /* Room for any decimal as a numeric. */
 #define DECIMAL_BYTES 24

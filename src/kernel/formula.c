@@ -221,7 +221,7 @@ static int64
 greatest_value(Oid type)
 {
 	if (type == NUMERICOID)
-		return powers_of_ten[DECIMAL_DIGITS - 1] - 1;
+		return DECIMAL_LIMIT - 1;
 	return type == INT2OID ? PG_INT16_MAX : type == INT4OID ? PG_INT32_MAX : PG_INT64_MAX;
 }
 

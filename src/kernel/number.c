@@ -74,12 +74,12 @@ decimal_floor(Datum numeric, int scale, int64 *decimal)
 
 	if (numeric_order(numeric, integer_numeric(limit)) >= 0)
 	{
-		*decimal = DECIMAL_LIMIT;
+		*decimal = BEYOND_DECIMALS;
 		return false;
 	}
 	if (numeric_order(numeric, integer_numeric(-limit)) <= 0)
 	{
-		*decimal = -DECIMAL_LIMIT;
+		*decimal = -BEYOND_DECIMALS;
 		return false;
 	}
 	cut = DirectFunctionCall2(numeric_trunc, numeric, Int32GetDatum(scale));
@@ -99,5 +99,5 @@ decimal_exactly(Datum numeric, int64 *decimal, int *scale)
 		return false;
 	*scale = DatumGetInt32(DirectFunctionCall1(numeric_scale, numeric));
 	return *scale <= DECIMAL_DIGITS && decimal_floor(numeric, *scale, decimal) &&
-		   llabs(*decimal) < powers_of_ten[DECIMAL_DIGITS - 1];
+		   llabs(*decimal) < DECIMAL_LIMIT;
 }

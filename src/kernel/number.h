@@ -32,14 +32,14 @@ float_datum_key(int64 value, bool is_float4)
 
 extern const int64 powers_of_ten[DECIMAL_DIGITS + 1];
 
-/* No decimal is so large. */
-#define DECIMAL_LIMIT powers_of_ten[DECIMAL_DIGITS]
+/* Where decimal_floor() stops: well above DECIMAL_LIMIT, and with room for a step in an int64. */
+#define BEYOND_DECIMALS powers_of_ten[DECIMAL_DIGITS]
 
 extern int numeric_order(Datum a, Datum b);
 
 /*
  * The greatest decimal of this scale that is not above a numeric, and whether the two are equal.
- * One that is beyond all decimals, as NaN is, gives DECIMAL_LIMIT or its negative, and false.
+ * One that would reach BEYOND_DECIMALS, as NaN does, gives that or its negative, and false.
  */
 extern bool decimal_floor(Datum numeric, int scale, int64 *decimal);
 

@@ -21,11 +21,8 @@
 #include "kernel/number.h"
 #include "kernel/transition.h"
 
-/* Numerics have digits to the base 10,000. */
-#define BASE 10000
-#define BASE_DIGITS 4
+/* Of a sum, to NUMERIC_BASE. */
 #define MAX_DIGITS 12
-#define SIGN_NEGATIVE 0x4000
 
 struct Transition
 {
@@ -149,20 +146,20 @@ static void
 send_sum(StringInfo out, int128 sum, int scale, int bytes)
 {
 	uint128 rest = sum < 0 ? -(uint128) sum : (uint128) sum;
-	int fraction = (scale + BASE_DIGITS - 1) / BASE_DIGITS;
-	uint32 factor = (uint32) powers_of_ten[fraction * BASE_DIGITS - scale];
+	int fraction = (scale + NUMERIC_BASE_DIGITS - 1) / NUMERIC_BASE_DIGITS;
+	uint32 factor = (uint32) powers_of_ten[fraction * NUMERIC_BASE_DIGITS - scale];
 	uint16 digits[MAX_DIGITS]; /* the lowest first */
 	uint32 carry = 0;
 	int count = 0;
 
-	for (; rest != 0 || carry != 0; rest /= BASE, carry /= BASE)
+	for (; rest != 0 || carry != 0; rest /= NUMERIC_BASE, carry /= NUMERIC_BASE)
 	{
-		carry += (uint32) (rest % BASE) * factor;
-		digits[count++] = carry % BASE;
+		carry += (uint32) (rest % NUMERIC_BASE) * factor;
+		digits[count++] = carry % NUMERIC_BASE;
 	}
 	pq_sendint(out, count, bytes);
 	pq_sendint(out, count > 0 ? count - 1 - fraction : 0, bytes);
-	pq_sendint(out, sum < 0 ? SIGN_NEGATIVE : 0, bytes);
+	pq_sendint(out, sum < 0 ? NUMERIC_NEGATIVE : 0, bytes);
 	pq_sendint(out, scale, bytes);
 	while (count > 0)
 		pq_sendint16(out, digits[--count]);
