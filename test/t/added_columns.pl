@@ -3,19 +3,12 @@
 use strict;
 use warnings;
 use Dpics::Faults qw(:all);
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use Test::More;
 
 local %ENV = (%ENV, fault_environment());
 my $node = new_node('main', conf => "autovacuum = off\nlog_statement = none");
 my $direct = 'SET dpics.direct_write_threshold = 0;';
-
-sub sql
-{
-	my ($query) = @_;
-
-	return $node->safe_psql('postgres', $query);
-}
 
 # Whole rows would come to gigabytes.
 sub same_values

@@ -5,17 +5,10 @@ use strict;
 use warnings;
 use Dpics::Faults qw(unsealed_heap);
 use Dpics::Numbers qw(:all);
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use Test::More;
 
 my $node = new_counting_node('main', "autovacuum = off\nautovacuum_naptime = 1s");
-
-sub sql
-{
-	my ($query) = @_;
-
-	return $node->safe_psql('postgres', $query);
-}
 
 sub is_near
 {

@@ -4,7 +4,7 @@
 use strict;
 use warnings;
 use Dpics::IndexTable qw(read_index_table index_table_faults);
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use IPC::Run;
 use List::Util qw(max shuffle);
 use Test::More;
@@ -21,13 +21,6 @@ my $node = new_node(
 		wal_keep_size = 1GB
 		dpics.default_tablespaces = 'd1,d2'
 		dpics.default_parity = 1});
-
-sub sql
-{
-	my ($query) = @_;
-
-	return $node->safe_psql('postgres', $query);
-}
 
 # Both tables change in one transaction, so they agree after a crash too.
 sql(q{

@@ -4,20 +4,13 @@
 use strict;
 use warnings;
 use Dpics::Numbers qw(:all);
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use IPC::Run;
 use Test::More;
 
 my $node = new_counting_node('main', "autovacuum = off\nmax_parallel_workers_per_gather = 0");
 my %start = (mid => 2**25 - 5000, high => 2**32 - 5000, top => (1 << 40) - 100_000);
 my @tables = qw(mid high top);
-
-sub sql
-{
-	my ($query) = @_;
-
-	return $node->safe_psql('postgres', $query);
-}
 
 sub add_rows
 {

@@ -3,18 +3,11 @@
 use strict;
 use warnings;
 use Dpics::Faults qw(:all);
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
 my $node = new_node('main', tablespaces => 7, conf => "autovacuum = off\nlog_statement = none\nwal_level = minimal");
-
-sub sql
-{
-	my ($query) = @_;
-
-	return $node->safe_psql('postgres', $query);
-}
 
 create_twins($node);
 sql(load_sql(1000) . 'ALTER TABLE t ADD PRIMARY KEY (id); VACUUM t');

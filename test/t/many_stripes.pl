@@ -3,7 +3,7 @@
 
 use strict;
 use warnings;
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use File::Basename qw(dirname);
 use List::Util qw(pairs);
 use Test::More;
@@ -19,13 +19,6 @@ my $node = new_node(
 		dpics.min_scan_rows = 0
 		dpics.default_tablespaces = 'd1,d2'
 		dpics.default_parity = 1});
-
-sub sql
-{
-	my ($query) = @_;
-
-	return $node->safe_psql('postgres', $query);
-}
 
 # A stripe has 10 rows, and 4 blocks.  The first of "many" is the only one on d3.
 sql(q{

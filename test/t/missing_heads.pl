@@ -3,18 +3,11 @@
 use strict;
 use warnings;
 use Dpics::Faults qw(:all);
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
 my $node = new_node('main', conf => "autovacuum = off\nlog_statement = none\nignore_checksum_failure = on");
-
-sub sql
-{
-	my ($query) = @_;
-
-	return $node->safe_psql('postgres', $query);
-}
 
 sub index_file
 {

@@ -3,7 +3,7 @@
 use strict;
 use warnings;
 use Dpics::Faults qw(:all);
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
@@ -12,13 +12,6 @@ my $primary = do
 	local %ENV = (%ENV, fault_environment());
 	new_node('primary', init => { allows_streaming => 1 }, conf => 'autovacuum = off');
 };
-
-sub sql
-{
-	my ($query) = @_;
-
-	return $primary->safe_psql('postgres', $query);
-}
 
 create_twins($primary);
 sql(load_sql(1000) . 'ALTER TABLE t ADD PRIMARY KEY (id); VACUUM t');

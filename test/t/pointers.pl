@@ -6,17 +6,10 @@ use warnings;
 
 use Dpics::Faults qw(age_snapshots limit_snapshot_age unsealed_heap);
 use Dpics::Numbers qw(:all);
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use Test::More;
 
 my $node = new_counting_node('main', "autovacuum = off\nwal_level = replica\nmax_wal_senders = 4\njit = off");
-
-sub sql
-{
-	my ($query) = @_;
-
-	return $node->safe_psql('postgres', $query);
-}
 
 # All values have one length, so a pointer to the wrong one would be followed.
 sql(<<~'SQL');

@@ -3,7 +3,7 @@
 
 use strict;
 use warnings;
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use PostgreSQL::Test::Utils qw(run_command slurp_file);
 use Test::More;
 
@@ -18,13 +18,6 @@ my $node = new_node(
 		wal_keep_size = 1GB
 		dpics.default_tablespaces = 'd1,d2'
 		dpics.default_parity = 1});
-
-sub sql
-{
-	my ($query) = @_;
-
-	return $node->safe_psql('postgres', $query);
-}
 
 # These stripes just fill a page of each tree.  The last is sealed, since a reservation would take a place too.
 sql(q{

@@ -3,7 +3,7 @@
 
 use strict;
 use warnings;
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
@@ -20,13 +20,6 @@ my $node = new_node(
 		default_table_access_method = dpics
 		dpics.default_tablespaces = 'd1,d2,d3'
 		dpics.default_parity = 1});
-
-sub sql
-{
-	my ($query) = @_;
-
-	return $node->safe_psql('postgres', $query);
-}
 
 # One test, that a condition on a table's status and statistics comes true.
 sub comes_true

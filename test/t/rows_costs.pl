@@ -2,7 +2,7 @@
 
 use strict;
 use warnings;
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use Test::More;
 
 plan skip_all => 'needs the /proc of Linux' unless -r '/proc/self/io';
@@ -22,13 +22,6 @@ my $node = new_node(
 		default_table_access_method = dpics
 		dpics.default_tablespaces = 'd1,d2'
 		dpics.default_parity = 1});
-
-sub sql
-{
-	my ($query) = @_;
-
-	return $node->safe_psql('postgres', $query);
-}
 
 sql(q{
 	CREATE FUNCTION used(file text, field text) RETURNS bigint LANGUAGE sql

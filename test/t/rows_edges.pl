@@ -2,7 +2,7 @@
 
 use strict;
 use warnings;
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use Test::More;
 
 # No WAL writer comes in time to hide a record that should have been flushed.
@@ -18,13 +18,6 @@ my $node = new_node(
 		dpics.direct_write_threshold = 0
 		dpics.default_tablespaces = 'd1,d2,d3'
 		dpics.default_parity = 1});
-
-sub sql
-{
-	my ($query) = @_;
-
-	return $node->safe_psql('postgres', $query);
-}
 
 # The main fork has grown by then, and nothing else has made the statement flush its WAL.
 sql('CREATE TABLE t (id int)');

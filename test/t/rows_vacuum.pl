@@ -3,7 +3,7 @@
 use strict;
 use warnings;
 use Dpics::Faults qw(:all);
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use List::Util qw(max);
 use PostgreSQL::Test::Utils;
 use Test::More;
@@ -11,13 +11,6 @@ use Test::More;
 local %ENV = (%ENV, fault_environment());
 my $node = new_node('main', conf => "autovacuum = off\nlog_statement = none");
 my $direct = 'SET dpics.direct_write_threshold = 0;';
-
-sub sql
-{
-	my ($query) = @_;
-
-	return $node->safe_psql('postgres', $query);
-}
 
 create_twins($node);
 sql($direct . load_sql(4000) . 'ALTER TABLE t ADD PRIMARY KEY (id);');

@@ -4,7 +4,7 @@ use strict;
 use warnings;
 use Carp;
 use Dpics::Faults qw(:all);
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
@@ -19,13 +19,6 @@ my $node = new_node(
 		bgwriter_lru_maxpages = 0
 		enable_seqscan = off
 		enable_bitmapscan = off});
-
-sub sql
-{
-	my ($query) = @_;
-
-	return $node->safe_psql('postgres', $query);
-}
 
 create_twins($node, 'autovacuum_enabled = off');
 sql(load_sql(20_000) . q{

@@ -3,20 +3,13 @@
 use strict;
 use warnings;
 use Dpics::Faults qw(:all);
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
 # With wal_level = minimal, CLUSTER in nested savepoints fails an assertion of PostgreSQL's, on a heap too.
 my $node = new_node('main',
 	conf => "autovacuum = off\nlog_statement = none\nallow_in_place_tablespaces = on\nwal_level = replica");
-
-sub sql
-{
-	my ($query) = @_;
-
-	return $node->safe_psql('postgres', $query);
-}
 
 # HEAP and INDEX stand for the unsealed heap and its index.
 sub spell

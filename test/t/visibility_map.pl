@@ -2,7 +2,7 @@
 
 use strict;
 use warnings;
-use Dpics::Test qw(:all);
+use Dpics::Test qw(:all sql);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
@@ -18,13 +18,6 @@ my $primary = new_node(
 		dpics.default_tablespaces = 'd1,d2,d3'
 		dpics.default_parity = 1
 		dpics.direct_write_threshold = 0});
-
-sub sql
-{
-	my ($query, $node) = @_;
-
-	return ($node // $primary)->safe_psql('postgres', $query);
-}
 
 sub session
 {

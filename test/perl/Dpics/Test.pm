@@ -21,7 +21,10 @@ our @EXPORT_OK = qw(
   take_away bring_back wipe
   shard_files read_block write_block flip_bit overwrite_block file_checksums
   table_digest same_rows sql_state);
-our %EXPORT_TAGS = (all => \@EXPORT_OK);
+our %EXPORT_TAGS = (all => [@EXPORT_OK]);
+
+# Only by name, since some tests have an sql() of their own.
+push @EXPORT_OK, 'sql';
 
 my $BLOCK_SIZE = 8192;
 
@@ -29,6 +32,7 @@ my $BLOCK_SIZE = 8192;
 my %disks;
 
 my $uncached;
+my $first_node;
 
 # For a test of the disks: its servers get no shared cache, which would hide their faults.
 sub without_cache
@@ -56,6 +60,7 @@ sub new_node
 		$uncached ? 'dpics.cache_size = 0' : (),
 		$options{conf} // '');
 	$node->start;
+	$first_node //= $node;
 
 	$disks{$name} = PostgreSQL::Test::Utils::tempdir_short();
 	my $sql = "CREATE EXTENSION dpics;\n";
@@ -113,6 +118,14 @@ sub new_standby
 	$node->append_conf('postgresql.conf', $options{conf} // '');
 	$node->start;
 	return $node;
+}
+
+# sql(QUERY, NODE): what it prints, by default on the first server of new_node().  Dies of an error.
+sub sql
+{
+	my ($query, $node) = @_;
+
+	return ($node // $first_node)->safe_psql('postgres', $query);
 }
 
 # The LOCATION of a tablespace.
