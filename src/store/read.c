@@ -40,6 +40,7 @@ typedef struct CachedReader
 	bool busy;
 	bool fetched; /* has it served anything but scans? */
 	bool spent;	  /* are the blocks in its buffers unlikely to be asked for again? */
+	bool resumed; /* has it been idle in between, in its round? */
 	size_t idle_bytes;
 	StripeReader *reader;
 	ShardFiles *files;
@@ -231,6 +232,7 @@ get_reader(const StoredStripe *stripe, bool sequential)
 		dlist_delete(&entry->node);
 	else
 		end_idleness(entry);
+	entry->resumed = entry->round == round_number && (entry->resumed || !entry->busy);
 	busy_count += !entry->busy;
 	entry->busy = true;
 	entry->fetched |= !sequential;
@@ -272,14 +274,19 @@ is_large(const StripeChunk *chunk)
 	return chunk->rows == 1 && chunk->bytes >= LARGE_CHUNK_BYTES;
 }
 
-/* A large row is cached by itself, and a scan does not come back to the end of a stripe. */
+/*
+ * A large row is cached by itself.  A scan leaves a large stripe for good, often after chunks
+ * that the shared cache gave it, unless it has shown that it goes back and forth.
+ */
 static bool
-spends_reader(const StoredStripe *stripe, const StripeChunk *chunk, bool sequential)
+spends_reader(const CachedReader *entry, const StoredStripe *stripe, const StripeChunk *chunk,
+			  bool sequential)
 {
 	if (!sequential)
 		return is_large(chunk);
-	return chunk->bytes >= LONG_READ_BYTES || (stripe->info.payload_bytes >= LONG_READ_BYTES &&
-											   chunk->first_row + chunk->rows == stripe->info.rows);
+	return chunk->bytes >= LONG_READ_BYTES ||
+		   (stripe->info.payload_bytes >= LONG_READ_BYTES &&
+			(!entry->resumed || chunk->first_row + chunk->rows == stripe->info.rows));
 }
 
 static StripeStatus
@@ -292,7 +299,7 @@ read_rows(CachedReader *entry, const StoredStripe *stripe, const ReadRequest *re
 	if (status == STRIPE_OK && request->from == 0 && chunk->given < chunk->bytes &&
 		!is_large(chunk))
 		status = stripe_read_chunk(entry->reader, request->place, request->sequential, chunk);
-	entry->spent = spends_reader(stripe, chunk, request->sequential);
+	entry->spent = spends_reader(entry, stripe, chunk, request->sequential);
 	return status;
 }
 

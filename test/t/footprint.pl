@@ -45,4 +45,28 @@ sub memory_after_scan
 my $few = memory_after_scan(20);
 cmp_ok(memory_after_scan(100), '<', $few * 1.1, 'five times the stripes take no more memory');
 
+# The shared cache has the last chunk of each stripe, so a scan never reads one to its end.
+sub memory_after_cached_ends
+{
+	my ($stripes) = @_;
+	my $table = "wide$stripes";
+
+	$node->safe_psql(
+		'postgres', qq{
+		CREATE TABLE $table (i int PRIMARY KEY, noise bytea) USING dpics;
+		SELECT format('INSERT INTO $table SELECT i, sha256(i::text::bytea) FROM generate_series(%s, %s) i',
+			n * 50000 - 49999, n * 50000) FROM generate_series(1, $stripes) n \\gexec
+		SELECT (SELECT noise FROM $table WHERE i = n * 50000) FROM generate_series(1, $stripes) n});
+
+	my ($counts, $bytes) = split /\n/, $node->safe_psql(
+		'postgres', qq{
+		SELECT count(noise), (SELECT stripes FROM dpics_tables WHERE relname = '$table') FROM $table;
+		SELECT used_bytes FROM pg_backend_memory_contexts WHERE name = 'dpics readers'});
+	is($counts, $stripes * 50_000 . "|$stripes", "a scan reads $stripes large stripes");
+	return $bytes;
+}
+
+my $one = memory_after_cached_ends(1);
+cmp_ok(memory_after_cached_ends(5), '<', $one * 1.5, 'and holds the blocks of only one at a time');
+
 done_testing();
