@@ -34,6 +34,9 @@
 #define BYTES_FOR_BUCKET 512
 #define MIN_ENTRY_BYTES 256
 
+/* Parts that are abreast have their buckets in one line of the processor's cache. */
+#define LINE_BUCKETS CACHE_PARTS_ABREAST
+
 /* An entry takes no more than this share of its partition. */
 #define MAX_ENTRY_SHARE 4
 
@@ -67,6 +70,7 @@ typedef struct Partition
 {
 	uint64 head;
 	uint64 tail;
+	char padding[UNIT - 2 * sizeof(uint64)];
 	uint32 buckets[FLEXIBLE_ARRAY_MEMBER];
 } Partition;
 
@@ -107,7 +111,7 @@ work_out_shape(void)
 		return 0;
 	npartitions = (uint32) Max(Min(bytes / MIN_PARTITION_BYTES, MAX_PARTITIONS), 1);
 	partition_bytes = TYPEALIGN_DOWN(UNIT, bytes / npartitions);
-	nbuckets = (uint32) (partition_bytes / BYTES_FOR_BUCKET);
+	nbuckets = (uint32) TYPEALIGN(LINE_BUCKETS, partition_bytes / BYTES_FOR_BUCKET);
 	ring_offset = TYPEALIGN(UNIT, offsetof(Partition, buckets) + nbuckets * sizeof(uint32));
 	ring_bytes = partition_bytes - ring_offset;
 	return partition_bytes * npartitions;
@@ -194,7 +198,10 @@ entry_size(Size bytes)
 static inline uint32 *
 bucket_of(const CacheKey *key, uint64 chunk_hash)
 {
-	return &locked->buckets[scale(murmurhash32((uint32) chunk_hash + key->part), nbuckets)];
+	uint32 hash = murmurhash32((uint32) chunk_hash + key->part / LINE_BUCKETS);
+	uint32 line = scale(hash, nbuckets / LINE_BUCKETS);
+
+	return &locked->buckets[line * LINE_BUCKETS + (hash + key->part) % LINE_BUCKETS];
 }
 
 /* The link that leads to the key's entry, or else the end of its chain. */
@@ -248,13 +255,20 @@ shared_cache_find(const CacheKey *key, const CacheUse *use, uint32 *bytes)
 	return (const uint8 *) (entry + 1);
 }
 
+void
+shared_cache_prefetch_search(const CacheKey *key)
+{
+	if (memory != NULL)
+		__builtin_prefetch(bucket_of(key, locked_hash));
+}
+
 /* The first of a chain is mostly the one. */
 void
 shared_cache_prefetch(const CacheKey *key, Size offset)
 {
-	uint32 unit = *bucket_of(key, locked_hash);
+	uint32 unit;
 
-	if (unit == NO_ENTRY_UNIT)
+	if (memory == NULL || (unit = *bucket_of(key, locked_hash)) == NO_ENTRY_UNIT)
 		return;
 	__builtin_prefetch(entry_at((Size) unit * UNIT));
 	__builtin_prefetch((char *) (entry_at((Size) unit * UNIT) + 1) + offset);

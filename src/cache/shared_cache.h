@@ -16,6 +16,9 @@ typedef struct CacheKey
 	uint32 part; /* 0 for the chunk as it is stored */
 } CacheKey;
 
+/* From each multiple of this on, so many parts are abreast. */
+#define CACHE_PARTS_ABREAST 16
+
 /* What one reader has done to the cache.  It begins as zeros, but for "scans". */
 typedef struct CacheUse
 {
@@ -44,6 +47,9 @@ extern void shared_cache_unlock(void);
 
 /* An entry of the locked chunk, aligned to 8 bytes, or NULL.  "use" is as the reader's. */
 extern const uint8 *shared_cache_find(const CacheKey *key, const CacheUse *use, uint32 *bytes);
+
+/* Have the processor fetch the start of a search for such an entry, or for one abreast of it. */
+extern void shared_cache_prefetch_search(const CacheKey *key);
 
 /* Have the processor fetch the start of such an entry, and its data at this offset. */
 extern void shared_cache_prefetch(const CacheKey *key, Size offset);

@@ -27,8 +27,11 @@ extern OpenColumn *packed_column(PackedChunk *chunk, int column, OpenColumn *roo
 /* The transaction that wrote a row, or FrozenTransactionId if the chunk does not say. */
 extern TransactionId packed_xmin(PackedChunk *chunk, uint32 row);
 
-/* The row is about to be asked for.  Then the waits for the memory of its columns overlap. */
-static inline void
+/*
+ * The row is about to be asked for.  Then the waits for the memory of its columns overlap.
+ * GCC takes a function that only prefetches for one without effect, and drops any call of it.
+ */
+static pg_attribute_always_inline void
 packed_prefetch(const PackedChunk *chunk, int column, uint32 row)
 {
 	const uint8 *start = chunk->bytes.next;
@@ -39,6 +42,9 @@ packed_prefetch(const PackedChunk *chunk, int column, uint32 row)
 	__builtin_prefetch(start + offsets[column]);
 	__builtin_prefetch(start + offsets[column] +
 					   (uint32) (end - offsets[column]) * row / chunk->rows);
+
+	/* The entries of a dictionary come last. */
+	__builtin_prefetch(start + end - PG_CACHE_LINE_SIZE / 2);
 }
 
 #endif /* DPICS_CHUNK_PACKED_READ_H */

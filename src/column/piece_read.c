@@ -103,12 +103,20 @@ unpack(const PieceSource *source, const PieceList *list, uint32 number, uint32 *
 }
 
 static inline CacheKey
-key_of_piece(const PieceSource *source, const PieceList *list, uint32 number)
+key_of_piece(const PieceSource *source, int column, uint32 number)
 {
 	CacheKey key = source->key;
 
-	key.part = 1 + list->column * CHUNK_MAX_ROWS + number;
+	key.part = (column + 1) * CHUNK_MAX_ROWS + number;
 	return key;
+}
+
+void
+piece_prefetch_search(const PieceSource *source, int column)
+{
+	CacheKey key = key_of_piece(source, column, 0);
+
+	shared_cache_prefetch_search(&key);
 }
 
 void
@@ -116,7 +124,7 @@ piece_prefetch(const PieceSource *source, const PieceList *list, uint32 place)
 {
 	uint32 number = place / list->values_each;
 	uint32 index = place % list->values_each;
-	CacheKey key = key_of_piece(source, list, number);
+	CacheKey key = key_of_piece(source, list->column, number);
 
 	shared_cache_prefetch(&key, index * sizeof(PlainPiece));
 	shared_cache_prefetch(&key, list->values_each * sizeof(PlainPiece) +
@@ -127,7 +135,7 @@ piece_prefetch(const PieceSource *source, const PieceList *list, uint32 place)
 const PlainPiece *
 piece_get(const PieceSource *source, const PieceList *list, uint32 number)
 {
-	CacheKey key = key_of_piece(source, list, number);
+	CacheKey key = key_of_piece(source, list->column, number);
 	PlainPiece *piece;
 	uint32 bytes;
 

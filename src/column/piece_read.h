@@ -43,7 +43,11 @@ typedef uint32 PlainPiece;
 /* It lasts as long as the source's context, or its lock. */
 extern const PlainPiece *piece_get(const PieceSource *source, const PieceList *list, uint32 number);
 
-/* For a source that is locked in the cache: the value at this place is about to be asked for. */
+/*
+ * For a source that is locked in the cache: a value is about to be asked for.  The first is for
+ * a column that has yet to be opened, and may have pieces.  The second knows the value's place.
+ */
+extern void piece_prefetch_search(const PieceSource *source, int column);
 extern void piece_prefetch(const PieceSource *source, const PieceList *list, uint32 place);
 
 static inline const uint8 *

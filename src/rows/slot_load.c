@@ -220,7 +220,11 @@ take_values(PackedChunk *chunk, uint32 row, void *arg)
 				numbers[count++] = next;
 		}
 		for (int i = 0; i < count && cached; i++)
+		{
 			packed_prefetch(chunk, numbers[i], row);
+			if (!TupleDescAttr(base->tts_tupleDescriptor, numbers[i])->attbyval)
+				piece_prefetch_search(&chunk->source, numbers[i]);
+		}
 		for (int i = 0; i < count; i++)
 			columns[i] = packed_column(chunk, numbers[i], &rooms[i]);
 		for (int i = 0; i < count && cached; i++)

@@ -218,6 +218,10 @@ fetch_from_cache(StripeCursor *cursor, const StripeGuide *guide, uint32 number, 
 
 	chunk.source = guide_pieces(guide, number, &cursor->use, NULL);
 	shared_cache_lock(&chunk.source.key);
+
+	/* The offsets of its columns, and the addresses of its other pages of memory. */
+	for (Size offset = 0; offset <= STRIPE_BODY_BYTES; offset += STRIPE_BODY_BYTES / 2)
+		shared_cache_prefetch(&chunk.source.key, sizeof(ChunkHeader) + offset);
 	if ((data = shared_cache_find(&chunk.source.key, &cursor->use, &bytes)) != NULL)
 	{
 		packed_open(&chunk, data, bytes, guide_rows(guide, number));
