@@ -79,8 +79,7 @@ _PG_init(void)
 	handler_init();
 	entry_cache_init();
 	index_choice_init();
-	needed_columns_init();
-	path_costs_init();
+	table_paths_init();
 	scan_path_init();
 	aggregate_path_init();
 	pointer_results_init();

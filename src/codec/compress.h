@@ -35,7 +35,7 @@ typedef enum CompressResult
 /*
  * The libraries' contexts, made with malloc() at first use and kept.  All zeros
  * is a fresh one.  It serves any method, and only a flow has state between calls,
- * so one static Compressor is enough for a process.
+ * so a static one serves all the calls that cannot come within its flow.
  */
 typedef struct Compressor
 {

@@ -27,6 +27,7 @@
 #include "node/aggregate_path.h"
 #include "node/cost.h"
 #include "node/scan_path.h"
+#include "node/sealed_size.h"
 #include "rows/rows.h"
 
 typedef struct Grouping
@@ -229,14 +230,16 @@ node_path(const Grouping *grouping, RelOptInfo *table, int workers)
 	PathTarget *columns;
 	CustomPath *path;
 	Path *scan;
+	SealedSize size;
 
-	if (!scan_path_suits(grouping->root, table) || has_gating_qual(table))
+	if (!sealed_size_is_large(grouping->root, table, &size) ||
+		!scan_path_suits(grouping->root, table) || has_gating_qual(table))
 		return NULL;
 	partial = target_for(grouping, grouping->partial, table);
 	columns = scan_target(grouping->root, partial);
 	if (columns == NULL)
 		return NULL;
-	scan = scan_path_create(grouping->root, table, columns, workers, true);
+	scan = scan_path_create(grouping->root, table, &size, columns, workers, true);
 
 	path = makeNode(CustomPath);
 	path->methods = &methods;
@@ -378,15 +381,23 @@ add_final_paths(const Grouping *grouping, Path *partial)
 }
 
 static bool
+gets_scan_node(PlannerInfo *root, RelOptInfo *rel)
+{
+	SealedSize size;
+
+	return rel != NULL && sealed_size_is_large(root, rel, &size) && scan_path_suits(root, rel);
+}
+
+static bool
 may_have_dpics_rows(PlannerInfo *root, RelOptInfo *input)
 {
 	if (!IS_SIMPLE_REL(input) || input->rtekind != RTE_RELATION || IS_DUMMY_REL(input))
 		return false;
 	if (!root->simple_rte_array[input->relid]->inh)
-		return scan_path_suits(root, input);
+		return gets_scan_node(root, input);
 	for (int i = 1; i < root->simple_rel_array_size; i++)
 	{
-		if (root->simple_rel_array[i] != NULL && scan_path_suits(root, root->simple_rel_array[i]))
+		if (gets_scan_node(root, root->simple_rel_array[i]))
 			return true;
 	}
 	return false;

@@ -11,9 +11,7 @@
 
 #include <math.h>
 
-#include "access/htup_details.h"
 #include "access/sysattr.h"
-#include "catalog/pg_statistic.h"
 #include "executor/nodeHash.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
@@ -21,12 +19,11 @@
 #include "optimizer/restrictinfo.h"
 #include "parser/parsetree.h"
 #include "utils/lsyscache.h"
-#include "utils/syscache.h"
 
 #include "kernel/kernel.h"
 #include "node/cost.h"
+#include "node/planner_facts.h"
 #include "node/qual_order.h"
-#include "node/sealed_size.h"
 
 /* In units of seq_page_cost: to unpack a page's worth of values. */
 #define PAGE_COST 0.8
@@ -61,29 +58,10 @@ typedef struct Estimate
 	PlannerInfo *root;
 	RelOptInfo *rel;
 	Oid table;
-	SealedSize size;
+	const SealedSize *size;
 	Bitmapset *read; /* as pull_varattnos() numbers them */
 	Cost cost;
 } Estimate;
-
-static double
-correlation(Oid table, AttrNumber number)
-{
-	HeapTuple row = SearchSysCache3(STATRELATTINH, ObjectIdGetDatum(table), Int16GetDatum(number),
-									BoolGetDatum(false));
-	AttStatsSlot slot;
-	double found = 0;
-
-	if (!HeapTupleIsValid(row))
-		return 0;
-	if (get_attstatsslot(&slot, row, STATISTIC_KIND_CORRELATION, InvalidOid, ATTSTATSSLOT_NUMBERS))
-	{
-		found = slot.numbers[0];
-		free_attstatsslot(&slot);
-	}
-	ReleaseSysCache(row);
-	return found;
-}
 
 /* The share of chunks with a row, if so many of all rows are spread evenly. */
 static double
@@ -96,7 +74,7 @@ share_of_chunks(double share_of_rows)
 static double
 clustering(Oid table, AttrNumber number)
 {
-	return pow(fabs(correlation(table, number)), 50);
+	return pow(fabs(column_facts(table, number).correlation), 50);
 }
 
 static double
@@ -145,7 +123,7 @@ read_columns(Estimate *estimate, Node *expression, double share)
 		if (!(whole_row || bms_is_member(member, columns)) || bms_is_member(member, estimate->read))
 			continue;
 		if (estimate->read == NULL)
-			estimate->cost += share * estimate->size.chunks * CHUNK_COST * cpu_tuple_cost;
+			estimate->cost += share * estimate->size->chunks * CHUNK_COST * cpu_tuple_cost;
 		estimate->read = bms_add_member(estimate->read, member);
 		width = get_attavgwidth(estimate->table, number);
 		if (width <= 0)
@@ -156,14 +134,6 @@ read_columns(Estimate *estimate, Node *expression, double share)
 			share * (Min(rel->tuples * width / BLCKSZ, rel->pages) * PAGE_COST * seq_page_cost +
 					 rel->tuples * VALUE_COST * cpu_tuple_cost);
 	}
-}
-
-static double
-parallel_divisor(int workers)
-{
-	if (workers == 0)
-		return 1;
-	return workers + (parallel_leader_participation ? Max(1 - 0.3 * workers, 0) : 0);
 }
 
 /* The quals of a scan, divided as the node will divide them. */
@@ -207,29 +177,26 @@ visit_rows(Estimate *estimate, const Division *quals)
 {
 	const RelOptInfo *rel = estimate->rel;
 	double share = share_not_skipped(estimate, quals->early, quals->skipping);
-	SealedSize size;
-	double unsealed;
+	const SealedSize *size = estimate->size;
+	double unsealed = Max(rel->tuples - size->rows, 0) + size->moved_rows;
 
-	sealed_size_is_large(estimate->root, rel, &size);
-	estimate->size = size;
-	unsealed = Max(rel->tuples - size.rows, 0) + size.moved_rows;
-	share = 1 - (1 - share) * size.bounded_rows / Max(size.rows, 1);
+	share = 1 - (1 - share) * size->bounded_rows / Max(size->rows, 1);
 	estimate->cost +=
 		STARTUP_COST * cpu_tuple_cost + STARTUP_PAGES * random_page_cost +
-		size.stripes * STRIPE_COST * cpu_tuple_cost +
+		size->stripes * STRIPE_COST * cpu_tuple_cost +
 		unsealed * (UNSEALED_ROW_COST * cpu_tuple_cost + rel->baserestrictcost.per_tuple) +
 		rel->tuples * SKIPPED_ROW_COST * cpu_tuple_cost +
 		share * rel->tuples * (ROW_COST * cpu_tuple_cost + quals->early_cost) +
-		share * share_not_cached(&size, 0) * size.bytes / BLCKSZ * chunk_read_cost(seq_page_cost);
+		share * share_not_cached(size, 0) * size->bytes / BLCKSZ * chunk_read_cost(seq_page_cost);
 	return share;
 }
 
 void
-cost_scan_node(PlannerInfo *root, Path *path, bool in_batches)
+cost_scan_node(PlannerInfo *root, Path *path, const SealedSize *size, bool in_batches)
 {
 	RelOptInfo *rel = path->parent;
-	Estimate estimate = {root, rel, planner_rt_fetch(rel->relid, root)->relid};
-	double divisor = parallel_divisor(path->parallel_workers);
+	Estimate estimate = {root, rel, planner_rt_fetch(rel->relid, root)->relid, size};
+	double divisor = processes_for(path->parallel_workers);
 	Division quals = divide_quals(root, rel);
 	double share = visit_rows(&estimate, &quals);
 	double passing = clauselist_selectivity(root, quals.early, (int) rel->relid, JOIN_INNER, NULL);

@@ -7,8 +7,10 @@
 
 #include "nodes/pathnodes.h"
 
+#include "node/sealed_size.h"
+
 /* Each sets the rows and the costs of a path that is otherwise complete. */
-extern void cost_scan_node(PlannerInfo *root, Path *path, bool in_batches);
+extern void cost_scan_node(PlannerInfo *root, Path *path, const SealedSize *size, bool in_batches);
 extern void cost_aggregate_node(PlannerInfo *root, Path *path, const Path *scan, double groups);
 
 #endif /* DPICS_NODE_COST_H */

@@ -13,16 +13,13 @@
 #include "parser/parsetree.h"
 #include "utils/guc.h"
 
-#include "base/base.h"
 #include "node/cost.h"
 #include "node/qual_order.h"
 #include "node/scan_node.h"
 #include "node/scan_path.h"
-#include "node/sealed_size.h"
 #include "rows/rows.h"
 
 static bool enable_scan = true;
-static set_rel_pathlist_hook_type next_rel_pathlist;
 
 /*
  * A qual that row security holds back must not skip: the counts of EXPLAIN, and the time,
@@ -55,8 +52,8 @@ create_plan_node(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tar
 }
 
 Path *
-scan_path_create(PlannerInfo *root, RelOptInfo *rel, PathTarget *target, int workers,
-				 bool in_batches)
+scan_path_create(PlannerInfo *root, RelOptInfo *rel, const SealedSize *size, PathTarget *target,
+				 int workers, bool in_batches)
 {
 	static const CustomPathMethods methods = {SCAN_NODE_NAME, create_plan_node};
 	CustomPath *path = makeNode(CustomPath);
@@ -71,7 +68,7 @@ scan_path_create(PlannerInfo *root, RelOptInfo *rel, PathTarget *target, int wor
 	path->path.parallel_aware = workers > 0;
 	path->path.parallel_safe = rel->consider_parallel;
 	path->path.parallel_workers = workers;
-	cost_scan_node(root, &path->path, in_batches);
+	cost_scan_node(root, &path->path, size, in_batches);
 	return &path->path;
 }
 
@@ -111,11 +108,8 @@ needs_other_scan(const RelOptInfo *rel)
 bool
 scan_path_suits(PlannerInfo *root, RelOptInfo *rel)
 {
-	SealedSize size;
-
-	return enable_scan && enable_seqscan && sealed_size_is_large(root, rel, &size) &&
-		   !IS_DUMMY_REL(rel) && planner_rt_fetch(rel->relid, root)->tablesample == NULL &&
-		   !needs_other_scan(rel);
+	return enable_scan && enable_seqscan && !IS_DUMMY_REL(rel) &&
+		   planner_rt_fetch(rel->relid, root)->tablesample == NULL && !needs_other_scan(rel);
 }
 
 static List *
@@ -131,22 +125,20 @@ without_sequential_scans(List *paths)
 	return paths;
 }
 
-static void
-add_scan_paths(PlannerInfo *root, RelOptInfo *rel, Index index, RangeTblEntry *entry)
+void
+scan_path_offer(PlannerInfo *root, RelOptInfo *rel, const SealedSize *size)
 {
 	int workers;
 
-	if (next_rel_pathlist != NULL)
-		next_rel_pathlist(root, rel, index, entry);
 	if (!scan_path_suits(root, rel))
 		return;
 
 	rel->pathlist = without_sequential_scans(rel->pathlist);
 	rel->partial_pathlist = without_sequential_scans(rel->partial_pathlist);
-	add_path(rel, scan_path_create(root, rel, rel->reltarget, 0, false));
+	add_path(rel, scan_path_create(root, rel, size, rel->reltarget, 0, false));
 	workers = scan_path_workers(rel);
 	if (workers > 0)
-		add_partial_path(rel, scan_path_create(root, rel, rel->reltarget, workers, false));
+		add_partial_path(rel, scan_path_create(root, rel, size, rel->reltarget, workers, false));
 }
 
 void
@@ -157,6 +149,4 @@ scan_path_init(void)
 							 &enable_scan, true, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
 	sealed_size_init();
 	RegisterCustomScanMethods(&scan_node_methods);
-	next_rel_pathlist = set_rel_pathlist_hook;
-	set_rel_pathlist_hook = add_scan_paths;
 }

@@ -9,14 +9,11 @@
 
 #include <math.h>
 
-#include "access/htup_details.h"
 #include "access/sysattr.h"
 #include "catalog/pg_am_d.h"
-#include "catalog/pg_statistic.h"
 #include "optimizer/optimizer.h"
 #include "parser/parsetree.h"
 #include "utils/lsyscache.h"
-#include "utils/syscache.h"
 
 #include "query/fetch_cost.h"
 
@@ -48,28 +45,14 @@ key_order(PlannerInfo *root, const IndexOptInfo *index)
 	KeyOrder order = {.in_order = index->relam == BRIN_AM_OID ? 1 : 0, .keys = index->rel->tuples};
 	bool computed = index->indexkeys[0] == 0;
 	Oid owner = computed ? index->indexoid : planner_rt_fetch(index->rel->relid, root)->relid;
-	AttStatsSlot slot;
-	HeapTuple statistics;
-	double distinct;
+	ColumnFacts facts;
 
 	if (index->sortopfamily == NULL)
 		return order;
-	statistics =
-		SearchSysCache3(STATRELATTINH, ObjectIdGetDatum(owner),
-						Int16GetDatum(computed ? 1 : index->indexkeys[0]), BoolGetDatum(false));
-	if (!HeapTupleIsValid(statistics))
-		return order;
-
-	distinct = ((Form_pg_statistic) GETSTRUCT(statistics))->stadistinct;
-	if (distinct != 0)
-		order.keys = distinct > 0 ? distinct : -distinct * index->rel->tuples;
-	if (get_attstatsslot(&slot, statistics, STATISTIC_KIND_CORRELATION, InvalidOid,
-						 ATTSTATSSLOT_NUMBERS))
-	{
-		order.in_order = (double) slot.numbers[0] * slot.numbers[0];
-		free_attstatsslot(&slot);
-	}
-	ReleaseSysCache(statistics);
+	facts = column_facts(owner, (AttrNumber) (computed ? 1 : index->indexkeys[0]));
+	if (facts.distinct != 0)
+		order.keys = facts.distinct > 0 ? facts.distinct : -facts.distinct * index->rel->tuples;
+	order.in_order = facts.correlation * facts.correlation;
 	return order;
 }
 

@@ -10,38 +10,23 @@
 
 #include "access/sysattr.h"
 #include "optimizer/optimizer.h"
-#include "optimizer/paths.h"
 
-#include "node/node.h"
 #include "query/needed_columns.h"
 #include "rows/rows.h"
-
-static set_rel_pathlist_hook_type next_rel_pathlist;
 
 /*
  * The planner gives a scan a list of all columns unless it needs a system column, which
  * it learns from attr_needed.  The columns that are really handed up are settled by now.
- * A small table keeps the plan that a heap would get.
  */
-static void
-ask_for_projection(PlannerInfo *root, RelOptInfo *info, Index index, RangeTblEntry *entry)
+void
+needed_columns_tell_planner(RelOptInfo *rel)
 {
 	Relids *needed;
-	SealedSize size;
 
-	if (next_rel_pathlist != NULL)
-		next_rel_pathlist(root, info, index, entry);
-	if (info->reloptkind != RELOPT_BASEREL || !sealed_size_is_large(root, info, &size))
+	if (rel->reloptkind != RELOPT_BASEREL)
 		return;
-	needed = &info->attr_needed[TableOidAttributeNumber - info->min_attr];
-	*needed = bms_add_member(bms_copy(*needed), (int) index);
-}
-
-void
-needed_columns_init(void)
-{
-	next_rel_pathlist = set_rel_pathlist_hook;
-	set_rel_pathlist_hook = ask_for_projection;
+	needed = &rel->attr_needed[TableOidAttributeNumber - rel->min_attr];
+	*needed = bms_add_member(bms_copy(*needed), (int) rel->relid);
 }
 
 /* What else the node evaluates on its rows.  Returns false if it may copy them, or is no scan. */

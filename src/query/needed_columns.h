@@ -6,8 +6,10 @@
 #define DPICS_QUERY_NEEDED_COLUMNS_H
 
 #include "nodes/execnodes.h"
+#include "nodes/pathnodes.h"
 
-extern void needed_columns_init(void);
+/* For a table whose paths have been made. */
+extern void needed_columns_tell_planner(RelOptInfo *rel);
 
 /* For each node of a plan that has not run yet. */
 extern void needed_columns_tell_node(PlanState *node);

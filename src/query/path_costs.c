@@ -17,17 +17,6 @@
 #include "query/fetch_cost.h"
 #include "query/path_costs.h"
 
-static set_rel_pathlist_hook_type next_pathlist_hook;
-
-/* How many processes share the work, by the planner's own rule. */
-static double
-processes_of(const Path *path)
-{
-	double leader = parallel_leader_participation ? Max(1 - 0.3 * path->parallel_workers, 0) : 0;
-
-	return path->parallel_workers > 0 ? path->parallel_workers + leader : 1;
-}
-
 static List *
 clauses_of(const Path *path, const List *restrictions)
 {
@@ -39,7 +28,8 @@ clauses_of(const Path *path, const List *restrictions)
 static Cost
 run_cost(const Path *path, Cost fetches, double rows, const QualCost *quals)
 {
-	return (fetches + rows * (cpu_tuple_cost + quals->per_tuple)) / processes_of(path) +
+	return (fetches + rows * (cpu_tuple_cost + quals->per_tuple)) /
+			   processes_for(path->parallel_workers) +
 		   path->rows * path->pathtarget->cost.per_tuple;
 }
 
@@ -152,14 +142,17 @@ restore_paths(PlannerInfo *root, RelOptInfo *rel, List **paths, List **partial_p
 		*partial_paths = lcons(create_seqscan_path(root, rel, NULL, workers), *partial_paths);
 }
 
-static void
-cost_paths(PlannerInfo *root, RelOptInfo *rel, const SealedSize *size)
+void
+path_costs_set(PlannerInfo *root, RelOptInfo *rel, const SealedSize *size)
 {
-	FetchCosts costs = fetch_costs_of(root, rel, size);
+	FetchCosts costs;
 	List *paths;
 	List *partial_paths;
 	ListCell *cell;
 
+	if (!has_only_plain_paths(rel))
+		return;
+	costs = fetch_costs_of(root, rel, size);
 	restore_paths(root, rel, &paths, &partial_paths);
 	foreach (cell, paths)
 	{
@@ -171,23 +164,4 @@ cost_paths(PlannerInfo *root, RelOptInfo *rel, const SealedSize *size)
 		cost_path(root, &costs, lfirst(cell));
 		add_partial_path(rel, lfirst(cell));
 	}
-}
-
-/* Other hooks come afterwards, so that their paths meet the right costs. */
-static void
-set_paths(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *entry)
-{
-	SealedSize size;
-
-	if (sealed_size_is_large(root, rel, &size) && has_only_plain_paths(rel))
-		cost_paths(root, rel, &size);
-	if (next_pathlist_hook != NULL)
-		next_pathlist_hook(root, rel, number, entry);
-}
-
-void
-path_costs_init(void)
-{
-	next_pathlist_hook = set_rel_pathlist_hook;
-	set_rel_pathlist_hook = set_paths;
 }

@@ -5,6 +5,10 @@
 #ifndef DPICS_QUERY_PATH_COSTS_H
 #define DPICS_QUERY_PATH_COSTS_H
 
-extern void path_costs_init(void);
+#include "nodes/pathnodes.h"
+
+#include "node/node.h"
+
+extern void path_costs_set(PlannerInfo *root, RelOptInfo *rel, const SealedSize *size);
 
 #endif /* DPICS_QUERY_PATH_COSTS_H */

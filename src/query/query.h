@@ -8,8 +8,7 @@
 #include "query/executor_start.h"  /* the one walk of each query's plan */
 #include "query/index_choice.h"	   /* indexes that a standby's snapshot must not use */
 #include "query/lasting_pointer.h" /* pointers to large values that outlast their query */
-#include "query/needed_columns.h"  /* reading only the columns that a scan uses */
-#include "query/path_costs.h"	   /* what scans and fetches cost */
 #include "query/pointer_results.h" /* keeping other pointers from doing so */
+#include "query/table_paths.h"	   /* the costs and the nodes of a large table */
 
 #endif /* DPICS_QUERY_QUERY_H */
