@@ -96,9 +96,17 @@ sub measure_lookup
 		sub {
 			my ($data, $cache) = @_;
 			my %table = map { $_ => prepared($data, switch('ROWS'), $_, $cache) } sides();
+			my $best = { rounds => switch('ROUNDS') };
 
-			report("lookups, $data, $cache", '/s',
-				race_sides(sub { time_lookup($table{ $_[0] }, $cache) }), '>= 0.85');
+			if ($cache eq 'warm')
+			{
+				@$best{ sides() } = time_warm_lookups($best->{rounds}, @table{ sides() });
+			}
+			else
+			{
+				$best = race_sides(sub { time_lookup($table{ $_[0] }, $cache) });
+			}
+			report("lookups, $data, $cache", '/s', $best, '>= 0.85');
 		});
 }
 

@@ -11,11 +11,11 @@ use Exporter qw(import);
 use File::Path qw(remove_tree);
 use IO::Handle;
 use IPC::Open3;
-use List::Util qw(sum);
+use List::Util qw(min sum);
 use Time::HiRes qw(CLOCK_MONOTONIC clock_gettime);
 
 our @EXPORT_OK = qw(
-  capture sql time_sql time_and_answer pgbench pgbench_after time_and_memory
+  capture sql time_sql time_and_answer pgbench pgbench_in_turns time_and_memory
   evict_files make_cold make_warm with_settings without_tablespaces time_files);
 our %EXPORT_TAGS = (all => \@EXPORT_OK);
 
@@ -77,22 +77,31 @@ sub pgbench
 	return 1 / $rate;
 }
 
-# pgbench_after(SQL, SCRIPT, COUNT): the same for COUNT transactions, in a session that runs SQL
-# first.  A new backend must map each page of shared buffers that it touches, which favors dpics.
-sub pgbench_after
+# pgbench_in_turns(SQL, TURNS, COUNT, SCRIPT...): the same for each script, in the best of its turns of
+# COUNT transactions.  Their one session runs SQL first, since a new backend must map each page of
+# shared memory that it touches.
+sub pgbench_in_turns
 {
-	my ($first, $script, $count) = @_;
+	my ($first, $turns, $count, @scripts) = @_;
+	my $total = $turns * $count * @scripts;
+	my @branches = map { "\\elif :done / $count % @{[ scalar @scripts ]} = $_\n$scripts[$_]" } keys @scripts;
 
-	pgbench("\\if :first\n$first;\n\\set first 0\n\\else\n$script\\endif\n",
-		qw(-D first=1 --log --log-prefix=times -t), $count + 1);
+	pgbench(join('', "\\if :done < 0\n$first;\n", @branches, "\\endif\n\\set done :done + 1\n"),
+		qw(-D done=-1 --log --log-prefix=times -t), $total + 1);
 
 	my ($log) = glob 'times.*';
 	open my $file, '<', $log or die "could not read $log: $!\n";
 	my @ends = map { /(\d+) (\d+)$/ ? $1 + $2 / 1e6 : () } <$file>;
 	close $file;
 	unlink $log;
-	@ends == $count + 1 or die "pgbench logged too few transactions\n";
-	return ($ends[-1] - $ends[0]) / $count;
+	@ends == $total + 1 or die "pgbench logged too few transactions\n";
+
+	my @seconds;
+	for my $turn (0 .. $turns * @scripts - 1)
+	{
+		push @{ $seconds[ $turn % @scripts ] }, ($ends[ ($turn + 1) * $count ] - $ends[ $turn * $count ]) / $count;
+	}
+	return map { min @$_ } @seconds;
 }
 
 # time_and_memory(SQL...): the last one's seconds, and a bound in bytes on the private memory of its backend.

@@ -13,7 +13,7 @@ use Bench::Tables qw(:all);
 
 our @EXPORT_OK = qw(
   check_switches switch data_sets caches sides race_all race_sides against each_case
-  prepared time_query try_copy time_lookup);
+  prepared time_query try_copy time_lookup time_warm_lookups);
 our %EXPORT_TAGS = (all => \@EXPORT_OK);
 
 my %switch =
@@ -106,12 +106,13 @@ sub prepared
 	return $table;
 }
 
-# What makes a session warm.  It is of no use on a table that shared buffers do not hold.
+# warming_statement(TABLE, COLUMN): what makes a session warm for that column; "t" is the whole row.
+# It is of no use on a table that shared buffers do not hold.
 sub warming_statement
 {
-	my ($table) = @_;
+	my ($table, $column) = @_;
 
-	return rows_of($table) > switch('ROWS') ? 'SELECT 1' : "SELECT count(ctid) FROM $table";
+	return rows_of($table) > switch('ROWS') ? 'SELECT 1' : "SELECT count($column) FROM $table AS t";
 }
 
 # time_query(CACHE, TABLE, SQL)
@@ -119,7 +120,7 @@ sub time_query
 {
 	my ($cache, $table, $query) = @_;
 
-	return time_sql(warming_statement($table), $query) if $cache eq 'warm';
+	return time_sql(warming_statement($table, 'ctid'), $query) if $cache eq 'warm';
 	make_cold();
 	return time_sql($query);
 }
@@ -139,17 +140,30 @@ sub try_copy
 	return $load;
 }
 
+sub lookup_script
+{
+	my ($table) = @_;
+
+	return "\\set id random(1, @{[ rows_of($table) ]})\nSELECT * FROM $table WHERE id = :id \\gset\n";
+}
+
+# time_warm_lookups(TURNS, TABLE...): the seconds of one in each table, after a read of its whole rows.
+sub time_warm_lookups
+{
+	my ($turns, @tables) = @_;
+	my $warming = 'SELECT ' . join ', ', map { '(' . warming_statement($_, 't') . ')' } @tables;
+
+	return pgbench_in_turns($warming, $turns, 1000 * switch('DURATION'), map { lookup_script($_) } @tables);
+}
+
 # The seconds of one lookup.  Cold caches last only for the first few of them.
 sub time_lookup
 {
 	my ($table, $cache) = @_;
-	my $rows = rows_of($table);
-	my $script = "\\set id random(1, $rows)\nSELECT * FROM $table WHERE id = :id \\gset\n";
 
-	return pgbench_after(warming_statement($table), $script, 5000 * switch('DURATION'))
-	  if $cache eq 'warm';
+	return (time_warm_lookups(5, $table))[0] if $cache eq 'warm';
 	make_cold();
-	return pgbench($script, '-t', 500 * switch('DURATION'));
+	return pgbench(lookup_script($table), '-t', 500 * switch('DURATION'));
 }
 
 1;
