@@ -130,33 +130,48 @@ caller_is_analyze(void)
 
 #ifndef ANALYZE_READS_STREAM
 
+static bool
+analyze_reports(int phase)
+{
+	return pgstat_track_activities && MyBEEntry != NULL &&
+		   MyBEEntry->st_progress_command == PROGRESS_COMMAND_ANALYZE &&
+		   MyBEEntry->st_progress_param[PROGRESS_ANALYZE_PHASE] == phase;
+}
+
 /* It reports the number of a tree's members when it has weighed them all. */
 static bool
 analyze_is_weighing(void)
 {
-	return pgstat_track_activities && MyBEEntry != NULL &&
-		   MyBEEntry->st_progress_command == PROGRESS_COMMAND_ANALYZE &&
-		   MyBEEntry->st_progress_param[PROGRESS_ANALYZE_PHASE] ==
-			   PROGRESS_ANALYZE_PHASE_ACQUIRE_SAMPLE_ROWS_INH &&
+	return analyze_reports(PROGRESS_ANALYZE_PHASE_ACQUIRE_SAMPLE_ROWS_INH) &&
 		   MyBEEntry->st_progress_param[PROGRESS_ANALYZE_CHILD_TABLES_TOTAL] == 0;
+}
+
+/* ANALYZE restores the setting when it has done with the table, or with the tree. */
+static void
+ask_not_to_prefetch(void)
+{
+	set_config_option("maintenance_io_concurrency", "0", PGC_USERSET, PGC_S_SESSION,
+					  GUC_ACTION_SAVE, true, ERROR, false);
 }
 
 /*
  * ANALYZE prefetches the blocks that it draws from the main fork.  Past the end of the
- * file that does nothing, but past the file's first segment it is an error.
+ * file that only costs a system call, but past the file's first segment it is an error.
+ * The other members of a tree may be heaps, which gain from it.
  */
 static SampledSize
 fit_for_prefetching(Relation rel, BlockNumber pages)
 {
 	uint32 segments;
 
+	if (analyze_reports(PROGRESS_ANALYZE_PHASE_ACQUIRE_SAMPLE_ROWS))
+		ask_not_to_prefetch();
 	if (pages <= RELSEG_SIZE || analyze_is_weighing())
 		return (SampledSize){pages, 1};
 
-	/* Without its reports, it may be weighing after all.  It restores the setting when it ends. */
+	/* Without its reports, it may be weighing after all. */
 	if (!pgstat_track_activities)
-		set_config_option("maintenance_io_concurrency", "0", PGC_USERSET, PGC_S_SESSION,
-						  GUC_ACTION_SAVE, true, ERROR, false);
+		ask_not_to_prefetch();
 	if (get_tablespace_maintenance_io_concurrency(rel->rd_rel->reltablespace) == 0)
 		return (SampledSize){pages, 1};
 	segments = (pages - 1) / RELSEG_SIZE + 1;
