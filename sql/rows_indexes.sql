@@ -71,6 +71,35 @@ SELECT same($$
 	UPDATE t SET v = 'same range' WHERE id = 5;
 $$, $$ALTER TABLE t ADD EXCLUDE USING gist (int4range(id * 20 + k, id * 20 + k + 11) WITH &&)$$);
 
+-- A row's later updates make their own entries in plain B-trees, and leave all others to the executor.
+SELECT definition, same(format($$
+	UPDATE t SET v = 'first' WHERE id IN (3, 14, 50);
+	UPDATE t SET k = 7 - k WHERE id IN (3, 14, 50);
+	UPDATE t SET v = 'third' WHERE id IN (3, 14, 50);
+	SELECT * FROM via('Index Scan', 'SELECT * FROM t WHERE id IN (3, 14, 50)');
+	SELECT * FROM via('Bitmap Heap Scan', 'SELECT count(*), sum(id) FROM t WHERE %s');
+	INSERT INTO t VALUES (14);
+	UPDATE t SET id = 4 WHERE id = 3;
+$$, condition), 'CREATE INDEX ON t ' || definition)
+FROM (VALUES
+	('(k, id) INCLUDE (v) WITH (fillfactor = 50)', 'k = 4'),
+	('((k + 1))', 'k + 1 = 5'),
+	('(id) WHERE k = 4', 'k = 4'),
+	('USING brin (k) WITH (pages_per_range = 1)', 'k = 4')) AS kinds (definition, condition);
+
+SELECT same($$
+	UPDATE t SET tag = id WHERE id IN (3, 4);
+	UPDATE t SET tag = 4 WHERE id = 3;
+$$, $$ALTER TABLE t ADD tag int, ADD EXCLUDE USING btree (tag WITH =)$$, alters => true);
+
+SELECT same($$
+	SET CONSTRAINTS ALL DEFERRED;
+	UPDATE t SET id = 4, v = 'twice' WHERE id = 3;
+	UPDATE t SET k = 0 WHERE v = 'twice';
+	SET CONSTRAINTS ALL IMMEDIATE;
+	DELETE FROM t WHERE v = 'twice';
+$$, $$ALTER TABLE t DROP CONSTRAINT t_pkey, ADD PRIMARY KEY (id) DEFERRABLE$$);
+
 -- Foreign keys to the table, with each action.
 SELECT same($$
 	INSERT INTO child SELECT id, id + 100, id + 200 FROM generate_series(1, 60) AS id;

@@ -8,15 +8,14 @@
  */
 #include "postgres.h"
 
-#include "access/sysattr.h"
 #include "access/xact.h"
 #include "pgstat.h"
 #include "storage/predicate.h"
-#include "utils/datum.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
 #include "am/callbacks.h"
+#include "am/keys.h"
 #include "am/pinned_row.h"
 #include "base/base.h"
 #include "guard/guard.h"
@@ -163,39 +162,6 @@ delete_row(Relation rel, ItemPointer tid, CommandId cid, Snapshot snapshot, Snap
 	return result;
 }
 
-/* The weaker lock will do, unless a column changes that a foreign key could refer to. */
-static LockTupleMode
-update_lock_mode(PinnedRow *pinned, TupleTableSlot *new_row)
-{
-	Relation rel = pinned->rel;
-	Bitmapset *keys = RelationGetIndexAttrBitmap(rel, INDEX_ATTR_BITMAP_KEY);
-	TupleTableSlot *old_row;
-	bool same;
-
-	if (bms_is_empty(keys))
-		return LockTupleNoKeyExclusive;
-	old_row = MakeSingleTupleTableSlot(RelationGetDescr(rel), &RowSlotOps);
-	same = store_pinned_row(pinned, old_row);
-
-	for (int bit = -1; same && (bit = bms_next_member(keys, bit)) >= 0;)
-	{
-		int column = bit + FirstLowInvalidHeapAttributeNumber;
-		Form_pg_attribute attribute = TupleDescAttr(RelationGetDescr(rel), column - 1);
-		bool old_null;
-		bool new_null;
-		Datum old_value = slot_getattr(old_row, column, &old_null);
-		Datum new_value = slot_getattr(new_row, column, &new_null);
-
-		if (old_null || new_null)
-			same = old_null == new_null;
-		else
-			same = datum_image_eq(old_value, new_value, attribute->attbyval, attribute->attlen);
-	}
-	ExecDropSingleTupleTableSlot(old_row);
-	bms_free(keys);
-	return same ? LockTupleNoKeyExclusive : LockTupleExclusive;
-}
-
 static TM_Result
 update_row(Relation rel, ItemPointer tid, TupleTableSlot *slot, CommandId cid, Snapshot snapshot,
 		   Snapshot crosscheck, bool wait, TM_FailureData *failure, LockTupleMode *mode,
@@ -203,13 +169,14 @@ update_row(Relation rel, ItemPointer tid, TupleTableSlot *slot, CommandId cid, S
 {
 	ItemPointerData old_tid = *tid; /* may be the slot's own */
 	RowNumber row = InvalidRowNumber;
+	TupleTableSlot *old_row;
 	RowStamp stamp;
 	PinnedRow pinned;
 	TM_Result result;
 
 	publication_check_change(rel);
 	pin_row(&pinned, rel, tid);
-	*mode = update_lock_mode(&pinned, slot);
+	*mode = keys_lock_mode(&pinned, slot, &old_row);
 	result = check_pinned(&pinned, cid, crosscheck, failure);
 	refuse_invisible(result);
 	if (result == TM_Ok)
@@ -229,14 +196,18 @@ update_row(Relation rel, ItemPointer tid, TupleTableSlot *slot, CommandId cid, S
 	}
 	unpin_row(&pinned);
 
-	*update_indexes = result == TM_Ok ? UPDATE_ALL_INDEXES : UPDATE_NO_INDEX;
+	*update_indexes = UPDATE_NO_INDEX;
 	if (result == TM_Ok)
 	{
 		slot_set_identity(slot, rel, row, &stamp);
 		superseded_note_own(rel, pinned.row, cid);
 		report_conflict_in(rel, &old_tid);
 		count_update(rel);
+		if (old_row == NULL || !keys_index_unchecked(rel, old_row, slot))
+			*update_indexes = UPDATE_ALL_INDEXES;
 	}
+	if (old_row != NULL)
+		ExecDropSingleTupleTableSlot(old_row);
 	return result;
 }
 

@@ -143,6 +143,7 @@ unpin_row(PinnedRow *pinned)
 typedef struct HeadCopy
 {
 	bool is_stub;
+	bool came_by_update;
 	MinimalTuple row; /* of a HEAD_ROW */
 	RowStamp stamp;
 } HeadCopy;
@@ -153,6 +154,7 @@ copy_head(HeapTuple tuple, const UnsealedTuple *head, Buffer buffer, void *arg)
 	HeadCopy *copy = arg;
 
 	copy->is_stub = head->kind == HEAD_STUB;
+	copy->came_by_update = (tuple->t_data->t_infomask & HEAP_UPDATED) != 0;
 	copy->row = head->kind == HEAD_ROW ? unsealed_copy_row(head) : NULL;
 	copy->stamp = (RowStamp){HeapTupleHeaderGetRawXmin(tuple->t_data),
 							 HeapTupleHeaderGetRawXmax(tuple->t_data),
@@ -169,6 +171,7 @@ store_pinned_row(PinnedRow *pinned, TupleTableSlot *slot)
 
 	if (BufferIsValid(pinned->buffer))
 		unsealed_visit_pinned(&pinned->unsealed, pinned->buffer, &pinned->head, copy_head, &copy);
+	pinned->came_by_update = copy.row != NULL && copy.came_by_update;
 	if (copy.row != NULL)
 	{
 		slot_store_unsealed(slot, pinned->rel, pinned->row, copy.row, &copy.stamp);

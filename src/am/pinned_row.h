@@ -22,6 +22,7 @@ typedef struct PinnedRow
 	Buffer buffer; /* invalid if the row is gone */
 	ItemPointerData head;
 	int added_stubs;
+	bool came_by_update; /* and lies whole in its head; known to store_pinned_row() */
 } PinnedRow;
 
 /* A sealed row gets a stub. */

@@ -18,6 +18,7 @@ teardown { DROP TABLE t; DROP EXTENSION amcheck; }
 session writer
 step begin	{ BEGIN; }
 step change	{ UPDATE t SET n = 1 WHERE id % 3 = 0; DELETE FROM t WHERE id % 10 = 0; }
+step again	{ UPDATE t SET n = 2 WHERE id % 6 = 0; }
 step load	{ SET LOCAL dpics.direct_write_threshold = 0; INSERT INTO t SELECT generate_series(901, 1000), 1; }
 step duplicate	{ SET LOCAL dpics.direct_write_threshold = 0; INSERT INTO t VALUES (-5); }
 step commit	{ COMMIT; }
@@ -51,6 +52,7 @@ permutation begin change load vacuum abort build read vacuum check
 # The first writer holds up the build's first scan, and the second one its validation.
 permutation block concurrently begin change load end commit done vacuum read check
 permutation block concurrently begin change load end abort done vacuum read check
+permutation block concurrently begin change again end commit done read check
 permutation block unique begin duplicate end commit done
 permutation snapshot change seal concurrently load read end done read check
 

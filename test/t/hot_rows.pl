@@ -1,0 +1,56 @@
+#!/usr/bin/perl
+# A row that is updated again and again gets its index entries without a unique check.  Others who
+# insert its key must still fail, even when its versions fill many leaves.
+
+use strict;
+use warnings;
+
+use Dpics::Test qw(:all sql);
+use Test::More;
+
+my $CLIENTS = 6;
+my $TRANSACTIONS = 1500;
+
+my $node = new_node('main', tablespaces => 3, conf => "fsync = off\nlog_statement = none");
+
+# The long keys make for few entries on a leaf.  An insert that succeeds stays, and is found later.
+sql(q{
+	CREATE EXTENSION amcheck;
+	CREATE TABLE t (id text PRIMARY KEY WITH (deduplicate_items = off), n int) USING dpics
+		WITH (tablespaces = 'd1,d2,d3', parity = 1);
+	CREATE INDEX ON t (n);
+	CREATE FUNCTION key_of(i int) RETURNS text IMMUTABLE RETURN repeat(md5(i::text), 8);
+	INSERT INTO t SELECT key_of(i), 0 FROM generate_series(1, 2) AS i;
+	CREATE PROCEDURE insert_again(i int) LANGUAGE plpgsql AS $$
+	BEGIN
+		INSERT INTO t VALUES (key_of(i), 0);
+	EXCEPTION WHEN unique_violation THEN
+	END $$});
+
+my $script = q{
+	\set i random(1, 2)
+	\if :client_id % 3 = 0
+		CALL insert_again(:i);
+		INSERT INTO t VALUES (key_of(:i), 0) ON CONFLICT DO NOTHING;
+	\else
+		UPDATE t SET n = n + 1 WHERE id = key_of(:i);
+	\endif
+} =~ s/^\s+//mgr;
+my $updates = 0;
+
+for my $snapshot ('held', 'not held')
+{
+	my $old = $node->background_psql('postgres');
+
+	$old->query_safe('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1') if $snapshot eq 'held';
+	$node->pgbench("-n -c $CLIENTS -j 2 -t $TRANSACTIONS", 0, [qr/processed: (\d+)\/\1/], [qr/^$/],
+		"updates and inserts, with a snapshot $snapshot", { "hot_rows_$updates" => $script });
+	$old->quit;
+	$updates += $CLIENTS * 2 / 3 * $TRANSACTIONS;
+
+	is(sql('SET enable_indexscan = off; SELECT count(*), sum(n) FROM t'), "2|$updates", 'leave each key once');
+	is(sql(q{SELECT count(bt_index_parent_check(indexrelid, true)) FROM pg_index WHERE indrelid = 't'::regclass}),
+		2, 'and in each index');
+}
+
+done_testing();
