@@ -264,14 +264,15 @@ shared_cache_prefetch_search(const CacheKey *key)
 
 /* The first of a chain is mostly the one. */
 void
-shared_cache_prefetch(const CacheKey *key, Size offset)
+shared_cache_prefetch(const CacheKey *key, const Size *offsets, int count)
 {
 	uint32 unit;
 
 	if (memory == NULL || (unit = *bucket_of(key, locked_hash)) == NO_ENTRY_UNIT)
 		return;
 	__builtin_prefetch(entry_at((Size) unit * UNIT));
-	__builtin_prefetch((char *) (entry_at((Size) unit * UNIT) + 1) + offset);
+	for (int i = 0; i < count; i++)
+		__builtin_prefetch((char *) (entry_at((Size) unit * UNIT) + 1) + offsets[i]);
 }
 
 uint8 *

@@ -51,8 +51,8 @@ extern const uint8 *shared_cache_find(const CacheKey *key, const CacheUse *use, 
 /* Have the processor fetch the start of a search for such an entry, or for one abreast of it. */
 extern void shared_cache_prefetch_search(const CacheKey *key);
 
-/* Have the processor fetch the start of such an entry, and its data at this offset. */
-extern void shared_cache_prefetch(const CacheKey *key, Size offset);
+/* Have the processor fetch the start of such an entry, and its data at these offsets. */
+extern void shared_cache_prefetch(const CacheKey *key, const Size *offsets, int count);
 
 /* Lock, find and unlock.  Returns a copy in the context, with CACHE_SLACK, or NULL. */
 extern uint8 *shared_cache_copy(const CacheKey *key, const CacheUse *use, MemoryContext context,

@@ -12,6 +12,9 @@
 #define UNPACKER_SETS 32
 #define UNPACKERS_IN_SET 4
 
+/* Values differ in length, so one may lie about so many bytes from where their mean would put it. */
+#define GUESS_ERROR 64
+
 typedef struct KeptUnpacker
 {
 	uint8 stripe[STRIPE_ID_BYTES];
@@ -125,11 +128,12 @@ piece_prefetch(const PieceSource *source, const PieceList *list, uint32 place)
 	uint32 number = place / list->values_each;
 	uint32 index = place % list->values_each;
 	CacheKey key = key_of_piece(source, list->column, number);
+	Size guess = list->values_each * sizeof(PlainPiece) +
+				 (uint32) run_get(&list->plain_sizes, number) / list->values_each * index;
+	Size offsets[] = {index * sizeof(PlainPiece), guess, guess + GUESS_ERROR,
+					  guess - Min(guess, GUESS_ERROR)};
 
-	shared_cache_prefetch(&key, index * sizeof(PlainPiece));
-	shared_cache_prefetch(&key, list->values_each * sizeof(PlainPiece) +
-									(uint32) run_get(&list->plain_sizes, number) /
-										list->values_each * index);
+	shared_cache_prefetch(&key, offsets, lengthof(offsets));
 }
 
 const PlainPiece *

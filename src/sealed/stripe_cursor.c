@@ -211,6 +211,9 @@ static bool
 fetch_from_cache(StripeCursor *cursor, const StripeGuide *guide, uint32 number, uint32 ordinal,
 				 RowTaker taker, void *arg)
 {
+	/* The offsets of its columns, and a byte in each other page of memory that it may have. */
+	static const Size ahead[] = {sizeof(ChunkHeader) + 8 * sizeof(uint32), STRIPE_BODY_BYTES / 2,
+								 STRIPE_BODY_BYTES};
 	PackedChunk chunk;
 	const uint8 *data;
 	uint32 bytes;
@@ -218,10 +221,7 @@ fetch_from_cache(StripeCursor *cursor, const StripeGuide *guide, uint32 number, 
 
 	chunk.source = guide_pieces(guide, number, &cursor->use, NULL);
 	shared_cache_lock(&chunk.source.key);
-
-	/* The offsets of its columns, and the addresses of its other pages of memory. */
-	for (Size offset = 0; offset <= STRIPE_BODY_BYTES; offset += STRIPE_BODY_BYTES / 2)
-		shared_cache_prefetch(&chunk.source.key, sizeof(ChunkHeader) + offset);
+	shared_cache_prefetch(&chunk.source.key, ahead, lengthof(ahead));
 	if ((data = shared_cache_find(&chunk.source.key, &cursor->use, &bytes)) != NULL)
 	{
 		packed_open(&chunk, data, bytes, guide_rows(guide, number));
