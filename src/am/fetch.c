@@ -196,6 +196,22 @@ is_dead_to_all(Resolver *resolver, ItemPointer tid)
 }
 
 /*
+ * B-tree finds at most one TID of a posting list promising.  In a unique index all but the last
+ * are old versions, and after updates without a unique check nothing else may remove them.
+ */
+static void
+mark_old_versions(TM_IndexDeleteOp *operation)
+{
+	for (int i = 0; i + 1 < operation->ndeltids; i++)
+	{
+		TM_IndexStatus *status = &operation->status[operation->deltids[i].id];
+
+		status->promising |=
+			status->idxoffnum == operation->status[operation->deltids[i + 1].id].idxoffnum;
+	}
+}
+
+/*
  * In a large update every page is full of duplicates, and none is dead yet.  So a sample of
  * the promising entries decides whether to look at all, as a heap's first block does.
  */
@@ -230,6 +246,8 @@ index_delete_tuples(Relation rel, TM_IndexDeleteOp *operation)
 
 	InitNonVacuumableSnapshot(not_dead, GlobalVisTestFor(rel));
 	resolver_init(&resolver, rel, &not_dead, false);
+	if (operation->bottomup && operation->irel->rd_index->indisunique)
+		mark_old_versions(operation);
 	if (operation->bottomup && !sample_has_dead(&resolver, operation))
 		operation->ndeltids = 0;
 	for (int i = 0; i < operation->ndeltids; i++)

@@ -53,4 +53,19 @@ for my $snapshot ('held', 'not held')
 		2, 'and in each index');
 }
 
+# A partial index leaves the entries to the executor, whose unique checks mark the dead ones.
+my %pages;
+for my $table (qw(unchecked checked))
+{
+	my $round = join '', map { "UPDATE $table SET n = n + 1;" } 1 .. 10;
+
+	sql("CREATE TABLE $table (id int PRIMARY KEY, n int) USING dpics
+			WITH (tablespaces = 'd1,d2,d3', parity = 1, autovacuum_enabled = off);
+		INSERT INTO $table SELECT generate_series(1, 500), 0;");
+	sql("CREATE INDEX ON $table (n) WHERE n < 0") if $table eq 'checked';
+	sql("BEGIN; $round COMMIT;" x 30);
+	$pages{$table} = sql("SELECT pg_relation_size('${table}_pkey') / 8192");
+}
+cmp_ok($pages{unchecked}, '<=', 2 * $pages{checked}, 'the entries of dead versions still make room for new ones');
+
 done_testing();
