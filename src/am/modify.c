@@ -83,7 +83,10 @@ insert_rows(Relation rel, TupleTableSlot **slots, int count, CommandId cid, int 
 {
 	publication_check_change(rel);
 	for (int i = 0; i < count; i++)
+	{
+		slots_prefetch(slots + i, count - i);
 		insert_row(rel, slots[i], cid, (options & TABLE_INSERT_FROZEN) != 0, token);
+	}
 	report_conflict_in(rel, NULL);
 	pgstat_count_heap_insert(rel, count);
 }

@@ -7,6 +7,7 @@
 
 #include "base/attempt.h"		/* running a step that may fail */
 #include "base/backup.h"		/* whether a base backup is running */
+#include "base/few_bytes.h"		/* copying short values */
 #include "base/long_value.h"	/* going through a long value without a copy */
 #include "base/method.h"		/* whether a table is a dpics table */
 #include "base/name_list.h"		/* settings that list names */

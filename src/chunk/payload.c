@@ -249,14 +249,16 @@ stage_bytes(Builder *builder, Size length, Cell *cell, RowSize *size)
 	return builder->buffer + offset;
 }
 
-static pg_noinline void
-stage_long_value(Builder *builder, Datum datum, Cell *cell, RowSize *size)
+/* The size goes by value, so that the caller can keep it in registers. */
+static pg_noinline RowSize
+stage_long_value(Builder *builder, Datum datum, Cell *cell, RowSize size)
 {
-	Size rest = long_value_header(datum, stage_bytes(builder, VARHDRSZ, cell, size)) - VARHDRSZ;
+	Size rest = long_value_header(datum, stage_bytes(builder, VARHDRSZ, cell, &size)) - VARHDRSZ;
 
-	check_row_size(size->value_bytes + rest);
-	size->value_bytes += rest;
-	size->unstaged_bytes += rest;
+	check_row_size(size.value_bytes + rest);
+	size.value_bytes += rest;
+	size.unstaged_bytes += rest;
+	return size;
 }
 
 /* A value that is compressed already stays so.  Returns whether it has a short header. */
@@ -273,7 +275,7 @@ stage_varlena(Builder *builder, const Column *column, Datum datum, Cell *cell, R
 
 		staged = stage_bytes(builder, length, cell, size);
 		SET_VARSIZE_SHORT(staged, length);
-		memcpy(staged + VARHDRSZ_SHORT, VARDATA(value), length - VARHDRSZ_SHORT);
+		copy_few_bytes(staged + VARHDRSZ_SHORT, VARDATA(value), length - VARHDRSZ_SHORT);
 	}
 	else
 	{
@@ -308,6 +310,7 @@ stage_row(Builder *builder, const Datum *values, const bool *isnull, Transaction
 	int ncolumns = builder->ncolumns;
 	Size first = (Size) builder->waiting_rows * ncolumns;
 	Size header = SizeofHeapTupleHeader;
+	Size heap_bytes = 0;
 	RowSize size = {0};
 	bool checked = false;
 
@@ -355,7 +358,7 @@ stage_row(Builder *builder, const Datum *values, const bool *isnull, Transaction
 				checked = true;
 			}
 			if (unlikely(value_is_long(values[i])))
-				stage_long_value(builder, values[i], cell, &size);
+				size = stage_long_value(builder, values[i], cell, size);
 			else if (stage_varlena(builder, column, values[i], cell, &size))
 				align = 1;
 		}
@@ -366,9 +369,9 @@ stage_row(Builder *builder, const Datum *values, const bool *isnull, Transaction
 
 			memcpy(stage_bytes(builder, length, cell, &size), value, length);
 		}
-		size.heap_bytes = TYPEALIGN(align, size.heap_bytes) + size.value_bytes - before;
+		heap_bytes = TYPEALIGN(align, heap_bytes) + size.value_bytes - before;
 	}
-	size.heap_bytes = sizeof(ItemIdData) + MAXALIGN(header) + MAXALIGN(size.heap_bytes);
+	size.heap_bytes = sizeof(ItemIdData) + MAXALIGN(header) + MAXALIGN(heap_bytes);
 	return size;
 }
 
@@ -381,7 +384,11 @@ payload_add_row(Payload *payload, const Datum *values, const bool *isnull, Trans
 	/* The chunk ends if another such row would not fit. */
 	if (builder->waiting_rows + 1 == CHUNK_MAX_ROWS || is_lone(builder, &size) ||
 		builder->waiting_bytes + 2 * size.value_bytes > builder->target_bytes)
-		write_waiting_rows(builder, &size, values);
+	{
+		RowSize last = size;
+
+		write_waiting_rows(builder, &last, values);
+	}
 	else
 	{
 		builder->waiting_rows++;

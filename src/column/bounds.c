@@ -6,8 +6,6 @@
 
 #include <math.h>
 
-#include "port/pg_bswap.h"
-
 #include "column/bounds.h"
 #include "column/decimal.h"
 
@@ -18,21 +16,6 @@
 
 /* Beyond this, a double may have overflowed. */
 #define NUMERIC_HUGE 1e250
-
-uint64
-bytes_prefix(const void *bytes, Size length)
-{
-	uint64 prefix = 0;
-
-	if (length >= sizeof(prefix))
-	{
-		memcpy(&prefix, bytes, sizeof(prefix));
-		return pg_ntoh64(prefix);
-	}
-	for (Size i = 0; i < length; i++)
-		prefix |= (uint64) ((const uint8 *) bytes)[i] << (56 - 8 * i);
-	return prefix;
-}
 
 static void
 bound_integers(Bounds *bounds, const Cells *cells)

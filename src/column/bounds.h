@@ -5,6 +5,8 @@
 #ifndef DPICS_COLUMN_BOUNDS_H
 #define DPICS_COLUMN_BOUNDS_H
 
+#include "port/pg_bswap.h"
+
 #include "column/cells.h"
 
 /* Bounds go by how values are stored, and know neither their type nor a collation. */
@@ -34,7 +36,31 @@ typedef struct Bounds
 } Bounds;
 
 /* The first 8 bytes after any varlena header, the first one highest, filled up with zeros. */
-extern uint64 bytes_prefix(const void *bytes, Size length);
+static inline uint64
+bytes_prefix(const void *bytes, Size length)
+{
+	const uint8 *start = bytes;
+	uint64 prefix;
+	uint32 ends[2];
+
+	if (length >= sizeof(prefix))
+	{
+		memcpy(&prefix, start, sizeof(prefix));
+		return pg_ntoh64(prefix);
+	}
+
+	/* The parts may overlap, where they agree. */
+	if (length >= sizeof(uint32))
+	{
+		memcpy(&ends[0], start, sizeof(uint32));
+		memcpy(&ends[1], start + length - sizeof(uint32), sizeof(uint32));
+		return (uint64) pg_ntoh32(ends[0]) << 32 | (uint64) pg_ntoh32(ends[1]) << (64 - 8 * length);
+	}
+	if (length == 0)
+		return 0;
+	return (uint64) start[0] << 56 | (uint64) start[length / 2] << (56 - 8 * (length / 2)) |
+		   (uint64) start[length - 1] << (64 - 8 * length);
+}
 
 #define STORED_BOUNDS_BYTES (1 + 2 * sizeof(Bound))
 

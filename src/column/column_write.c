@@ -22,6 +22,8 @@
 
 StaticAssertDecl(DICTIONARY_SLOTS >= 2 * CHUNK_MAX_ROWS, "the table is at most half full");
 
+#define GOLDEN_RATIO UINT64CONST(0x9E3779B97F4A7C15)
+
 /* A dictionary is tried for integers wider than the first, and compression above the second. */
 #define NARROW_BITS 6
 #define WIDE_BITS 32
@@ -39,11 +41,51 @@ typedef struct Encoding
 	uint64 entry_of[CHUNK_MAX_ROWS];
 } Encoding;
 
+/* Most values that repeat are short, and two words that may overlap cover them. */
+#define SHORT_BYTES (2 * sizeof(uint64))
+
+typedef struct Words
+{
+	uint64 first;
+	uint64 last;
+} Words;
+
+static inline Words
+words_of(const uint8 *buffer, Cell cell)
+{
+	const uint8 *bytes = buffer + CELL_OFFSET(cell);
+	uint32 length = CELL_LENGTH(cell);
+
+	if (length < sizeof(uint64))
+		return (Words){bytes_prefix(bytes, length), 0};
+	return (Words){bits_load64(bytes), bits_load64(bytes + length - sizeof(uint64))};
+}
+
+static inline uint64
+hash_bytes_of(const uint8 *buffer, Cell cell)
+{
+	Words words;
+
+	if (CELL_LENGTH(cell) > SHORT_BYTES)
+		return filter_hash(buffer + CELL_OFFSET(cell), CELL_LENGTH(cell), 0);
+	words = words_of(buffer, cell);
+	words.first *= GOLDEN_RATIO;
+	return (words.first ^ words.first >> 32 ^ words.last) * GOLDEN_RATIO;
+}
+
 static inline bool
 same_bytes(const uint8 *buffer, Cell a, Cell b)
 {
-	return CELL_LENGTH(a) == CELL_LENGTH(b) &&
-		   memcmp(buffer + CELL_OFFSET(a), buffer + CELL_OFFSET(b), CELL_LENGTH(a)) == 0;
+	Words one;
+	Words other;
+
+	if (CELL_LENGTH(a) != CELL_LENGTH(b))
+		return false;
+	if (CELL_LENGTH(a) > SHORT_BYTES)
+		return memcmp(buffer + CELL_OFFSET(a), buffer + CELL_OFFSET(b), CELL_LENGTH(a)) == 0;
+	one = words_of(buffer, a);
+	other = words_of(buffer, b);
+	return one.first == other.first && one.last == other.last;
 }
 
 /*
@@ -59,9 +101,7 @@ find_entries(Encoding *encoding, const uint8 *buffer, uint32 most, uint64 *entri
 	for (uint32 i = 0; i < encoding->present; i++)
 	{
 		uint64 value = encoding->values[i];
-		uint64 hash = buffer != NULL ?
-						  filter_hash(buffer + CELL_OFFSET(value), CELL_LENGTH(value), 0) :
-						  value * UINT64CONST(0x9E3779B97F4A7C15);
+		uint64 hash = buffer != NULL ? hash_bytes_of(buffer, value) : value * GOLDEN_RATIO;
 		uint32 slot = hash >> (64 - DICTIONARY_SLOT_BITS);
 
 		while (slots[slot] != 0 &&

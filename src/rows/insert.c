@@ -20,6 +20,7 @@
 #include "base/base.h"
 #include "index_table/index_table.h"
 #include "rows/insert.h"
+#include "rows/judge.h"
 #include "rows/resolve.h"
 #include "rows/slot.h"
 #include "sealed/sealed.h"
@@ -100,7 +101,7 @@ buffer_counted_rows(WriteBuffer *buffer, Relation rel)
 	row_list_reset(&buffer->counted);
 }
 
-static void
+static pg_noinline void
 cross_threshold(WriteBuffer *buffer, Relation rel)
 {
 	UnsealedHeap unsealed;

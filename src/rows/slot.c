@@ -22,6 +22,10 @@
 #include "rows/slot_internal.h"
 #include "sealed/sealed.h"
 
+/* How far slots_prefetch() looks ahead, and what the processor fetches at once. */
+#define SLOTS_AHEAD 2
+#define LINE_BYTES 64
+
 /* A new slot is zeroed. */
 static void
 row_slot_init(TupleTableSlot *base)
@@ -81,6 +85,9 @@ row_slot_clear(TupleTableSlot *base)
 	forget_row((RowSlot *) base);
 	slot_free_chunk((RowSlot *) base);
 	ItemPointerSetInvalid(&base->tts_tid);
+
+	/* COPY goes round many slots, and parses the next row meanwhile. */
+	__builtin_prefetch(((RowSlot *) base)->room, 1);
 }
 
 /*
@@ -167,8 +174,12 @@ row_slot_materialize(TupleTableSlot *base)
 	slot->materialized = true;
 	if (slot->source == SOURCE_TUPLE)
 		return;
-	load_whole_row(base);
-	slot_load_xmin(slot);
+	if (slot->source != SOURCE_CALLER || slot->unwanted != NULL ||
+		base->tts_nvalid < base->tts_tupleDescriptor->natts)
+	{
+		load_whole_row(base);
+		slot_load_xmin(slot);
+	}
 	if (slot->source == SOURCE_CALLER)
 	{
 		slot_copy_values(slot, 0, base->tts_nvalid);
@@ -410,6 +421,26 @@ slot_store_large(TupleTableSlot *slot, Relation rel, UnsealedHeap *unsealed, uin
 	slot->tts_flags &= ~TTS_FLAG_EMPTY;
 	slot_set_identity(slot, rel, row, stamp);
 	return true;
+}
+
+void
+slots_prefetch(TupleTableSlot *const *slots, int count)
+{
+	if (count > 2 * SLOTS_AHEAD)
+	{
+		__builtin_prefetch(slots[2 * SLOTS_AHEAD]);
+		__builtin_prefetch((const char *) slots[2 * SLOTS_AHEAD] + offsetof(RowSlot, room));
+	}
+	if (count > SLOTS_AHEAD && slots[SLOTS_AHEAD]->tts_ops == &RowSlotOps)
+	{
+		const RowSlot *slot = (const RowSlot *) slots[SLOTS_AHEAD];
+
+		__builtin_prefetch(slot->base.tts_values);
+		__builtin_prefetch(slot->base.tts_isnull);
+		__builtin_prefetch(&slot->step_end);
+		for (Size done = 0; done < slot->room_used; done += LINE_BYTES)
+			__builtin_prefetch(slot->room + done);
+	}
 }
 
 void

@@ -45,6 +45,9 @@ extern bool slot_store_large(TupleTableSlot *slot, Relation rel, UnsealedHeap *u
  */
 extern bool slot_step(TupleTableSlot *slot, Relation rel, RowNumber row);
 
+/* The first of these is about to be read, and then the others.  Have the processor fetch some ahead. */
+extern void slots_prefetch(TupleTableSlot *const *slots, int count);
+
 /* From now on, the flagged attributes may be given as nulls.  The row can then not be copied. */
 extern void slot_leave_out(TupleTableSlot *slot, const bool *unwanted);
 

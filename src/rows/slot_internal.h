@@ -42,7 +42,8 @@ typedef struct RowSlot
 	RowStamp stamp;
 	Piece *pieces;
 	char *room; /* for small values, which would each cost a piece */
-	Size room_used;
+	uint16 room_bytes;
+	uint16 room_used;
 	const bool *unwanted; /* as given to slot_leave_out() */
 	Size pointer_bytes;	  /* as given to slot_use_pointers() */
 	Reorder *reorder;	  /* of the index scan that the slot belongs to, if it has a queue */

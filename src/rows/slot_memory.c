@@ -4,9 +4,11 @@
  */
 #include "postgres.h"
 
+#include "port/pg_bitutils.h"
 #include "utils/expandeddatum.h"
 #include "utils/memutils.h"
 
+#include "base/base.h"
 #include "rows/slot_internal.h"
 #include "sealed/sealed.h"
 
@@ -14,6 +16,8 @@
 #define MIN_SHARED_BYTES (LARGE_ROW_BYTES / 4)
 #define MIN_SHARE_OF_HELD_ROW 16
 
+/* COPY has a thousand slots, so one that takes whole rows gets no more than they need. */
+#define MIN_ROOM_BYTES 64
 #define ROOM_BYTES 1024
 
 #define PIECE_HEADER MAXALIGN(sizeof(Piece))
@@ -28,23 +32,43 @@ slot_allocate(RowSlot *slot, Size bytes)
 	return (char *) piece + PIECE_HEADER;
 }
 
-/* A copy of an inline value whose type has this length. */
+/* Room that is in use cannot grow.  It is first made of at least so many bytes. */
+static pg_noinline bool
+enlarge_room(RowSlot *slot, Size bytes, Size least)
+{
+	char *room;
+
+	if (slot->room_used > 0 || bytes > ROOM_BYTES)
+		return false;
+	bytes = pg_nextpower2_size_t(Max(bytes, least));
+	room = MemoryContextAlloc(slot->base.tts_mcxt, bytes);
+	if (slot->room != NULL)
+		pfree(slot->room);
+	slot->room = room;
+	slot->room_bytes = (uint16) bytes;
+	return true;
+}
+
+/* Like slot_allocate(), but few bytes come from memory that stays from row to row. */
+static inline char *
+take_room(RowSlot *slot, Size bytes, Size least)
+{
+	Size start = slot->room_used;
+
+	if (unlikely(start + bytes > slot->room_bytes) && !enlarge_room(slot, bytes, least))
+		return slot_allocate(slot, bytes);
+	slot->room_used = (uint16) (start + MAXALIGN(bytes));
+	return slot->room + start;
+}
+
+/* A copy of an inline value whose type has this length.  The row's other values may follow. */
 Datum
 slot_copy_small(RowSlot *slot, Datum value, int length)
 {
 	Size bytes = att_addlength_datum(0, length, value);
-	char *copy;
 
-	if (unlikely(slot->room == NULL))
-		slot->room = MemoryContextAlloc(slot->base.tts_mcxt, ROOM_BYTES);
-	if (slot->room_used + bytes <= ROOM_BYTES)
-	{
-		copy = slot->room + slot->room_used;
-		slot->room_used += MAXALIGN(bytes);
-	}
-	else
-		copy = slot_allocate(slot, bytes);
-	return PointerGetDatum(memcpy(copy, DatumGetPointer(value), bytes));
+	return PointerGetDatum(
+		memcpy(take_room(slot, bytes, ROOM_BYTES), DatumGetPointer(value), bytes));
 }
 
 void
@@ -115,7 +139,7 @@ slot_copy_values(RowSlot *slot, int from, int to)
 	if (count == 0)
 		return;
 
-	next = slot_allocate(slot, bytes);
+	next = take_room(slot, bytes, MIN_ROOM_BYTES);
 	for (int copy = 0; copy < count; copy++)
 	{
 		int i = copies[copy].attribute;
@@ -124,7 +148,7 @@ slot_copy_values(RowSlot *slot, int from, int to)
 		if (TupleDescAttr(desc, i)->attlen == -1 && VARATT_IS_EXTERNAL_EXPANDED(value))
 			EOH_flatten_into(DatumGetEOHP(values[i]), next, copies[copy].length);
 		else
-			memcpy(next, value, copies[copy].length);
+			copy_few_bytes(next, value, copies[copy].length);
 		values[i] = PointerGetDatum(next);
 		next += MAXALIGN(copies[copy].length);
 	}

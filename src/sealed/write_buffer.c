@@ -54,7 +54,7 @@ write_buffer_init(void)
 		AllocSetContextCreate(TopMemoryContext, "dpics write buffers", ALLOCSET_SMALL_SIZES);
 }
 
-static WriteBuffer *
+static inline WriteBuffer *
 find_buffer(Relation rel)
 {
 	Oid relation = RelationGetRelid(rel);
@@ -66,11 +66,11 @@ find_buffer(Relation rel)
 	return newest->relation == relation ? newest : hash_search(buffers, &relation, HASH_FIND, NULL);
 }
 
-static void
+static inline void
 count_room(WriteBuffer *buffer)
 {
-	const Payload *payload =
-		buffer->new_stripe != NULL ? buffer->new_stripe->payload : &(Payload){0};
+	static const Payload none;
+	const Payload *payload = buffer->new_stripe != NULL ? buffer->new_stripe->payload : &none;
 
 	total_size += payload->memory + payload->spilled - buffer->size;
 	total_data_size += payload->data_size - buffer->data_size;
@@ -201,23 +201,21 @@ purpose_of(Relation rel)
 	return replaces ? STRIPE_REPLACES : STRIPE_ADDS;
 }
 
-static void
-need_stripe(WriteBuffer *buffer, Relation rel)
+static pg_noinline void
+begin_stripe(WriteBuffer *buffer, Relation rel)
 {
-	if (buffer->new_stripe == NULL)
-	{
-		StripePurpose purpose = purpose_of(rel);
-		MemoryContext caller = MemoryContextSwitchTo(buffer_context);
+	StripePurpose purpose = purpose_of(rel);
+	MemoryContext caller = MemoryContextSwitchTo(buffer_context);
 
-		buffer->new_stripe = new_stripe_create(rel, false, purpose);
-		MemoryContextSwitchTo(caller);
-	}
+	buffer->new_stripe = new_stripe_create(rel, false, purpose);
+	MemoryContextSwitchTo(caller);
 }
 
 void
 write_buffer_add(WriteBuffer *buffer, Relation rel, RowNumber row, TupleTableSlot *slot)
 {
-	need_stripe(buffer, rel);
+	if (buffer->new_stripe == NULL)
+		begin_stripe(buffer, rel);
 	new_stripe_add(buffer->new_stripe, row, slot);
 	count_room(buffer);
 
@@ -229,7 +227,7 @@ write_buffer_add(WriteBuffer *buffer, Relation rel, RowNumber row, TupleTableSlo
 		keep_to_budget();
 }
 
-static void
+static pg_noinline void
 reserve_rows(WriteBuffer *buffer, Relation rel)
 {
 	int have = (int) buffer->new_stripe->rows.rows;
@@ -266,7 +264,8 @@ write_buffer_add_new(WriteBuffer *buffer, Relation rel, TupleTableSlot *slot)
 {
 	RowNumber row;
 
-	need_stripe(buffer, rel);
+	if (buffer->new_stripe == NULL)
+		begin_stripe(buffer, rel);
 	if (buffer->nreservations == 0 ||
 		buffer->next_row > buffer->reservations[buffer->nreservations - 1].last_row)
 		reserve_rows(buffer, rel);
