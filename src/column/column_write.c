@@ -174,9 +174,11 @@ make_short(Encoding *encoding)
 {
 	uint32 length = CELL_LENGTH(encoding->values[0]);
 
+	if (length == 0 || length > sizeof(uint64))
+		return false;
 	for (uint32 i = 0; i < encoding->present; i++)
 	{
-		if (CELL_LENGTH(encoding->values[i]) != length || length > sizeof(uint64))
+		if (CELL_LENGTH(encoding->values[i]) != length)
 			return false;
 	}
 	for (uint32 i = 0; i < encoding->present; i++)
