@@ -68,4 +68,14 @@ for my $table (qw(unchecked checked))
 }
 cmp_ok($pages{unchecked}, '<=', 2 * $pages{checked}, 'the entries of dead versions still make room for new ones');
 
+# Versions that a snapshot sees share their posting lists with later ones, and must stay.
+my $reader = $node->background_psql('postgres');
+
+$reader->query_safe('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1');
+sql('UPDATE unchecked SET n = n + 1;' x 20);
+is( $reader->query_safe(
+		'SET enable_seqscan = off; SELECT count(*), min(n), max(n) FROM unchecked WHERE id > 0'),
+	'500|300|300', 'but not those that a snapshot still needs');
+$reader->quit;
+
 done_testing();
